@@ -1,0 +1,83 @@
+"""Array types, and the few dense operations that every step uses."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+Array = NDArray[Any]
+
+
+class Cholesky:
+    """The factor of a positive definite matrix.
+
+    Tuning factors thousands of small matrices, for which SciPy's checked wrappers
+    cost more than the arithmetic, so LAPACK is called directly. A matrix that is
+    singular only through rounding has its diagonal raised by the least that works.
+    """
+
+    def __init__(self, matrix: Array) -> None:
+        self.lower, failed = lapack.dpotrf(matrix, lower=True)
+        jitter = 1e-14
+        while failed:
+            if jitter > 1e-3:
+                raise np.linalg.LinAlgError("the matrix is not positive definite")
+            diagonal = np.abs(np.diag(matrix))
+            raised = matrix + np.diag(jitter * np.where(diagonal > 0, diagonal, 1.0))
+            self.lower, failed = lapack.dpotrf(raised, lower=True)
+            jitter *= 100
+
+    def solve(self, right: Array) -> Array:
+        """Return ``inv(matrix) @ right``."""
+        return lapack.dpotrs(self.lower, right, lower=True)[0] if right.size else right
+
+    def whiten(self, right: Array) -> Array:
+        """Return ``inv(L) @ right``, where ``matrix = L @ L.T``."""
+        return lapack.dtrtrs(self.lower, right, lower=True)[0] if right.size else right
+
+    def inverse(self) -> Array:
+        """Return the inverse of the matrix."""
+        return self.solve(np.eye(len(self.lower)))
+
+    def log_det(self) -> float:
+        """Return the logarithm of the matrix's determinant."""
+        return 2.0 * float(np.log(self.lower.diagonal()).sum())
+
+
+def submatrix(matrix: Array, index: Array) -> Array:
+    """Return the rows and columns of a square matrix at the given positions."""
+    return matrix.take(index, axis=0).take(index, axis=1)
+
+
+def joint_eigen(matrix: Array, metric: Array) -> tuple[Array, Array]:
+    """Diagonalise a semidefinite matrix against a definite one.
+
+    Returns the eigenvalues, largest first, and vectors ``E`` as columns, with
+    ``E.T @ metric @ E`` the identity and ``E.T @ matrix @ E`` diagonal.
+    """
+    root = lapack.dtrtri(Cholesky(metric).lower, lower=True)[0]
+    values, vectors = np.linalg.eigh(root @ matrix @ root.T)
+    return np.maximum(values[::-1], 0.0), root.T @ vectors[:, ::-1]
+
+
+def quantile(values: Array, levels: Any, weights: Array | None = None) -> Array:
+    """Return sample quantiles that minimise the (weighted) check loss.
+
+    Where a whole interval minimises it, the midpoint is taken. Integer weights give
+    the same answer as repeated values.
+    """
+    if weights is None:
+        ordered = np.sort(values)
+        below = np.arange(1.0, len(values) + 1)
+    else:
+        order = np.argsort(values)
+        ordered, below = values[order], np.cumsum(weights[order])
+    target = np.asarray(levels) * below[-1]
+    slack = 1e-11 * below[-1]
+    last = len(values) - 1
+    low = np.minimum(np.searchsorted(below, target - slack), last)
+    high = np.minimum(np.searchsorted(below, target + slack), last)
+    return 0.5 * (ordered[low] + ordered[high])

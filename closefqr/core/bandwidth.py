@@ -1,0 +1,59 @@
+"""The default bandwidth: as wide as the bias of the slopes allows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .arrays import Array
+from .loss import SmoothedLoss
+from .pilot import Pilot
+from .rows import Block
+
+#: The bias that smoothing may leave in any contrast, in its standard errors.
+TOLERATED_BIAS = 0.2
+#: The pilot's bandwidth is narrowed to no less than this share.
+NARROWEST = 1 / 3
+
+
+def _moment(block: Block, values: Array) -> Array:
+    return (block.w * values) @ block.x
+
+
+def _spread_signal(pilot: Pilot) -> float:
+    """Estimate n times the variance of log spread that the covariates explain."""
+    design, resid = pilot.quadratic.design, pilot.resid
+    distance = np.abs(resid - design.quantile(resid, 0.5))
+    cap = design.quantile(distance, 0.9)
+    response = design.mean(np.where(distance < cap, distance, 0.0))
+    if response <= 0:
+        return 0.0
+    distance = np.minimum(distance, cap)
+    distance -= design.mean(distance)
+    moment = design.rows.sum(_moment, per_row=[distance])
+    explained = moment @ replace(pilot.quadratic, target=moment).solve(pilot.shapes)
+    by_chance = design.mean(distance**2) * (design.degrees_of_freedom(pilot.shapes).sum() - 1)
+    return max(design.effective_n * explained - by_chance, 0.0) / response**2
+
+
+def choose_loss(pilot: Pilot) -> SmoothedLoss:
+    """Narrow the pilot's kernel until the estimated bias of the slopes is tolerable.
+
+    Smoothing moves each conditional quantile by an amount that depends on the spread
+    there. A common move is undone by re-centring the intercept, so slopes are biased
+    only as far as the spread follows the covariates. That bias grows with h squared.
+    """
+    design, loss, noise = pilot.quadratic.design, pilot.loss, pilot.noise
+    # How the mean score responds to log spread, measured with a kernel wide enough to be
+    # steady, then carried to the pilot's bandwidth as it would be for Normal noise.
+    probe = SmoothedLoss(loss.q, 0.7 * noise.scale)
+    resid = pilot.resid - design.quantile(pilot.resid, loss.q)
+    response = abs(design.mean(resid * probe.curvature(resid)))
+    ratio = np.hypot(noise.scale, probe.width) / np.hypot(noise.scale, loss.width)
+    response *= (loss.width / probe.width) ** 2 * ratio**2
+    bias = response * np.sqrt(_spread_signal(pilot) / noise.variance)
+    if bias <= TOLERATED_BIAS:
+        return loss
+    share = max(float(np.sqrt(TOLERATED_BIAS / bias)), NARROWEST)
+    return replace(loss, bandwidth=share * loss.bandwidth)

@@ -1,0 +1,197 @@
+"""One fit at one quantile level: pilot, tuning, fSCAD and the refit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arrays import Array
+from .bandwidth import choose_loss
+from .bic import select_by_bic
+from .design import Design, Shape
+from .fscad import FunctionalScad, shrink
+from .loss import SmoothedLoss
+from .pilot import Pilot, Start, fit_pilot
+from .select import select_by_evidence
+from .solver import EXACT, Solution, fit_shapes, minimize, narrow, recentre, rough
+from .tuning import Choices, Selection
+
+
+@dataclass(frozen=True)
+class CurveSettings:
+    """What the user fixed for one curve: candidates for γ and λ, or the support itself."""
+
+    smoothing: tuple[float, ...] | None = None
+    sparsity: tuple[float, ...] | None = None
+    support: Array | None = None
+    edge_weight: float | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of a fit, with an entry in ``curves`` for each curve of the design."""
+
+    curves: tuple[CurveSettings, ...]
+    method: str = "close"
+    select: str = "evidence"
+    bandwidth: float | None = None
+    kernel: str = "gaussian"
+    standardize: bool = True
+    seed: int = 0
+    groups: Array | None = None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A tuned fit, in the design's centred coordinates.
+
+    Attributes
+    ----------
+    curvature
+        The loss's mean curvature, which turns a shape's smoothing into the loss's units.
+    smoothing_units
+        For each curve, the shape's smoothing at which the user's γ is 1.
+    solution
+        The minimum of the smoothed loss under the selected shapes.
+    coef, resid
+        The same fit with its intercept re-centred on the exact quantile.
+    """
+
+    pilot: Pilot
+    loss: SmoothedLoss
+    curvature: float
+    selections: tuple[Selection, ...]
+    smoothing_units: tuple[float, ...]
+    solution: Solution
+    coef: Array
+    resid: Array
+    converged: bool
+
+    @property
+    def design(self) -> Design:
+        """The design that was fitted."""
+        return self.pilot.quadratic.design
+
+    @property
+    def shapes(self) -> list[Shape]:
+        """The selected shapes."""
+        return [selection.shape for selection in self.selections]
+
+
+def solve(pilot: Pilot, loss: SmoothedLoss, shapes: Sequence[Shape], exact: bool = True) -> Solution:
+    """Minimise a loss under the shapes, starting from what the pilot predicts."""
+    design, start = pilot.quadratic.design, pilot.quadratic.solve(shapes)
+    curvature = pilot.noise.curvature_of(loss)
+    start = narrow(design, loss, pilot.loss.width, curvature, shapes, start)
+    return fit_shapes(design, loss, curvature, shapes, start, EXACT if exact else rough(design))
+
+
+def _smoothing_units(design: Design, curvature: float, standardize: bool) -> tuple[float, ...]:
+    """Standardised, γ applies with y and the curve at unit scale and t on [0, 1]."""
+    if standardize:
+        units = [design.curve_scale(curve) ** 2 / design.y_scale for curve in design.curves]
+    else:
+        units = [curve.length ** (1 - 2 * curve.basis.order) for curve in design.curves]
+    return tuple(unit / curvature for unit in units)
+
+
+def _scad_scales(
+    design: Design, which: int, curvature: float, standardize: bool
+) -> tuple[float, float]:
+    """Standardised, λ applies where the loss has curvature 1 in each interval's size."""
+    if not standardize:
+        return 1.0, 1.0
+    curve = design.curves[which]
+    per_interval = design.curve_scale(curve) / curve.basis.intervals
+    return per_interval * float(np.sqrt(curvature / design.y_scale)), design.y_scale
+
+
+def _algorithm_one(
+    pilot: Pilot, loss: SmoothedLoss, choices: list[Choices], settings: Settings
+) -> tuple[dict[int, Selection], bool]:
+    """Find, on the true loss, the support of each curve whose λ is one fixed number."""
+    design = pilot.quadratic.design
+    fixed = {
+        which: float(choice.sparsity[0])
+        for which, choice in enumerate(choices)
+        if choice.sparsity is not None and len(choice.sparsity) == 1 and choice.sparsity[0] > 0
+    }
+    if not fixed:
+        return {}, True
+    shapes = list(pilot.shapes)
+    for which, choice in enumerate(choices):
+        if choice.smoothing is not None:
+            model = pilot.quadratic.curve(which, shapes)
+            shapes[which] = model.smooth(shapes[which], choice.smoothing)[1]
+        if choice.support is not None:
+            shapes[which] = replace(shapes[which], support=choice.support)
+    start = solve(pilot, loss, shapes).coef
+    observed = design.mean(loss.curvature(design.residuals(start)))
+    penalties = [
+        FunctionalScad(
+            design.curves[which].basis,
+            design.curves[which].columns,
+            sparsity,
+            *_scad_scales(design, which, observed, settings.standardize),
+        )
+        for which, sparsity in fixed.items()
+    ]
+    free, roughness = design.free(shapes), pilot.noise.curvature_of(loss) * design.penalty(shapes)
+
+    def newton(penalty: Array, coef: Array) -> Array:
+        return minimize(design.rows, loss, penalty, coef, free).coef
+
+    result = shrink(newton, penalties, roughness, start)
+    found = {
+        which: Selection(replace(shapes[which], support=support), sparsity=fixed[which])
+        for which, support in zip(fixed, result.supports, strict=True)
+    }
+    return found, result.converged
+
+
+def _choices(
+    pilot: Pilot, settings: Settings, curvature: float, units: Sequence[float]
+) -> list[Choices]:
+    design, choices = pilot.quadratic.design, []
+    for which, curve in enumerate(settings.curves):
+        unit, weight = _scad_scales(design, which, curvature, settings.standardize)
+        smoothing = None if curve.smoothing is None else units[which] * np.array(curve.smoothing)
+        sparsity = None if curve.sparsity is None else np.array(curve.sparsity)
+        support = pilot.shapes[which].support if settings.method == "sql" else curve.support
+        choices.append(
+            Choices(smoothing, sparsity, support, curve.edge_weight, unit, weight / curvature)
+        )
+    return choices
+
+
+def estimate(start: Start, q: float, settings: Settings, dependence: float = 1.0) -> Estimate:
+    """Tune and fit the model at level ``q``."""
+    design = start.quadratic.design
+    pilot = fit_pilot(start, q, settings.kernel, dependence)
+    if settings.bandwidth is None:
+        loss = choose_loss(pilot)
+    else:
+        loss = SmoothedLoss(q, settings.bandwidth, settings.kernel)
+    curvature = pilot.noise.curvature_of(loss)
+    units = _smoothing_units(design, curvature, settings.standardize)
+
+    choices = _choices(pilot, settings, curvature, units)
+    found, converged = _algorithm_one(pilot, loss, choices, settings)
+    for which, selection in found.items():
+        choices[which] = replace(choices[which], sparsity=None, support=selection.shape.support)
+    if settings.select == "bic":
+        selections = select_by_bic(pilot, choices, settings.groups, settings.seed)
+    else:
+        selections = select_by_evidence(pilot, choices)
+    for which, selection in found.items():
+        path = tuple(replace(t, sparsity=selection.sparsity) for t in selections[which].path)
+        selections[which] = replace(selections[which], sparsity=selection.sparsity, path=path)
+
+    solution = solve(pilot, loss, [selection.shape for selection in selections])
+    coef, resid = recentre(design, solution.coef, q)
+    converged = converged and solution.converged
+    return Estimate(
+        pilot, loss, curvature, tuple(selections), units, solution, coef, resid, converged
+    )

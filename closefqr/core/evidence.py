@@ -1,0 +1,140 @@
+"""The quadratic model of the loss, and the marginal likelihood that tunes on it.
+
+Near a fit, the loss behaves as a Gaussian log likelihood whose size does not depend on
+the number of rows. The roughness penalty is a Gaussian prior, so a support and an
+amount of smoothing can be scored by their evidence, as REML scores a mean model.
+Scores are on the scale of -2 log evidence, and a dropped curve scores 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array, Cholesky, joint_eigen, submatrix
+from .basis import SplineBasis
+from .design import Design, Shape
+
+#: The grid of smoothing values, relative to the largest eigenvalue of the information.
+SMOOTHING_GRID = np.logspace(0.0, -15.0, 151)
+
+Spectra = dict[tuple[bytes, float], tuple[Array, Array]]
+
+
+@dataclass(frozen=True)
+class CurveModel:
+    """The quadratic model of one curve, with every other term integrated out.
+
+    Attributes
+    ----------
+    gram, target
+        The loss is ``coef @ gram @ coef / 2 - target @ coef``.
+    gain
+        The factor that turns the loss into a negative log likelihood.
+    spectra
+        The eigendecompositions found so far, which depend on ``gram`` alone.
+    """
+
+    basis: SplineBasis
+    gram: Array
+    target: Array
+    gain: float
+    spectra: Spectra = field(default_factory=dict)
+
+    @cached_property
+    def _least_smoothing(self) -> float:
+        """Smoothing below this is too near zero to define a prior."""
+        return float(SMOOTHING_GRID[-1] * np.trace(self.gram) / np.trace(self.basis.ridge))
+
+    def _parts(self, shape: Shape) -> tuple[Array, Array, Array]:
+        free = self.basis.free(shape.support)
+        prior = self.basis.roughness(shape.support, shape.edge_weight) + self.basis.ridge
+        return free, submatrix(self.gram, free), 2.0 * submatrix(prior, free)
+
+    def score(self, shape: Shape) -> float:
+        """Return the score of a shape at its own smoothing."""
+        if not shape.kept:
+            return 0.0
+        free, gram, prior = self._parts(shape)
+        prior *= max(shape.smoothing, self._least_smoothing)
+        posterior, target = Cholesky(gram + prior), self.target[free]
+        fit = float(target @ posterior.solve(target))
+        return posterior.log_det() - Cholesky(prior).log_det() - self.gain * fit
+
+    def spectrum(self, shape: Shape) -> tuple[Array, Array]:
+        """Return the eigenvalues and eigenvectors of the information against the prior."""
+        key = shape.support.tobytes(), shape.edge_weight
+        if key not in self.spectra:
+            free, gram, prior = self._parts(shape)
+            values, local = joint_eigen(gram, prior)
+            vectors = np.zeros((self.basis.size, len(free)))
+            vectors[free] = local
+            # What is left below this share is rounding error, not information.
+            informed = max(int((values > 1e-15 * values[0]).sum()), 1)
+            self.spectra[key] = np.maximum(values[:informed], 1e-200), vectors[:, :informed]
+        return self.spectra[key]
+
+    def smooth(self, shape: Shape, candidates: Array | None = None) -> tuple[float, Shape]:
+        """Return the best score over the smoothing, and the shape that has it."""
+        if not shape.kept:
+            return 0.0, shape
+        values, vectors = self.spectrum(shape)
+        grid = values[0] * SMOOTHING_GRID if candidates is None else candidates
+        usable = np.maximum(grid, self._least_smoothing)[:, None]
+        fit = self.gain * (self.target @ vectors) ** 2 / (values + usable)
+        scores = (np.log1p(values / usable) - fit).sum(axis=1)
+        best = int(np.argmin(scores))
+        return float(scores[best]), replace(shape, smoothing=float(grid[best]))
+
+    def degrees_of_freedom(self, shape: Shape) -> float:
+        """Return the effective number of coefficients of a kept curve."""
+        values, _ = self.spectrum(shape)
+        return float((values / (values + shape.smoothing)).sum())
+
+
+def smoothing_for(values: Array, degrees: float) -> float:
+    """Return the smoothing at which these eigenvalues give so many degrees of freedom."""
+    grid = values[0] * SMOOTHING_GRID
+    reached = (values / (values + grid[:, None])).sum(axis=1)
+    return float(grid[np.argmin(np.abs(reached - min(degrees, 0.9 * reached[-1])))])
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """The quadratic model of the whole loss, divided by the loss's mean curvature.
+
+    Its Hessian is the expected one, the design's Gram matrix. The observed one rests on
+    the few rows within a bandwidth of the fit, and its noise would pass for signal.
+    `CurveModel` describes the attributes. ``spectra`` serves each curve while it is
+    the only one kept, and so can be shared between quantile levels.
+    """
+
+    design: Design
+    target: Array
+    gain: float
+    spectra: dict[int, Spectra] = field(default_factory=dict)
+
+    def curve(self, which: int, shapes: Sequence[Shape]) -> CurveModel:
+        """Return the model of one curve, given the shapes of the others."""
+        curve, gram = self.design.curves[which], self.design.gram
+        others = [s.dropped() if i == which else s for i, s in enumerate(shapes)]
+        free = self.design.free(others)
+        factor = Cholesky(submatrix(gram + self.design.penalty(others), free))
+        cross = factor.whiten(gram[free, curve.columns])
+        return CurveModel(
+            curve.basis,
+            gram[curve.columns, curve.columns] - cross.T @ cross,
+            self.target[curve.columns] - factor.whiten(self.target[free]) @ cross,
+            self.gain,
+            {} if any(s.kept for s in others) else self.spectra.setdefault(which, {}),
+        )
+
+    def solve(self, shapes: Sequence[Shape]) -> Array:
+        """Return the coefficients that minimise the model under the given shapes."""
+        free, coef = self.design.free(shapes), np.zeros(self.design.size)
+        matrix = submatrix(self.design.gram + self.design.penalty(shapes), free)
+        coef[free] = Cholesky(matrix).solve(self.target[free])
+        return coef

@@ -1,0 +1,58 @@
+"""The check loss, and its convolution with a kernel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, ndtr
+
+from .arrays import Array
+
+#: Each kernel's standard deviation at bandwidth 1.
+KERNEL_SD = {"gaussian": 1.0, "logistic": float(np.pi / np.sqrt(3.0))}
+
+
+def normal_density(z: Array) -> Array:
+    """Return the standard Normal density."""
+    # The clip keeps denormal numbers, which are slow, out of later matrix products.
+    return np.exp(-0.5 * np.minimum(z * z, 200.0)) / np.sqrt(2.0 * np.pi)
+
+
+def check_loss(resid: Array, q: float) -> Array:
+    """Return the check loss of each residual."""
+    return resid * (q - (resid < 0))
+
+
+@dataclass(frozen=True)
+class SmoothedLoss:
+    """The check loss at level ``q`` (τ), convolved with a kernel of bandwidth h."""
+
+    q: float
+    bandwidth: float
+    kernel: str = "gaussian"
+
+    @property
+    def width(self) -> float:
+        """The standard deviation of the kernel."""
+        return self.bandwidth * KERNEL_SD[self.kernel]
+
+    def slope(self, resid: Array) -> Array:
+        """Return the first derivative in the residual."""
+        cdf = ndtr if self.kernel == "gaussian" else expit
+        return self.q - cdf(resid / -self.bandwidth)
+
+    def value_and_slope(self, resid: Array) -> tuple[Array, Array]:
+        """Return the loss and its first derivative, which share most of their work."""
+        scaled, slope = resid / self.bandwidth, self.slope(resid)
+        if self.kernel == "gaussian":
+            return self.bandwidth * normal_density(scaled) + resid * slope, slope
+        return self.q * resid + self.bandwidth * np.logaddexp(0.0, -scaled), slope
+
+    def curvature(self, resid: Array) -> Array:
+        """Return the second derivative in the residual, which is the kernel."""
+        scaled = resid / self.bandwidth
+        if self.kernel == "gaussian":
+            return normal_density(scaled) / self.bandwidth
+        tail = expit(-np.minimum(np.abs(scaled), 100.0))
+        return tail * (1.0 - tail) / self.bandwidth

@@ -1,0 +1,95 @@
+"""What the residuals say about the noise, and the bandwidth that follows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from .arrays import Array, quantile
+from .design import Design
+from .loss import KERNEL_SD, SmoothedLoss, normal_density
+
+#: The pilot kernel's width is BANDWIDTH_CONSTANT * scale * n ** -0.4. This is the paper's
+#: rule for about 43 coefficients, put in the units of the noise.
+BANDWIDTH_CONSTANT = 4.5
+#: The widest kernel, in units of the noise. Wider ones approach least squares.
+MAX_WIDTH = 0.5
+#: The local scale is at least this share of the overall one, which ties cannot undo.
+MIN_LOCAL_SCALE = 0.05
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The noise near the fitted quantile.
+
+    Attributes
+    ----------
+    scale
+        The standard deviation of a Normal law with the same density at its quantile.
+    loss
+        The loss whose bandwidth suits this scale.
+    curvature
+        The mean second derivative of that loss.
+    variance
+        The variance of its first derivative.
+    """
+
+    scale: float
+    loss: SmoothedLoss
+    curvature: float
+    variance: float
+
+    def curvature_of(self, loss: SmoothedLoss) -> float:
+        """Return the mean second derivative of a loss with another bandwidth."""
+        return mean_curvature(self.scale, loss)
+
+
+def mean_curvature(scale: float, loss: SmoothedLoss) -> float:
+    """Return the mean second derivative of a loss, for Normal noise of this scale."""
+    return float(normal_density(ndtri(loss.q)) / np.hypot(scale, loss.width))
+
+
+def local_scale(design: Design, resid: Array, q: float, narrowing: float = 1.0) -> float:
+    """Compare the spacing of the residuals' quantiles around ``q`` with the Normal's.
+
+    The levels are Bofinger's, kept a few observations apart and inside (0, 1).
+    """
+    n, z = design.effective_n, ndtri(q)
+    reach = (4.5 * normal_density(z) ** 4 / (2 * z * z + 1) ** 2 / n) ** 0.2
+    reach = max(narrowing * reach, min(8.0 / n, 0.25))
+    levels = np.clip([q - reach, q + reach], 0.5 / (n + 1), 1 - 0.5 / (n + 1))
+    low, high, bottom, top = quantile(resid, [*levels, 0.1, 0.9], design.weights)
+    overall = (top - bottom) / 2.563 or design.spread(resid)
+    scale = (high - low) / max(np.diff(ndtri(levels))[0], 1e-3)
+    return float(max(scale, MIN_LOCAL_SCALE * overall, 1e-7 * design.y_scale))
+
+
+def default_loss(design: Design, scale: float, q: float, kernel: str) -> SmoothedLoss:
+    """Return the loss with the default bandwidth for noise of the given scale."""
+    width = min(BANDWIDTH_CONSTANT * design.effective_n**-0.4, MAX_WIDTH)
+    if design.constant is None:
+        width /= 2  # no intercept can be moved to undo the bias of smoothing
+    return SmoothedLoss(q, width * scale / KERNEL_SD[kernel], kernel)
+
+
+def describe(design: Design, resid: Array, q: float, kernel: str) -> Noise:
+    """Describe residuals that are not shrunk by fitting."""
+    scale = local_scale(design, resid, q)
+    loss = default_loss(design, scale, q, kernel)
+    slope = loss.slope(resid)
+    variance = design.mean((slope - design.mean(slope)) ** 2)
+    # Ties can leave no variation at all, and tuning would then trust the data too much.
+    variance = max(variance, 0.25 * q * (1 - q))
+    return Noise(scale, loss, mean_curvature(scale, loss), variance)
+
+
+def left_out(resid: Array, loss: SmoothedLoss, curvature: float, leverage: Array | float) -> Array:
+    """Approximate the residual that each row would have if the fit had not seen it.
+
+    A quantile fit draws residuals to zero. Taken at face value they overstate the
+    density there, which asks for less smoothing, which draws in more of them.
+    """
+    leverage = np.minimum(leverage, 0.8)
+    return resid + loss.slope(resid) * (leverage / (1.0 - leverage) / curvature)

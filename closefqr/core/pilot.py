@@ -1,0 +1,100 @@
+"""The self-tuned fit without null regions, from which selection and bands start."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arrays import Array
+from .design import Design, Shape
+from .evidence import Quadratic, smoothing_for
+from .loss import SmoothedLoss
+from .noise import Noise, describe, left_out
+from .rows import Block
+from .solver import Solution, fit_shapes, rough
+
+#: Degrees of freedom of each curve in the first, least-squares fit.
+START_DEGREES = 10.0
+#: That fit sees residuals clipped at this many robust standard deviations.
+START_CLIP = 3.0
+MAX_ROUNDS = 8
+#: The rounds end when the scale of the noise changes by less than this share.
+SETTLED = 0.04
+
+
+@dataclass(frozen=True)
+class Start:
+    """A robust fit of the centre, which every quantile level takes as its warm start."""
+
+    quadratic: Quadratic
+    shapes: tuple[Shape, ...]
+    coef: Array
+    resid: Array
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """A smooth fit, its residuals as if left out, and the quadratic model of its loss."""
+
+    shapes: tuple[Shape, ...]
+    solution: Solution
+    loss: SmoothedLoss
+    resid: Array
+    noise: Noise
+    quadratic: Quadratic
+
+
+def _clipped_moment(block: Block, coef: Array, low: float, high: float) -> Array:
+    return (block.w * np.clip(block.y - block.x @ coef, low, high)) @ block.x
+
+
+def warm_start(design: Design) -> Start:
+    """Fit least squares to clipped residuals, with a fixed amount of smoothing."""
+    spare = (design.n - design.n_scalars) / max(len(design.curves), 1)
+    degrees = float(np.clip(spare / 6, 1.5, START_DEGREES))
+    coef, resid = np.zeros(design.size), design.y
+    model = Quadratic(design, coef, 1.0)
+    shapes = [Shape(curve.basis.everywhere(), 1.0) for curve in design.curves]
+    nothing = [shape.dropped() for shape in shapes]
+    for which, shape in enumerate(shapes):
+        values, _ = model.curve(which, nothing).spectrum(shape)
+        shapes[which] = replace(shape, smoothing=smoothing_for(values, degrees))
+    for _ in range(2):
+        middle, reach = design.quantile(resid, 0.5), START_CLIP * design.spread(resid)
+        moment = design.rows.sum(_clipped_moment, coef, middle - reach, middle + reach)
+        coef = replace(model, target=design.gram @ coef + moment).solve(shapes)
+        resid = design.residuals(coef)
+    return Start(model, tuple(shapes), coef, resid)
+
+
+def fit_pilot(start: Start, q: float, kernel: str, dependence: float = 1.0) -> Pilot:
+    """Alternate between the fit, the noise and each curve's smoothing.
+
+    ``dependence`` is the factor by which correlated rows overstate the information.
+    """
+    design, shapes, coef, resid = start.quadratic.design, start.shapes, start.coef, start.resid
+    shift = design.quantile(resid, q)
+    if design.constant is not None:
+        coef = coef + shift * design.constant
+    leverage = design.degrees_of_freedom(shapes).sum() / design.n
+    noise = describe(design, (resid - shift) / max(1.0 - leverage, 0.2), q, kernel)
+    for round_ in range(1, MAX_ROUNDS + 1):
+        loss, before = noise.loss, noise
+        solution = fit_shapes(design, loss, noise.curvature, shapes, coef, rough(design))
+        coef = solution.coef
+        resid = left_out(design.residuals(coef), loss, noise.curvature, leverage)
+        noise = describe(design, resid, q, kernel)
+        quadratic = replace(
+            start.quadratic,
+            target=design.gram @ coef - solution.gradient / noise.curvature,
+            gain=design.effective_n * noise.curvature**2 / noise.variance / dependence,
+        )
+        settled = abs(np.log(noise.scale / before.scale)) < SETTLED
+        if round_ == MAX_ROUNDS or (settled and (round_ > 1 or not shapes)):
+            break
+        for which, shape in enumerate(shapes):
+            tuned = quadratic.curve(which, shapes).smooth(shape)[1]
+            shapes = (*shapes[:which], tuned, *shapes[which + 1 :])
+        leverage = design.degrees_of_freedom(shapes).sum() / design.n
+    return Pilot(shapes, solution, loss, resid, noise, quadratic)
