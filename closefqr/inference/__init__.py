@@ -1,0 +1,1 @@
+"""Covariances, bands and tests: arrays in, arrays out."""

@@ -1,0 +1,176 @@
+"""The paper's split wild bootstrap, scaled to the whole sample."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..core.arrays import Array, Cholesky, quantile
+from ..core.design import Design, Shape
+from ..core.estimator import Estimate, Settings, estimate
+from ..core.loss import SmoothedLoss
+from ..core.noise import left_out
+from ..core.parallel import Parallelism
+from ..core.pilot import warm_start
+from ..core.rows import Block, LocalRows
+from ..core.solver import minimize, rough
+from ..core.splits import assign_folds
+
+#: Draws in one task. It is fixed, so that the numbers do not depend on the workers.
+CHUNK = 25
+#: Directions that the penalty shrinks below this share are left out of full-basis refits.
+SHRUNK_AWAY = 1e-3
+#: A ridge this slight holds a coefficient that one half cannot estimate at its start.
+RIDGE = 1e-9
+
+
+@dataclass(frozen=True)
+class _Refit:
+    """A model fitted to one half, in coordinates of its own.
+
+    ``to_whole`` turns a change in these coordinates into the change that it would
+    make to the whole sample's coefficients, if the other half stayed as it is.
+    """
+
+    block: Block
+    loss: SmoothedLoss
+    penalty: Array
+    guess: Array
+    coef: Array
+    below: Array
+    above: Array
+    constant: Array | None
+    to_whole: Array
+    tolerance: float
+
+    def draw(self, negative: Array) -> Array:
+        """Refit with these rows below the fit, and return the coefficients' move."""
+        x = self.block.x
+        block = replace(self.block, y=x @ self.coef + np.where(negative, self.below, self.above))
+        coef = minimize(
+            LocalRows([block]),
+            self.loss,
+            self.penalty,
+            self.coef,
+            guess=self.guess,
+            tolerance=self.tolerance,
+        ).coef
+        if self.constant is not None:
+            shift = quantile(block.y - x @ coef, self.loss.q, block.w)
+            coef = coef + shift * self.constant
+        return self.to_whole @ (coef - self.coef)
+
+
+def _wild_values(resid: Array, pool: Array) -> tuple[Array, Array]:
+    """Return the values that each row's error may take, below and above the fit.
+
+    A row keeps the rank of its residual's size, and takes the value of that rank among
+    the negative or the positive residuals of the pool. Near zero these are the paper's
+    ``-2q|r|`` and ``2(1-q)|r|``. Further out, where a smoothed loss also looks, the
+    paper's weights would squash one tail and stretch the other.
+    """
+    ranks = (np.argsort(np.argsort(np.abs(resid))) + 0.5) / len(resid)
+    return -_size_at(ranks, -pool[pool < 0]), _size_at(ranks, pool[pool > 0])
+
+
+def _size_at(ranks: Array, sizes: Array) -> Array:
+    """Return quantiles of the sizes, with the smallest spread evenly.
+
+    The variance rests on the density at zero, which a few gaps would measure badly.
+    """
+    sizes = np.sort(np.append(sizes, 0.0))
+    near = int(len(sizes) ** 0.7)
+    sizes[:near] = np.linspace(0.0, sizes[near - 1], near)
+    return np.interp(ranks, np.linspace(0.0, 1.0, len(sizes)), sizes)
+
+
+def _refit(fit: Estimate, pool: Array, index: Array, shapes: Sequence[Shape], axes: Array) -> _Refit:
+    """Fit the rows at ``index`` within the span of the columns of ``axes``."""
+    design, curvature = fit.design, fit.curvature
+    block, whole = design.rows.take(index, axes), axes.T @ design.gram @ axes
+    gram = block.gram(block.w)
+    penalty = axes.T @ design.penalty(shapes) @ axes + RIDGE * np.diag(whole.diagonal())
+    factor, total = Cholesky(gram + penalty), Cholesky(whole + penalty)
+    start = total.solve(axes.T @ fit.pilot.quadratic.target)
+    guess, penalty, tolerance = curvature * gram, curvature * penalty, rough(design)
+    rows = LocalRows([block])
+    coef = minimize(rows, fit.loss, penalty, start, guess=guess, tolerance=tolerance).coef
+    leverage = block.w * (factor.whiten(block.x.T) ** 2).sum(axis=0)
+    resid = left_out(block.y - block.x @ coef, fit.loss, curvature, leverage)
+    constant = None
+    if design.constant is not None:
+        constant = axes.T @ design.constant
+        resid -= quantile(resid, fit.loss.q, block.w)
+    # For equal halves this is one half, which gives the paper's average, halved. Where a
+    # category lies in one half alone, that half's variance for it passes undiminished.
+    share = len(index) / design.n if design.weights is None else design.weights[index].sum()
+    to_whole = axes @ total.solve(share * (gram + penalty / curvature))
+    return _Refit(block, fit.loss, penalty, guess, coef, *_wild_values(resid, pool), constant, to_whole, tolerance)
+
+
+def _informed_axes(fit: Estimate, shapes: Sequence[Shape]) -> Array:
+    """Return the scalars, and the directions of each curve that smoothing leaves alive."""
+    axes, nothing = [np.eye(fit.design.n_scalars)], [shape.dropped() for shape in shapes]
+    for which, shape in enumerate(shapes):
+        model = fit.pilot.quadratic.curve(which, nothing)
+        values, vectors = model.spectrum(shape)
+        alive = max(int((values > SHRUNK_AWAY * shape.smoothing).sum()), model.basis.order)
+        axes.append(vectors[:, :alive])
+    return block_diag(*axes)
+
+
+def _select(half: Design, whole: Array, q: float, settings: Settings) -> list[Shape]:
+    """Tune on one half. The ridge stands in for any column that the half lacks."""
+    half = replace(half, gram=half.gram + RIDGE * whole)
+    return estimate(warm_start(half), q, settings).shapes
+
+
+def _draws(refits: Sequence[_Refit], count: int, seed: np.random.SeedSequence) -> Array:
+    rng, q = np.random.default_rng(seed), refits[0].loss.q
+    signs = (rng.random(len(refits[0].below)) < q for _ in range(count))
+    return np.array([[refit.draw(negative) for refit in refits] for negative in signs])
+
+
+def split_wild_bootstrap(
+    fit: Estimate,
+    settings: Settings,
+    reference: Sequence[Shape],
+    resid: Array,
+    n_boot: int,
+    parallelism: Parallelism,
+) -> tuple[Array, Array]:
+    """Return the covariances of the full-basis fit and of the selected one.
+
+    Each half takes half of the ``n_boot`` draws. A draw is refitted twice: on the support
+    that the other half selected, and on the full basis for the bands.
+    """
+    design = fit.design
+    seeds = np.random.SeedSequence(settings.seed).spawn(3)
+    folds = assign_folds(design, 2, settings.groups, np.random.default_rng(seeds[2]))
+    halves = [np.flatnonzero(folds == side) for side in (0, 1)]
+    selecting = []
+    for other in reversed(halves):
+        groups = settings.groups
+        groups = None if groups is None else np.unique(groups[other], return_inverse=True)[1]
+        selecting.append((design.subset(other), design.gram, fit.loss.q, replace(settings, groups=groups)))
+    selected = parallelism.silent().map(_select, selecting)
+
+    pool = resid - design.quantile(resid, fit.loss.q)
+    full_axes, tasks = _informed_axes(fit, reference), []
+    counts = [n_boot // 2, n_boot - n_boot // 2]
+    for index, shapes, count, seed in zip(halves, selected, counts, seeds, strict=False):
+        refits = (
+            _refit(fit, pool, index, reference, full_axes),
+            _refit(fit, pool, index, shapes, np.eye(design.size)[:, design.free(shapes)]),
+        )
+        sizes = np.diff([*range(0, count, CHUNK), count]).tolist()
+        tasks += [(refits, *task) for task in zip(sizes, seed.spawn(len(sizes)), strict=True)]
+    draws = np.concatenate(parallelism.map(_draws, tasks, "Bootstrap"))
+    full, sparse = (
+        sum(np.atleast_2d(np.cov(half[:, model].T)) for half in np.split(draws, counts[:1]))
+        for model in (0, 1)
+    )
+    return np.asarray(full), np.asarray(sparse)

@@ -1,0 +1,123 @@
+"""The two halves of the sandwich: the loss's Hessian and the variance of its gradient."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..core.arrays import Array, Cholesky, submatrix
+from ..core.estimator import Estimate
+from ..core.loss import SmoothedLoss, normal_density
+from ..core.noise import left_out, local_scale, mean_curvature
+from ..core.rows import Block
+
+#: Below this mean leverage, no row's own leverage is worth computing.
+NEGLIGIBLE_LEVERAGE = 0.002
+#: The share of each row's density taken from the mean of all rows. It keeps a small
+#: category, with no residual near zero, from an absurd standard error.
+POOLED_DENSITY = 0.1
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Each row's part in the estimating equations.
+
+    Attributes
+    ----------
+    resid
+        The residual as if left out, which fitting has not shrunk.
+    slope, fresh
+        The loss's derivative at the fitted residual, and at ``resid``.
+    recentring
+        What re-centring the intercept on the exact quantile adds to ``fresh``.
+    density
+        The conditional density at the quantile.
+    leverage
+        The pull of the row on its own fitted value.
+    """
+
+    resid: Array
+    slope: Array
+    fresh: Array
+    recentring: Array
+    density: Array
+    leverage: Array
+
+
+def _leverage(block: Block, free: Array, factor: Cholesky) -> Array:
+    return block.w * (factor.whiten(block.x.take(free, axis=1).T) ** 2).sum(axis=0)
+
+
+def row_scores(fit: Estimate) -> Scores:
+    """Compute the scores of a fit."""
+    design, loss, shapes = fit.design, fit.loss, fit.shapes
+    leverage = np.full(design.n, design.degrees_of_freedom(shapes).sum() / design.n)
+    if leverage[0] > NEGLIGIBLE_LEVERAGE:
+        free = design.free(shapes)
+        factor = Cholesky(submatrix(design.gram + design.penalty(shapes), free))
+        leverage = np.minimum(design.rows.collect(_leverage, free, factor), 1.0)
+    shift = 0.0
+    if design.constant is not None:
+        moved = fit.coef - fit.solution.coef
+        shift = float(moved @ design.constant / (design.constant @ design.constant))
+    resid = fit.resid + shift
+    outside = left_out(resid, loss, fit.curvature, leverage)
+    fresh = loss.slope(outside)
+    # A narrow kernel fits well, but is too noisy a measure of the density.
+    kernel = loss if loss.width > fit.pilot.loss.width else fit.pilot.loss
+    density = kernel.curvature(outside)
+    observed = design.mean(density)
+    # The kernel overstates the mean density in a long tail, and the spacing of quantiles
+    # understates it. Their geometric mean is steadier than either.
+    scale = local_scale(design, outside, loss.q)
+    mean_density = float(np.sqrt(observed * mean_curvature(scale, kernel)))
+    density = mean_density * (POOLED_DENSITY + (1 - POOLED_DENSITY) * density / observed)
+    recentring = np.zeros(design.n)
+    if design.constant is not None:
+        # A row on the fitted quantile counts half, whichever way rounding put it.
+        step = SmoothedLoss(loss.q, 1e-3 * fit.pilot.loss.width)
+        side = step.slope(outside - design.quantile(outside, loss.q))
+        exact_density = normal_density(ndtri(loss.q)) / local_scale(design, outside, loss.q, 0.7)
+        recentring = side * (mean_density / exact_density) - fresh
+    return Scores(outside, loss.slope(resid), fresh, recentring, density, leverage)
+
+
+def _moments(block: Block, density: Array, squares: Array, cross: Array) -> tuple[Array, ...]:
+    w = block.w
+    return (
+        block.gram(w * density),
+        block.gram(w * w * squares),
+        (w * w * cross) @ block.x,
+    )
+
+
+def intercept_pull(fit: Estimate, hessian: Array) -> Array:
+    """Return the gradient that moves the intercept alone, by one over the density."""
+    constant = fit.design.constant
+    if constant is None:
+        return np.zeros(len(hessian))
+    return hessian @ constant / (constant @ hessian @ constant)
+
+
+def bread_and_meat(fit: Estimate, scores: Scores) -> tuple[Array, Array]:
+    """Return the mean loss's Hessian, and its gradient's variance for independent rows."""
+    design = fit.design
+    # A row of high leverage hides its own noise, so it takes that share from the rest.
+    squares = scores.fresh**2
+    squares += scores.leverage * (design.mean(squares) - squares)
+    own = (1 - scores.leverage) * scores.recentring
+    hessian, meat, cross = design.rows.sum(_moments, per_row=[scores.density, squares, scores.fresh * own])
+    weights = 1 / design.n if design.weights is None else design.weights
+    extra = design.mean(weights * own * scores.recentring)
+    pull = intercept_pull(fit, hessian)
+    return hessian, meat + np.outer(cross, pull) + np.outer(pull, cross + extra * pull)
+
+
+def sandwich(bread: Array, meat: Array, free: Array) -> Array:
+    """Return the covariance of the free coefficients, with zeros for the others."""
+    factor, covariance = Cholesky(submatrix(bread, free)), np.zeros_like(bread)
+    block = factor.solve(factor.solve(submatrix(meat, free)).T)
+    covariance[np.ix_(free, free)] = 0.5 * (block + block.T)
+    return covariance
