@@ -1,0 +1,1 @@
+"""The boundary: a formula and the user's data in, clean named arrays out."""

@@ -1,0 +1,277 @@
+"""From a formula and data to the design, with one mask for every kind of gap."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import count, warn
+from ..core.arrays import Array
+from ..core.design import CurveBlock, Design, build_design
+from ..errors import DataError, DataWarning, FormulaError, OptionError
+from . import engine
+from .columns import clean, complete_frame, kind_of
+from .curves import CurveSpec, Projector, specify
+from .identify import check_identified
+from .numbers import to_numbers
+from .samples import Samples, find_samples
+from .source import MemorySource, Source, Survey
+from .spec import Coefficient, Layout, Specification, Variables, capture
+from .table import Table, as_table, is_dask, unknown_name
+from .terms import FormulaReader, ParsedFormula, Scope, identifiers, is_built_in, placeholder
+from .wide import find_family
+
+#: Dropping more than this share of the rows for gaps in curves draws a warning.
+MANY_GAPS = 0.05
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """What became of the rows and values that were given."""
+
+    index: pd.Index
+    dropped: int
+    zero_weight: int
+    filled: int
+    weighted: bool
+    notes: tuple[str, ...]
+    examples: tuple[Array, ...]
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """The training data, ready to fit. ``keep`` marks the source's rows that are used."""
+
+    design: Design
+    source: Source
+    keep: Array
+
+    def groups(self, values: Any) -> Array:
+        """Return a code for the cluster of each row that is used."""
+        column = self.source.per_row(values, "groups")[self.keep]
+        labels = clean(column, "groups", "category")
+        if labels.isna().any():
+            raise DataError(f"groups is missing in {count(int(labels.isna().sum()), 'row')}.")
+        return pd.factorize(labels)[0]
+
+
+def _source(data: Any, curves: Mapping[str, Any] | None) -> Source:
+    if is_dask(data):
+        from .partitions import PartitionSource
+
+        return PartitionSource(data, curves)
+    return MemorySource(as_table(data, curves))
+
+
+def _read_formula(
+    formula: str, header: Table, scope: Scope, weights: Any
+) -> tuple[ParsedFormula, list[Samples]]:
+    columns = list(header.frame.columns)
+    reader = FormulaReader(formula, set(columns), scope)
+    parsed = reader.read()
+    samples = [find_samples(options.name, header) for options in parsed.curves]
+    response = {parsed.aliases.original(key) for key in identifiers([parsed.response])}
+    taken = {column: found.name for found in samples for column in found.columns}
+    for name in response & set(taken):
+        raise DataError(f"The response {name!r} is also a column of the curve {taken[name]!r}.")
+    if reader.has_dot():
+        spoken_for = {*response, *taken, weights if isinstance(weights, str) else None}
+        parsed = reader.read([column for column in columns if column not in spoken_for])
+    return parsed, samples
+
+
+def _resolve(parsed: ParsedFormula, header: Table, scope: Scope) -> tuple[list[str], dict[str, Any]]:
+    """Return the identifiers that are columns, and the values of the caller's ones."""
+    columns, values = [], {}
+    lookups = {text for term in (parsed.response, *parsed.terms) for text, how in term if how == "lookup"}
+    for key in identifiers([parsed.response, *parsed.terms]):
+        name = parsed.aliases.original(key)
+        if name in header.frame.columns and key not in engine.BUILT_IN:
+            columns.append(key)
+        elif name in header.matrices:
+            raise DataError(f"{name!r} is a matrix. Write f({name}) to use it as a curve.")
+        elif scope.provides(key, name) and not (key in lookups and callable(scope.variables[name])):
+            values[key] = scope.variables[name]
+        elif key in lookups or not is_built_in(key):
+            hint = unknown_name(name, header.frame.columns)
+            if find_family(name, list(header.frame.columns)):
+                hint = f" Write f({name}) to use the columns {name}_... as a curve."
+            raise FormulaError(f"The formula uses {name!r}, which is not a column of the data.{hint}")
+    return columns, values
+
+
+def _is_row_wise(value: Any, n_rows: int) -> bool:
+    if isinstance(value, pd.Series):
+        return len(value) >= n_rows
+    sequence = isinstance(value, np.ndarray | list | tuple | pd.Categorical)
+    return sequence and np.asarray(value, dtype=object).shape == (n_rows,)
+
+
+def _weights(source: Source, weights: Any) -> Array | None:
+    if weights is None:
+        return None
+    values = to_numbers(source.per_row(weights, "weights"), "weights")
+    if len(bad := values[(values < 0) | np.isinf(values)]):
+        raise DataError(f"weights must be finite and not negative, but hold {bad[0]}.")
+    return values
+
+
+def _mask(
+    absent: Mapping[str, Array], curves: Sequence[CurveSpec], survey: Survey, wanted: Array, missing: str
+) -> Array:
+    """Return the rows to keep among those wanted, given where each variable is absent."""
+    gaps = {f"the curve {c.name!r}": survey.gaps[:, i] for i, c in enumerate(curves)}
+    lost = {what: rows & wanted for what, rows in {**absent, **gaps}.items() if (rows & wanted).any()}
+    keep = wanted & ~np.any([np.zeros_like(wanted), *lost.values()], axis=0)
+    where = ", ".join(f"{what} in {count(int(rows.sum()), 'row')}" for what, rows in lost.items())
+    advice = (
+        " Use missing='interpolate' to fill gaps in curves, or window= to leave them out."
+        if missing != "interpolate" and set(lost) & set(gaps)
+        else ""
+    )
+    if lost and missing == "raise":
+        raise DataError(f"Values are missing: {where}. Use missing='drop' to drop those rows.{advice}")
+    if not keep.any():
+        reason = f"values are missing: {where}." if lost else "it is empty or has no weight."
+        raise DataError(f"No row of the data can be used; {reason}{advice}")
+    otherwise = wanted & ~np.any([np.zeros_like(wanted), *absent.values()], axis=0)
+    if advice and (for_gaps := int(otherwise.sum() - keep.sum())) > MANY_GAPS * otherwise.sum():
+        warn(
+            f"{for_gaps:,} of {int(otherwise.sum()):,} rows were dropped for gaps in curves "
+            f"(missing: {where}).{advice}",
+            DataWarning,
+        )
+    return keep
+
+
+def _layout(matrix: engine.Matrix, parsed: ParsedFormula, curves: Sequence[CurveSpec]) -> Layout:
+    numbers = {placeholder(i): i for i in range(len(curves))}
+    labels, scalars, coefficients = [], [], []
+    for column, (label, term) in enumerate(zip(matrix.labels, matrix.terms, strict=True)):
+        which = numbers.get(term[0])
+        if which is None:
+            labels.append(parsed.aliases.show(label))
+            scalars.append(column)
+        else:
+            others = [part for part in parsed.aliases.show(label).split(":") if part != term[0][0]]
+            labels.append(":".join([curves[which].name, *others]))
+            coefficients.append(Coefficient(labels[-1], which, column))
+    width = len(scalars) + sum(curves[c.curve].basis.size for c in coefficients)
+    if not width:
+        raise FormulaError("The formula has no terms on the right of '~'.")
+    if width > engine.MAX_COLUMNS:
+        raise DataError(
+            f"The model has {width:,} coefficients, and the limit is {engine.MAX_COLUMNS:,}. "
+            "Use fewer curves or levels, or a smaller knots=."
+        )
+    return Layout(tuple(labels), tuple(scalars), tuple(sorted(coefficients, key=lambda c: (c.curve, c.label))))
+
+
+def _response(parsed: ParsedFormula, variables: Variables, frame: pd.DataFrame) -> Array:
+    name, matrix = parsed.aliases.show(parsed.response[0][0]), variables.evaluate([parsed.response], frame)
+    if matrix.values.shape[1] != 1 or matrix.state.levels:
+        raise DataError(f"The response {name} must be one numeric column.")
+    y = matrix.values[:, 0]
+    if np.ptp(y) <= 1e-13 * np.abs(y).max():
+        raise DataError(f"The response {name} is constant, so there is nothing to explain.")
+    return y
+
+
+def prepare(
+    formula: str,
+    data: Any,
+    curves: Mapping[str, Any] | None,
+    weights: Any,
+    missing: str,
+    context: Mapping[str, Any],
+) -> tuple[Specification, Ledger, Dataset]:
+    """Read the data through the formula."""
+    if not isinstance(missing, str) or missing not in ("drop", "raise", "interpolate"):
+        raise OptionError(f"missing must be 'drop', 'raise' or 'interpolate'; got {missing!r}.")
+    source, scope = _source(data, curves), Scope(context)
+    parsed, samples = _read_formula(formula, source.header, scope, weights)
+    original = parsed.aliases.original
+    for unused in set(curves or ()) - {found.name for found in samples}:
+        warn(f"curves= has {unused!r}, but the formula has no f({unused}).", DataWarning)
+    keys, values = _resolve(parsed, source.header, scope)
+    specs = [
+        specify(options, found, source.n_rows, len(samples))
+        for options, found in zip(parsed.curves, samples, strict=True)
+    ]
+    names = [original(key) for key in keys]
+    if isinstance(weights, str):
+        source.header.column(weights)
+        names.append(weights)
+    survey = source.survey([Projector(s, s.points, missing == "interpolate") for s in specs], names)
+
+    index = survey.table.frame.index
+    raw = {key: survey.table.column(original(key)) for key in keys}
+    outside = {
+        key: source.per_row(values.pop(key), repr(original(key))).set_axis(index)
+        for key in list(values)
+        if _is_row_wise(values[key], len(index))
+    }
+    raw |= outside
+    declared = identifiers([parsed.response, *parsed.terms])
+    kinds = {key: kind_of(column, original(key), declared[key]) for key, column in raw.items()}
+    if parsed.response[0][0] in kinds:
+        kinds[parsed.response[0][0]] = "number"
+    columns = {key: clean(column, original(key), kinds[key]) for key, column in raw.items()}
+
+    w = _weights(source, weights)
+    absent = {repr(original(key)): column.isna().to_numpy() for key, column in columns.items()}
+    wanted = np.ones(len(index), dtype=bool)
+    if w is not None:
+        absent["weights"], wanted = np.isnan(w), w != 0
+    keep = _mask(absent, specs, survey, wanted, missing)
+
+    frame, right = complete_frame(columns, kinds, keep), identifiers(parsed.terms)
+    captured = {key: capture(value) for key, value in values.items()}
+    y = _response(parsed, Variables(parsed.aliases, kinds, captured), frame)
+    variables = Variables(
+        parsed.aliases,
+        {key: kind for key, kind in kinds.items() if key in right},
+        {key: value for key, value in captured.items() if key in right},
+    )
+    matrix = variables.evaluate(parsed.terms, frame, len(specs))
+    spec = Specification(
+        formula,
+        parsed.aliases.show(parsed.response[0][0]),
+        tuple(parsed.terms),
+        variables,
+        matrix.state,
+        tuple(specs),
+        _layout(matrix, parsed, specs),
+        missing == "interpolate",
+        {original(key): column for key, column in outside.items() if key in right},
+    )
+    design, notes = _design(spec, source, keep, matrix.values, y, w)
+    ledger = Ledger(
+        index if keep.all() else index[keep],
+        int((wanted & ~keep).sum()),
+        int((~wanted).sum()),
+        int(survey.filled[keep].sum()),
+        w is not None,
+        tuple(notes),
+        tuple(survey.examples),
+    )
+    return spec, ledger, Dataset(design, source, keep)
+
+
+def _design(
+    spec: Specification, source: Source, keep: Array, evaluated: Array, y: Array, weights: Array | None
+) -> tuple[Design, list[str]]:
+    w = np.ones(len(y)) if weights is None else weights[keep] / weights[keep].max()
+    equal, w = w.min() == 1, w / w.sum()
+    blocks = [
+        CurveBlock(curve.basis, columns.start, curve.length, curve.name)
+        for _, curve, columns in spec.columns()
+    ]
+    rows = source.rows(spec.layout, keep, evaluated, y, w)
+    scalars = evaluated[:, list(spec.layout.scalars)]
+    design = build_design(rows, y, None if equal else w, scalars, blocks)
+    return check_identified(design, spec.scalar_labels, [c.label for c in spec.layout.coefficients])
