@@ -1,0 +1,45 @@
+"""Locally sparse functional quantile regression.
+
+The names in ``__all__`` here and in `closefqr.datasets` are public. The modules that
+define them are not.
+"""
+
+from . import datasets
+from ._version import __version__
+from .errors import (
+    ClosefqrError,
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    FormulaError,
+    InferenceWarning,
+    ModelFileError,
+    OptionError,
+)
+from .formula.long import curves_from_long
+from .model import FunctionalQuantReg, fqr, load
+from .report.comparison import compare
+from .results.curve import CoefficientCurve
+from .results.multi import MultiQuantileResults
+from .results.single import FunctionalQuantRegResults
+
+__all__ = [
+    "ClosefqrError",
+    "CoefficientCurve",
+    "ConvergenceWarning",
+    "DataError",
+    "DataWarning",
+    "FormulaError",
+    "FunctionalQuantReg",
+    "FunctionalQuantRegResults",
+    "InferenceWarning",
+    "ModelFileError",
+    "MultiQuantileResults",
+    "OptionError",
+    "__version__",
+    "compare",
+    "curves_from_long",
+    "datasets",
+    "fqr",
+    "load",
+]

@@ -80,7 +80,9 @@ class Estimate:
         return [selection.shape for selection in self.selections]
 
 
-def solve(pilot: Pilot, loss: SmoothedLoss, shapes: Sequence[Shape], exact: bool = True) -> Solution:
+def solve(
+    pilot: Pilot, loss: SmoothedLoss, shapes: Sequence[Shape], exact: bool = True
+) -> Solution:
     """Minimise a loss under the shapes, starting from what the pilot predicts."""
     design, start = pilot.quadratic.design, pilot.quadratic.solve(shapes)
     curvature = pilot.noise.curvature_of(loss)

@@ -16,7 +16,7 @@ _TOKEN = re.compile(
 )
 _ALIAS = re.compile(r"_cq\d+_")
 #: Keywords that an expression may need for themselves. They are names only if columns.
-_OPERATORS = frozenset("and or not in is if else for lambda".split())
+_OPERATORS = frozenset(["and", "or", "not", "in", "is", "if", "else", "for", "lambda"])
 _CONSTANTS = frozenset({"True", "False", "None"})
 
 

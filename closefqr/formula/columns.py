@@ -72,7 +72,11 @@ def clean(column: pd.Series, name: str, kind: str, new: bool = False) -> pd.Seri
     if kind == "category":
         return _category(column)
     if kind == "date":
-        return column if isinstance(column.dtype, np.dtype) and column.dtype.kind == "m" else pd.to_datetime(column)
+        return (
+            column
+            if isinstance(column.dtype, np.dtype) and column.dtype.kind == "m"
+            else pd.to_datetime(column)
+        )
     if kind == "integer" and column.dtype.kind in "iu" and not column.hasnans:
         return column.astype("int64")
     return pd.Series(to_numbers(column, f"The column {name!r}"))

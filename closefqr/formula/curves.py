@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.basis import SplineBasis
-from ..errors import DataError, FormulaError
+from ..errors import DataError, FormulaError, OptionError
 from .grid import Axis, read_points
 from .samples import Samples
 
@@ -72,6 +72,36 @@ class CurveSpec:
         """Map points of the domain to [0, 1]."""
         return (points - self.grid[0]) / self.length
 
+    def from_unit(self, unit: Array) -> Array:
+        """Map [0, 1] to the domain, whose ends are met exactly."""
+        return np.interp(unit, [0.0, 1.0], self.grid[[0, -1]])
+
+    def locate(self, values: Any, what: str) -> Array:
+        """Map the user's numbers or dates to [0, 1], refusing those outside the domain."""
+        points = self.axis.read(values, what)
+        unit = self.to_unit(points)
+        if len(outside := points[np.abs(unit - 0.5) > 0.5 + 1e-7]):
+            raise OptionError(
+                f"{what} must lie in the domain of {self.name!r}, "
+                f"{self.describe(self.grid[[0, -1]])}; got {self.axis.show(outside)[0]}."
+            )
+        return np.clip(unit, 0.0, 1.0)
+
+    def locate_window(self, start: Any, end: Any) -> tuple[float, float]:
+        """Map a window's ends to [0, 1]. ``None`` stands for that end of the domain."""
+        if np.ndim(start) or np.ndim(end):
+            raise OptionError("A window's start and end must each be a single number or date.")
+        first = 0.0 if start is None else float(self.locate(start, "A window's start"))
+        last = 1.0 if end is None else float(self.locate(end, "A window's end"))
+        if first > last:
+            raise OptionError(f"A window must start before it ends; got {start} and {end}.")
+        return first, last
+
+    def describe(self, window: Array) -> str:
+        """Write a window's ends, as precisely as the grid and the knots place them."""
+        step = min(self.length / self.basis.intervals, float(np.median(np.diff(self.grid))))
+        return " to ".join(self.axis.write(window, step))
+
     def points_of(self, samples: Samples) -> Array:
         """Return the position of each column of new samples."""
         width = len(samples.positions)
@@ -82,7 +112,10 @@ class CurveSpec:
             if set(samples.labels) <= set(known):
                 return np.array([known[label] for label in samples.labels])
         if own is not None and (self.origin == "labels" or not counted):
-            inside = own.min() >= self.points.min() - self.length and own.max() <= self.points.max() + self.length
+            inside = (
+                own.min() >= self.points.min() - self.length
+                and own.max() <= self.points.max() + self.length
+            )
             if samples.axis.dates == self.axis.dates and (self.origin == "labels" or inside):
                 return own
         elif width == len(self.points):
@@ -213,6 +246,8 @@ class Projector:
         for row in flawed if self.interpolate else ():
             known = ~np.isnan(values[row])
             if known.any():
-                result[row] = np.interp(self.unit, self.unit[known], values[row, known]) @ self.matrix
+                result[row] = (
+                    np.interp(self.unit, self.unit[known], values[row, known]) @ self.matrix
+                )
                 filled[row] = (~known).sum()
         return result, filled

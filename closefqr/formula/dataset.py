@@ -12,6 +12,7 @@ import pandas as pd
 from .._messages import count, warn
 from ..core.arrays import Array
 from ..core.design import CurveBlock, Design, build_design
+from ..core.parallel import one_blas_thread
 from ..errors import DataError, DataWarning, FormulaError, OptionError
 from . import engine
 from .columns import clean, complete_frame, kind_of
@@ -84,10 +85,14 @@ def _read_formula(
     return parsed, samples
 
 
-def _resolve(parsed: ParsedFormula, header: Table, scope: Scope) -> tuple[list[str], dict[str, Any]]:
+def _resolve(
+    parsed: ParsedFormula, header: Table, scope: Scope
+) -> tuple[list[str], dict[str, Any]]:
     """Return the identifiers that are columns, and the values of the caller's ones."""
     columns, values = [], {}
-    lookups = {text for term in (parsed.response, *parsed.terms) for text, how in term if how == "lookup"}
+    lookups = {
+        text for term in (parsed.response, *parsed.terms) for text, how in term if how == "lookup"
+    }
     for key in identifiers([parsed.response, *parsed.terms]):
         name = parsed.aliases.original(key)
         if name in header.frame.columns and key not in engine.BUILT_IN:
@@ -100,7 +105,9 @@ def _resolve(parsed: ParsedFormula, header: Table, scope: Scope) -> tuple[list[s
             hint = unknown_name(name, header.frame.columns)
             if find_family(name, list(header.frame.columns)):
                 hint = f" Write f({name}) to use the columns {name}_... as a curve."
-            raise FormulaError(f"The formula uses {name!r}, which is not a column of the data.{hint}")
+            raise FormulaError(
+                f"The formula uses {name!r}, which is not a column of the data.{hint}"
+            )
     return columns, values
 
 
@@ -121,11 +128,17 @@ def _weights(source: Source, weights: Any) -> Array | None:
 
 
 def _mask(
-    absent: Mapping[str, Array], curves: Sequence[CurveSpec], survey: Survey, wanted: Array, missing: str
+    absent: Mapping[str, Array],
+    curves: Sequence[CurveSpec],
+    survey: Survey,
+    wanted: Array,
+    missing: str,
 ) -> Array:
     """Return the rows to keep among those wanted, given where each variable is absent."""
     gaps = {f"the curve {c.name!r}": survey.gaps[:, i] for i, c in enumerate(curves)}
-    lost = {what: rows & wanted for what, rows in {**absent, **gaps}.items() if (rows & wanted).any()}
+    lost = {
+        what: rows & wanted for what, rows in {**absent, **gaps}.items() if (rows & wanted).any()
+    }
     keep = wanted & ~np.any([np.zeros_like(wanted), *lost.values()], axis=0)
     where = ", ".join(f"{what} in {count(int(rows.sum()), 'row')}" for what, rows in lost.items())
     advice = (
@@ -134,7 +147,9 @@ def _mask(
         else ""
     )
     if lost and missing == "raise":
-        raise DataError(f"Values are missing: {where}. Use missing='drop' to drop those rows.{advice}")
+        raise DataError(
+            f"Values are missing: {where}. Use missing='drop' to drop those rows.{advice}"
+        )
     if not keep.any():
         reason = f"values are missing: {where}." if lost else "it is empty or has no weight."
         raise DataError(f"No row of the data can be used; {reason}{advice}")
@@ -168,11 +183,16 @@ def _layout(matrix: engine.Matrix, parsed: ParsedFormula, curves: Sequence[Curve
             f"The model has {width:,} coefficients, and the limit is {engine.MAX_COLUMNS:,}. "
             "Use fewer curves or levels, or a smaller knots=."
         )
-    return Layout(tuple(labels), tuple(scalars), tuple(sorted(coefficients, key=lambda c: (c.curve, c.label))))
+    return Layout(
+        tuple(labels), tuple(scalars), tuple(sorted(coefficients, key=lambda c: (c.curve, c.label)))
+    )
 
 
 def _response(parsed: ParsedFormula, variables: Variables, frame: pd.DataFrame) -> Array:
-    name, matrix = parsed.aliases.show(parsed.response[0][0]), variables.evaluate([parsed.response], frame)
+    name, matrix = (
+        parsed.aliases.show(parsed.response[0][0]),
+        variables.evaluate([parsed.response], frame),
+    )
     if matrix.values.shape[1] != 1 or matrix.state.levels:
         raise DataError(f"The response {name} must be one numeric column.")
     y = matrix.values[:, 0]
@@ -181,6 +201,7 @@ def _response(parsed: ParsedFormula, variables: Variables, frame: pd.DataFrame) 
     return y
 
 
+@one_blas_thread()
 def prepare(
     formula: str,
     data: Any,
@@ -263,7 +284,12 @@ def prepare(
 
 
 def _design(
-    spec: Specification, source: Source, keep: Array, evaluated: Array, y: Array, weights: Array | None
+    spec: Specification,
+    source: Source,
+    keep: Array,
+    evaluated: Array,
+    y: Array,
+    weights: Array | None,
 ) -> tuple[Design, list[str]]:
     w = np.ones(len(y)) if weights is None else weights[keep] / weights[keep].max()
     equal, w = w.min() == 1, w / w.sum()

@@ -36,6 +36,16 @@ class Axis:
         dates = pd.to_datetime(np.round(points * 86_400_000).astype("int64"), unit="ms")
         return dates if self.zone is None else dates.tz_localize("UTC").tz_convert(self.zone)
 
+    def write(self, points: Array, step: float) -> list[str]:
+        """Return floats as text, rounded to about the given step."""
+        if self.dates:
+            unit, form = ("D", "%Y-%m-%d") if step > 0.9 else ("s", "%Y-%m-%d %H:%M:%S")
+            unit, form = ("min", form[:-3]) if 1 / 1500 < step <= 0.9 else (unit, form)
+            local = pd.DatetimeIndex(self.show(points)).tz_localize(None)
+            return list(local.round(unit).strftime(form))
+        decimals = max(-int(np.floor(np.log10(step * 1.001))), 0)
+        return [f"{round(point, decimals) + 0.0:.15g}" for point in points.tolist()]
+
     def read(self, values: Any, what: str) -> Array:
         """Return the user's numbers or dates as floats, in an array of the same shape."""
         found = read_points(np.ravel(np.asarray(values)), self.zone)
@@ -57,7 +67,9 @@ def _from_text(texts: list[str]) -> pd.Index | None:
     return None
 
 
-def read_points(labels: Sequence[Any] | Array | pd.Index, zone: str | None = None) -> tuple[Array, Axis] | None:
+def read_points(
+    labels: Sequence[Any] | Array | pd.Index, zone: str | None = None
+) -> tuple[Array, Axis] | None:
     """Read labels as numbers or dates; return ``None`` if they are neither."""
     index: Any = pd.Index(list(labels) if getattr(labels, "dtype", object) == object else labels)
     if isinstance(index, pd.CategoricalIndex):

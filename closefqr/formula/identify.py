@@ -37,9 +37,14 @@ def _check_rank(gram: Array, labels: Sequence[str]) -> None:
         )
 
 
-def _anchor(design: Design, curve: CurveBlock, label: str, scalars: Sequence[str]) -> tuple[bool, str]:
+def _anchor(
+    design: Design, curve: CurveBlock, label: str, scalars: Sequence[str]
+) -> tuple[bool, str]:
     """Say whether the curve's polynomial part needs a penalty, and note if scalars are why."""
-    own, partial = design.gram[curve.columns, curve.columns], design.partial_gram[curve.columns, curve.columns]
+    own, partial = (
+        design.gram[curve.columns, curve.columns],
+        design.partial_gram[curve.columns, curve.columns],
+    )
     if np.trace(own) <= ROUNDING * np.sum(design.x_centre[curve.columns] ** 2):
         raise DataError(f"The curve {label} is constant: it is the same in every row. Remove it.")
     if np.trace(partial) <= REDUNDANT * np.trace(own):
@@ -52,7 +57,9 @@ def _anchor(design: Design, curve: CurveBlock, label: str, scalars: Sequence[str
     weakest = joint_eigen(information, powers.T @ mass @ powers)[0][-1]
     barely = weakest < BARELY_INFORMED * np.linalg.norm(partial) * curve.basis.intervals
     marginal = powers.T @ own @ powers
-    if joint_eigen(marginal, powers.T @ mass @ powers)[0][-1] <= max(weakest / REPEATED, ROUNDING**0.5 * np.trace(own)):
+    if joint_eigen(marginal, powers.T @ mass @ powers)[0][-1] <= max(
+        weakest / REPEATED, ROUNDING**0.5 * np.trace(own)
+    ):
         return bool(barely), ""
     direction = powers @ joint_eigen(information, marginal)[1][:, -1]
     shared = design.gram[: len(scalars), curve.columns] @ direction

@@ -53,7 +53,9 @@ def _vectors_in_graph() -> Iterator[None]:
         yield
 
 
-def _reduce(blocks: list[Block], how: str, function: Callable[..., Any], args: Any, per_row: Any) -> Any:
+def _reduce(
+    blocks: list[Block], how: str, function: Callable[..., Any], args: Any, per_row: Any
+) -> Any:
     return getattr(LocalRows(blocks), how)(function, *args, per_row=per_row)
 
 
@@ -92,7 +94,9 @@ def _project(
     table = as_table(frame)
     survey, projected = survey_table(table, projectors, examples)
     scalars = {name: table.column(name).array.copy() for name in columns}
-    return replace(survey, table=Table(pd.DataFrame(scalars, frame.index.copy(deep=True)), {})), projected
+    return replace(
+        survey, table=Table(pd.DataFrame(scalars, frame.index.copy(deep=True)), {})
+    ), projected
 
 
 def _survey_of(part: tuple[Survey, Projected]) -> Survey:
@@ -128,10 +132,14 @@ class PartitionSource(Source):
     def survey(self, projectors: Sequence[Projector], columns: Sequence[str]) -> Survey:
         examples = -(-EXAMPLES // self._data.npartitions)
         frames = self._data.to_delayed()
-        self._parts = dask.persist(*(_task(_project, f, projectors, columns, examples) for f in frames))
+        self._parts = dask.persist(
+            *(_task(_project, f, projectors, columns, examples) for f in frames)
+        )
         surveys = dask.compute(*(_task(_survey_of, part) for part in self._parts))
         self._sizes = [len(survey.gaps) for survey in surveys]
-        self._scalars = Table(_stack([s.table.frame for s in surveys if len(s.gaps)] or [surveys[0].table.frame]), {})
+        self._scalars = Table(
+            _stack([s.table.frame for s in surveys if len(s.gaps)] or [surveys[0].table.frame]), {}
+        )
         return Survey(
             self._scalars,
             np.concatenate([survey.gaps for survey in surveys]),
@@ -141,10 +149,14 @@ class PartitionSource(Source):
 
     def rows(self, layout: Layout, keep: Array, evaluated: Array, y: Array, w: Array) -> Rows:
         parts, spans, done = [], [], 0
-        for part, kept in zip(self._parts, np.split(keep, np.cumsum(self._sizes)[:-1]), strict=True):
+        for part, kept in zip(
+            self._parts, np.split(keep, np.cumsum(self._sizes)[:-1]), strict=True
+        ):
             span = slice(done, done + int(kept.sum()))
             if kept.any():
-                parts.append(_task(_assemble, part, layout, kept, evaluated[span], y[span], w[span], done))
+                parts.append(
+                    _task(_assemble, part, layout, kept, evaluated[span], y[span], w[span], done)
+                )
                 spans.append(span)
             done = span.stop
         self._parts = ()

@@ -72,7 +72,13 @@ def without_curves(table: Table, samples: Sequence[Samples]) -> Table:
 
 
 def make_blocks(
-    projected: Projected, layout: Layout, keep: Array, evaluated: Array, y: Array, w: Array, start: int = 0
+    projected: Projected,
+    layout: Layout,
+    keep: Array,
+    evaluated: Array,
+    y: Array,
+    w: Array,
+    start: int = 0,
 ) -> list[Block]:
     """Assemble the kept rows. ``projected`` is emptied on the way, to save memory."""
     blocks, seen, done = [], 0, 0

@@ -111,7 +111,8 @@ class Specification:
     """Turns new data into rows of the design.
 
     ``outside`` holds the formula's row-wise variables that came from the caller and not
-    from the data. They serve again only for data with the same index.
+    from the data. They serve again only for data with the same index. ``arrays`` names the
+    scalars and the curves of a model made from plain arrays, in the order given.
     """
 
     formula: str
@@ -123,6 +124,7 @@ class Specification:
     layout: Layout
     interpolate: bool
     outside: Mapping[str, pd.Series] = field(default_factory=dict)
+    arrays: tuple[tuple[str, ...], tuple[str, ...]] | None = None
 
     @property
     def scalar_labels(self) -> list[str]:
@@ -138,9 +140,18 @@ class Specification:
             start += curve.basis.size
         return found
 
+    @property
+    def width(self) -> int:
+        """The number of columns of the design."""
+        return len(self.layout.scalars) + sum(curve.basis.size for _, curve, _ in self.columns())
+
     def _column(self, table: Table, name: str) -> pd.Series:
         outside = self.outside.get(name)
-        if outside is not None and name not in table.frame and outside.index.equals(table.frame.index):
+        if (
+            outside is not None
+            and name not in table.frame
+            and outside.index.equals(table.frame.index)
+        ):
             return outside
         return table.column(name)
 
@@ -158,8 +169,7 @@ class Specification:
         samples = [find_samples(curve.name, table) for curve in self.curves] if n else []
         evaluated = np.full((n, len(self.layout.labels)), np.nan)
         if not keep.any() or not all(len(found.positions) for found in samples):
-            width = len(self.layout.scalars) + sum(c.basis.size for _, c, _ in self.columns())
-            return function(np.full((n, width), np.nan))
+            return function(np.full((n, self.width), np.nan))
         frame = complete_frame(columns, variables.kinds, keep)
         matrix = variables.evaluate(self.terms, frame, len(self.curves), self.state)
         if matrix.values.shape[1] != evaluated.shape[1]:

@@ -47,7 +47,9 @@ def identifiers(terms: Iterable[TermSpec]) -> dict[str, bool]:
     found: dict[str, bool] = {}
     for tree in (_tree(factor) for term in terms for factor in term):
         nodes = list(ast.walk(tree))
-        wrapped = [n.args[0] for n in nodes if isinstance(n, ast.Call) and _is_call(n, "C") and n.args]
+        wrapped = [
+            n.args[0] for n in nodes if isinstance(n, ast.Call) and _is_call(n, "C") and n.args
+        ]
         names = [node for node in nodes if isinstance(node, ast.Name)]
         local = {n.id for n in names if isinstance(getattr(n, "ctx", None), ast.Store)}
         local |= {node.arg for node in nodes if isinstance(node, ast.arg)}

@@ -19,7 +19,10 @@ def stems(columns: Iterable[str]) -> set[str]:
 
 def _families(name: str, columns: Iterable[str]) -> list[dict[int, str]]:
     """Return, for each way of joining name and suffix, the suffixes by position."""
-    pattern, families = re.compile(re.escape(name) + _SUFFIX), defaultdict[str, dict[int, str]](dict)
+    pattern, families = (
+        re.compile(re.escape(name) + _SUFFIX),
+        defaultdict[str, dict[int, str]](dict),
+    )
     for position, column in enumerate(columns):
         if match := pattern.fullmatch(column):
             separator, suffix = match.groups()

@@ -87,7 +87,9 @@ def _size_at(ranks: Array, sizes: Array) -> Array:
     return np.interp(ranks, np.linspace(0.0, 1.0, len(sizes)), sizes)
 
 
-def _refit(fit: Estimate, pool: Array, index: Array, shapes: Sequence[Shape], axes: Array) -> _Refit:
+def _refit(
+    fit: Estimate, pool: Array, index: Array, shapes: Sequence[Shape], axes: Array
+) -> _Refit:
     """Fit the rows at ``index`` within the span of the columns of ``axes``."""
     design, curvature = fit.design, fit.curvature
     block, whole = design.rows.take(index, axes), axes.T @ design.gram @ axes
@@ -108,7 +110,17 @@ def _refit(fit: Estimate, pool: Array, index: Array, shapes: Sequence[Shape], ax
     # category lies in one half alone, that half's variance for it passes undiminished.
     share = len(index) / design.n if design.weights is None else design.weights[index].sum()
     to_whole = axes @ total.solve(share * (gram + penalty / curvature))
-    return _Refit(block, fit.loss, penalty, guess, coef, *_wild_values(resid, pool), constant, to_whole, tolerance)
+    return _Refit(
+        block,
+        fit.loss,
+        penalty,
+        guess,
+        coef,
+        *_wild_values(resid, pool),
+        constant,
+        to_whole,
+        tolerance,
+    )
 
 
 def _informed_axes(fit: Estimate, shapes: Sequence[Shape]) -> Array:
@@ -155,7 +167,9 @@ def split_wild_bootstrap(
     for other in reversed(halves):
         groups = settings.groups
         groups = None if groups is None else np.unique(groups[other], return_inverse=True)[1]
-        selecting.append((design.subset(other), design.gram, fit.loss.q, replace(settings, groups=groups)))
+        selecting.append(
+            (design.subset(other), design.gram, fit.loss.q, replace(settings, groups=groups))
+        )
     selected = parallelism.silent().map(_select, selecting)
 
     pool = resid - design.quantile(resid, fit.loss.q)

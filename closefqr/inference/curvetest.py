@@ -30,7 +30,13 @@ def combine(pvalues: Array) -> float:
 
 
 def whole_curve_pvalue(
-    fit: Estimate, which: int, shapes: list[Shape], hessian: Array, meat: Array, prior: float, df: float
+    fit: Estimate,
+    which: int,
+    shapes: list[Shape],
+    hessian: Array,
+    meat: Array,
+    prior: float,
+    df: float,
 ) -> float:
     """Test one curve by its score, with every other term in the model unselected.
 

@@ -108,7 +108,9 @@ def bread_and_meat(fit: Estimate, scores: Scores) -> tuple[Array, Array]:
     squares = scores.fresh**2
     squares += scores.leverage * (design.mean(squares) - squares)
     own = (1 - scores.leverage) * scores.recentring
-    hessian, meat, cross = design.rows.sum(_moments, per_row=[scores.density, squares, scores.fresh * own])
+    hessian, meat, cross = design.rows.sum(
+        _moments, per_row=[scores.density, squares, scores.fresh * own]
+    )
     weights = 1 / design.n if design.weights is None else design.weights
     extra = design.mean(weights * own * scores.recentring)
     pull = intercept_pull(fit, hessian)

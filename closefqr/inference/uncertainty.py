@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array, Cholesky, joint_eigen
-from ..core.design import Shape
 from ..core.estimator import Estimate, Settings, solve
 from ..core.parallel import Parallelism
 from ..core.solver import recentre
 from .bootstrap import split_wild_bootstrap
 from .cluster import jackknife
 from .curvetest import whole_curve_pvalue
-from .sandwich import Scores, bread_and_meat, row_scores, sandwich
+from .sandwich import bread_and_meat, row_scores, sandwich
 
-#: The reference fit is smoothed less than the evidence asks, by this factor.
+#: The reference fit is smoothed less than the evidence asks, by this factor. The evidence
+#: balances bias and noise on average, and a band must also hold where the curve bends most.
 UNDERSMOOTH = 3.0
 
 
@@ -36,8 +36,8 @@ class Uncertainty:
         For each curve, the test that it is zero throughout.
     df
         The degrees of freedom of t quantiles; infinite for Normal ones.
-    scores, hessian, shapes
-        The rows' scores, the loss's Hessian, and the reference fit's shapes.
+    hessian, clusters
+        The loss's Hessian, and each cluster's part of its gradient if there are clusters.
     """
 
     reference: Array
@@ -45,9 +45,8 @@ class Uncertainty:
     selected: Array
     pvalues: tuple[float, ...]
     df: float
-    scores: Scores
     hessian: Array
-    shapes: list[Shape]
+    clusters: Array | None
 
 
 def _excess(larger: Array, smaller: Array) -> Array:
@@ -72,19 +71,24 @@ def assess(
     scores = row_scores(fit)
     hessian, independent = bread_and_meat(fit, scores)
     models = [(fit.curvature * design.penalty(s), design.free(s)) for s in (shapes, fit.shapes)]
-    meats, df = [independent, independent], np.inf
+    meats, clusters, df = [independent, independent], None, np.inf
     if groups is not None:
-        meats, df = jackknife(fit, scores, hessian, groups, models), float(groups.max())
+        parts = jackknife(fit, scores, hessian, groups, models)
+        meats, clusters, df = [part.T @ part for part in parts], parts[0], float(groups.max())
     if n_boot is None:
         full, selected = (
             sandwich(hessian + penalty, meat, free)
             for meat, (penalty, free) in zip(meats, models, strict=True)
         )
     else:
-        full, selected = split_wild_bootstrap(fit, settings, shapes, scores.resid, n_boot, parallelism)
+        full, selected = split_wild_bootstrap(
+            fit, settings, shapes, scores.resid, n_boot, parallelism
+        )
         if groups is not None:
             # Draws are independent across rows, so what dependence adds is put back.
-            for covariance, meat, (penalty, free) in zip((full, selected), meats, models, strict=True):
+            for covariance, meat, (penalty, free) in zip(
+                (full, selected), meats, models, strict=True
+            ):
                 covariance += sandwich(hessian + penalty, _excess(meat, independent), free)
 
     # The penalty is the precision of a prior, under which the bias has this variance.
@@ -96,4 +100,4 @@ def assess(
         for which in range(len(shapes))
     )
     centre = recentre(design, reference.coef, fit.loss.q)[0]
-    return Uncertainty(centre, 0.5 * (full + full.T), selected, pvalues, df, scores, hessian, shapes)
+    return Uncertainty(centre, 0.5 * (full + full.T), selected, pvalues, df, hessian, clusters)

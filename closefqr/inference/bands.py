@@ -1,0 +1,75 @@
+"""Intervals and bands for linear functions of the coefficients."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
+
+from ..core.arrays import Array
+
+#: Draws of the largest |t|. They put the 95% point within about 0.3% of its value.
+DRAWS = 20_000
+#: A band's centre moves towards the sparse estimate by at most this many standard errors.
+MAX_PULL = 1.0
+
+
+def critical_value(alpha: float, df: float) -> float:
+    """Return the two-sided quantile of Student's law, or the Normal's if ``df`` is infinite."""
+    return -float(ndtri(alpha / 2) if np.isinf(df) else stdtrit(df, alpha / 2))
+
+
+def two_sided(statistic: Array, df: float) -> Array:
+    """Return the two-sided p-values of t statistics."""
+    return 2 * (ndtr(-np.abs(statistic)) if np.isinf(df) else stdtr(df, -np.abs(statistic)))
+
+
+def standard_errors(rows: Array, covariance: Array) -> Array:
+    """Return the standard error of each row's product with the coefficients."""
+    return np.sqrt(np.maximum(np.einsum("ij,ij->i", rows @ covariance, rows), 0.0))
+
+
+def simultaneous_value(rows: Array, covariance: Array, alpha: float, df: float) -> float:
+    """Return the ``1 - alpha`` quantile of the largest |t| over the rows, by simulation."""
+    values, vectors = np.linalg.eigh(covariance)
+    # The symmetric root is unique, so the same draws give the same answer in any units.
+    loadings = rows @ (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+    loadings /= np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), np.finfo(float).tiny)
+    rng = np.random.default_rng(0)
+    largest = [
+        np.abs(rng.standard_normal((DRAWS // 10, len(covariance))) @ loadings.T).max(axis=1)
+        for _ in range(10)
+    ]
+    # Beyond the draws' reach, the tail is continued at the same multiple of Bonferroni's.
+    reach = max(alpha, 20 / DRAWS)
+    level = 2 * ndtr(-np.quantile(largest, 1 - reach)) * alpha / reach
+    return critical_value(min(level, alpha), df)
+
+
+def gumbel_value(points: int, alpha: float) -> float:
+    """Return the paper's extreme-value multiplier for a band on so many points."""
+    root = np.sqrt(2 * np.log(max(points, 2)))
+    shift = np.log(-0.5 * np.log1p(-alpha)) + 0.5 * np.log(2 * np.pi * root**2)
+    return float(root - shift / root)
+
+
+def band(estimate: Array, reference: Array, se: Array, multiple: float) -> tuple[Array, Array]:
+    """Return limits around the point between the sparse and the reference fit.
+
+    The reference is unbiased but noisy; the sparse fit is precise unless its support is
+    wrong. Their mean errs less than the reference, and the cap on its pull bounds what
+    a wrong support can do. The limits are then widened to hold the sparse fit.
+    """
+    centre = reference + np.clip((estimate - reference) / 2, -MAX_PULL * se, MAX_PULL * se)
+    return np.minimum(centre - multiple * se, estimate), np.maximum(
+        centre + multiple * se, estimate
+    )
+
+
+def hull(estimate: Array, reference: Array, se: Array, multiple: float) -> tuple[Array, Array]:
+    """Return limits that hold the intervals around both fits.
+
+    An integral averages noise away but not the bias of a wrong support, so it needs more
+    protection than a single point.
+    """
+    low, high = np.minimum(estimate, reference), np.maximum(estimate, reference)
+    return low - multiple * se, high + multiple * se

@@ -1,0 +1,40 @@
+"""Numbers as they stand in tables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import floor, isfinite, log10
+
+#: A p-value below each of these earns a star, as in statsmodels' ``summary_col``.
+STAR_LEVELS = (0.1, 0.05, 0.01)
+STAR_NOTE = "* p < 0.1, ** p < 0.05, *** p < 0.01."
+
+
+def matched(values: Sequence[float], se: float, digits: int | None = None) -> list[str]:
+    """Write values to the decimal of a standard error's third digit, or to ``digits``."""
+    if digits is None:
+        digits = max(2 - floor(log10(se)), 0) if isfinite(se) and se > 0 else 3
+        largest = max(abs(value) for value in values)
+        if digits > 6 or largest >= 10.0 ** (8 - digits - (digits > 0)):
+            return [f"{value:.2e}" for value in values]
+    return [f"{round(value, digits) + 0.0:.{digits}f}" for value in values]
+
+
+def statistic(value: float) -> str:
+    """Write a test statistic."""
+    return f"{value:.2f}" if abs(value) < 1e4 else f"{value:.1e}"
+
+
+def pvalue(value: float) -> str:
+    """Write a p-value, which is never shown as zero."""
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def stars(value: float) -> str:
+    """Return the stars of a p-value."""
+    return "*" * sum(value < level for level in STAR_LEVELS)
+
+
+def percent(level: float) -> str:
+    """Write a confidence level."""
+    return f"{100 * level:.6g}%"

@@ -1,0 +1,1 @@
+"""Labelled results: one fit, its coefficient curves, several levels, and their files."""
