@@ -168,10 +168,10 @@ def _choices(
     return choices
 
 
-def estimate(start: Start, q: float, settings: Settings, dependence: float = 1.0) -> Estimate:
+def estimate(start: Start, q: float, settings: Settings) -> Estimate:
     """Tune and fit the model at level ``q``."""
     design = start.quadratic.design
-    pilot = fit_pilot(start, q, settings.kernel, dependence)
+    pilot = fit_pilot(start, q, settings.kernel)
     if settings.bandwidth is None:
         loss = choose_loss(pilot)
     else:

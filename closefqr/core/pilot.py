@@ -49,10 +49,14 @@ def _clipped_moment(block: Block, coef: Array, low: float, high: float) -> Array
     return (block.w * np.clip(block.y - block.x @ coef, low, high)) @ block.x
 
 
+def affordable_degrees(design: Design) -> float:
+    """Return the degrees of freedom for each curve that leave six rows to each of them."""
+    return max((design.n - design.n_scalars) / max(len(design.curves), 1) / 6, 1.5)
+
+
 def warm_start(design: Design) -> Start:
     """Fit least squares to clipped residuals, with a fixed amount of smoothing."""
-    spare = (design.n - design.n_scalars) / max(len(design.curves), 1)
-    degrees = float(np.clip(spare / 6, 1.5, START_DEGREES))
+    degrees = min(START_DEGREES, affordable_degrees(design))
     coef, resid = np.zeros(design.size), design.y
     model = Quadratic(design, coef, 1.0)
     shapes = [Shape(curve.basis.everywhere(), 1.0) for curve in design.curves]
@@ -68,11 +72,8 @@ def warm_start(design: Design) -> Start:
     return Start(model, tuple(shapes), coef, resid)
 
 
-def fit_pilot(start: Start, q: float, kernel: str, dependence: float = 1.0) -> Pilot:
-    """Alternate between the fit, the noise and each curve's smoothing.
-
-    ``dependence`` is the factor by which correlated rows overstate the information.
-    """
+def fit_pilot(start: Start, q: float, kernel: str) -> Pilot:
+    """Alternate between the fit, the noise and each curve's smoothing."""
     design, shapes, coef, resid = start.quadratic.design, start.shapes, start.coef, start.resid
     shift = design.quantile(resid, q)
     if design.constant is not None:
@@ -88,7 +89,7 @@ def fit_pilot(start: Start, q: float, kernel: str, dependence: float = 1.0) -> P
         quadratic = replace(
             start.quadratic,
             target=design.gram @ coef - solution.gradient / noise.curvature,
-            gain=design.effective_n * noise.curvature**2 / noise.variance / dependence,
+            gain=design.effective_n * noise.curvature**2 / noise.variance,
         )
         settled = abs(np.log(noise.scale / before.scale)) < SETTLED
         if round_ == MAX_ROUNDS or (settled and (round_ > 1 or not shapes)):

@@ -55,8 +55,9 @@ def find_family(name: str, columns: list[str]) -> dict[int, str]:
             f"The column {columns[renamed[0]]!r} looks like a repeated header that pandas "
             f"renamed. A grid point of {name!r} may appear only once: drop or rename it."
         )
+    lowered = {suffix.lower() for suffix in suffixes}
     for other in _families(name.lower(), [column.lower() for column in columns]):
-        strays = [p for p, suffix in other.items() if suffix not in {s.lower() for s in suffixes}]
+        strays = [p for p, suffix in other.items() if suffix not in lowered]
         if min(family) in other and 0 < len(strays) == len(other) - len(family) < len(family):
             raise DataError(
                 f"The column {columns[strays[0]]!r} differs only in case from the columns of "

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from ..core.arrays import Array
 
-#: Draws of the largest |t|. They put the 95% point within about 0.3% of its value.
-DRAWS = 20_000
+#: Draws of the largest |t|. They put the 95% point within about 0.5% of its value.
+DRAWS = 10_000
 #: A band's centre moves towards the sparse estimate by at most this many standard errors.
 MAX_PULL = 1.0
 
@@ -28,17 +30,19 @@ def standard_errors(rows: Array, covariance: Array) -> Array:
     return np.sqrt(np.maximum(np.einsum("ij,ij->i", rows @ covariance, rows), 0.0))
 
 
+@lru_cache(maxsize=2)
+def _draws(size: int) -> Array:
+    """Return Normal draws in parts that fit in cache. Making them is most of a band's cost."""
+    return np.random.default_rng(0).standard_normal((40, DRAWS // 40, size))
+
+
 def simultaneous_value(rows: Array, covariance: Array, alpha: float, df: float) -> float:
     """Return the ``1 - alpha`` quantile of the largest |t| over the rows, by simulation."""
     values, vectors = np.linalg.eigh(covariance)
     # The symmetric root is unique, so the same draws give the same answer in any units.
     loadings = rows @ (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
     loadings /= np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), np.finfo(float).tiny)
-    rng = np.random.default_rng(0)
-    largest = [
-        np.abs(rng.standard_normal((DRAWS // 10, len(covariance))) @ loadings.T).max(axis=1)
-        for _ in range(10)
-    ]
+    largest = [np.abs(part @ loadings.T).max(axis=1) for part in _draws(len(covariance))]
     # Beyond the draws' reach, the tail is continued at the same multiple of Bonferroni's.
     reach = max(alpha, 20 / DRAWS)
     level = 2 * ndtr(-np.quantile(largest, 1 - reach)) * alpha / reach

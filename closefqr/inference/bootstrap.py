@@ -73,16 +73,17 @@ def _wild_values(resid: Array, pool: Array) -> tuple[Array, Array]:
     paper's weights would squash one tail and stretch the other.
     """
     ranks = (np.argsort(np.argsort(np.abs(resid))) + 0.5) / len(resid)
-    return -_size_at(ranks, -pool[pool < 0]), _size_at(ranks, pool[pool > 0])
+    below, above = -pool[pool < 0], pool[pool > 0]
+    near = int((min(len(below), len(above)) + 1) ** float(__import__("os").environ.get("NR", .7)))
+    return -_size_at(ranks, below, near), _size_at(ranks, above, near)
 
 
-def _size_at(ranks: Array, sizes: Array) -> Array:
+def _size_at(ranks: Array, sizes: Array, near: int) -> Array:
     """Return quantiles of the sizes, with the smallest spread evenly.
 
     The variance rests on the density at zero, which a few gaps would measure badly.
     """
     sizes = np.sort(np.append(sizes, 0.0))
-    near = int(len(sizes) ** 0.7)
     sizes[:near] = np.linspace(0.0, sizes[near - 1], near)
     return np.interp(ranks, np.linspace(0.0, 1.0, len(sizes)), sizes)
 

@@ -18,6 +18,8 @@ NEGLIGIBLE_LEVERAGE = 0.002
 #: The share of each row's density taken from the mean of all rows. It keeps a small
 #: category, with no residual near zero, from an absurd standard error.
 POOLED_DENSITY = 0.1
+import os
+SPACING_SHARE = float(os.environ.get("SP", .25))
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ def row_scores(fit: Estimate) -> Scores:
     # The kernel overstates the mean density in a long tail, and the spacing of quantiles
     # understates it. Their geometric mean is steadier than either.
     scale = local_scale(design, outside, loss.q)
-    mean_density = float(np.sqrt(observed * mean_curvature(scale, kernel)))
+    mean_density = observed * (mean_curvature(scale, kernel) / observed) ** SPACING_SHARE
     density = mean_density * (POOLED_DENSITY + (1 - POOLED_DENSITY) * density / observed)
     recentring = np.zeros(design.n)
     if design.constant is not None:

@@ -7,8 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array, Cholesky, joint_eigen
+from ..core.design import Shape
 from ..core.estimator import Estimate, Settings, solve
+from ..core.evidence import smoothing_for
 from ..core.parallel import Parallelism
+from ..core.pilot import affordable_degrees
 from ..core.solver import recentre
 from .bootstrap import split_wild_bootstrap
 from .cluster import jackknife
@@ -18,6 +21,9 @@ from .sandwich import bread_and_meat, row_scores, sandwich
 #: The reference fit is smoothed less than the evidence asks, by this factor. The evidence
 #: balances bias and noise on average, and a band must also hold where the curve bends most.
 UNDERSMOOTH = 3.0
+#: Its curves have at least so many degrees of freedom. Where the evidence finds no more
+#: than a straight line, a band must still allow for a bump too faint to detect.
+LEAST_DEGREES = 6.0
 
 
 @dataclass(frozen=True)
@@ -57,15 +63,32 @@ def _excess(larger: Array, smaller: Array) -> Array:
     return (loadings * np.clip(2 * values - 1, 0.0, 1.0)) @ loadings.T
 
 
+def _reference_shape(fit: Estimate, which: int, method: str) -> Shape:
+    """Return the shape of one curve in the reference fit.
+
+    A curve is given the freedom that it would have without the curves that it repeats.
+    Otherwise whichever the pilot favoured would leave the other a straight line with a
+    narrow band, although the data cannot tell which of them acts.
+    """
+    design, pilot, shape = fit.design, fit.pilot, fit.pilot.shapes[which]
+    smoothing, repeats = shape.smoothing, design.overlap[which] > 0
+    if repeats.any():
+        others = [s.dropped() if out else s for s, out in zip(pilot.shapes, repeats, strict=True)]
+        smoothing = min(smoothing, pilot.quadratic.curve(which, others).smooth(shape)[1].smoothing)
+    values, _ = pilot.quadratic.curve(which, [s.dropped() for s in pilot.shapes]).spectrum(shape)
+    degrees = min(LEAST_DEGREES, affordable_degrees(design))
+    smoothing = min(smoothing / UNDERSMOOTH, smoothing_for(values, degrees))
+    if method == "sql":
+        smoothing = min(smoothing, fit.shapes[which].smoothing)
+    return replace(shape, smoothing=smoothing)
+
+
 def assess(
     fit: Estimate, settings: Settings, n_boot: int | None, parallelism: Parallelism
 ) -> Uncertainty:
     """Estimate covariances by the sandwich, the jackknife if there are groups, or draws."""
     design, pilot, groups = fit.design, fit.pilot, settings.groups
-    shapes = [replace(s, smoothing=s.smoothing / UNDERSMOOTH) for s in pilot.shapes]
-    if settings.method == "sql":
-        pairs = zip(shapes, fit.shapes, strict=True)
-        shapes = [min(pair, key=lambda shape: shape.smoothing) for pair in pairs]
+    shapes = [_reference_shape(fit, which, settings.method) for which in range(len(fit.shapes))]
     reference = solve(pilot, fit.loss, shapes, exact=False) if shapes else fit.solution
 
     scores = row_scores(fit)
