@@ -18,6 +18,7 @@ from ..core.pilot import warm_start
 from ..core.rows import Block, LocalRows
 from ..core.solver import minimize, rough
 from ..core.splits import assign_folds
+from .sandwich import Scores
 
 #: Draws in one task. It is fixed, so that the numbers do not depend on the workers.
 CHUNK = 25
@@ -31,8 +32,17 @@ RIDGE = 1e-9
 class _Refit:
     """A model fitted to one half, in coordinates of its own.
 
-    ``to_whole`` turns a change in these coordinates into the change that it would
-    make to the whole sample's coefficients, if the other half stayed as it is.
+    Attributes
+    ----------
+    block
+        Each of the half's rows twice. The draws then have as many rows beyond the
+        quantile as the sample has; with half as many, they understate the error in tails.
+    below, above
+        The two values that each row's error may take.
+    centre, density
+        The mean row, weighted by its density at the quantile, and the mean density.
+    to_whole
+        Turns a move in these coordinates into this half's part of the whole sample's error.
     """
 
     block: Block
@@ -43,25 +53,23 @@ class _Refit:
     below: Array
     above: Array
     constant: Array | None
+    centre: Array
+    density: float
     to_whole: Array
     tolerance: float
 
     def draw(self, negative: Array) -> Array:
         """Refit with these rows below the fit, and return the coefficients' move."""
-        x = self.block.x
-        block = replace(self.block, y=x @ self.coef + np.where(negative, self.below, self.above))
-        coef = minimize(
-            LocalRows([block]),
-            self.loss,
-            self.penalty,
-            self.coef,
-            guess=self.guess,
-            tolerance=self.tolerance,
-        ).coef
-        if self.constant is not None:
-            shift = quantile(block.y - x @ coef, self.loss.q, block.w)
-            coef = coef + shift * self.constant
-        return self.to_whole @ (coef - self.coef)
+        y = self.block.x @ self.coef + np.where(negative, self.below, self.above)
+        rows = LocalRows([replace(self.block, y=y)])
+        refit = minimize(
+            rows, self.loss, self.penalty, self.coef, guess=self.guess, tolerance=self.tolerance
+        )
+        move = refit.coef - self.coef
+        if self.constant is not None:  # re-centre on the exact quantile, to first order
+            shift = (self.loss.q - self.block.w @ negative) / self.density - self.centre @ move
+            move += shift * self.constant
+        return self.to_whole @ move
 
 
 def _wild_values(resid: Array, pool: Array) -> tuple[Array, Array]:
@@ -72,9 +80,9 @@ def _wild_values(resid: Array, pool: Array) -> tuple[Array, Array]:
     ``-2q|r|`` and ``2(1-q)|r|``. Further out, where a smoothed loss also looks, the
     paper's weights would squash one tail and stretch the other.
     """
-    ranks = (np.argsort(np.argsort(np.abs(resid))) + 0.5) / len(resid)
+    ranks = (np.argsort(np.argsort(np.abs(resid), kind="stable")) + 0.5) / len(resid)
     below, above = -pool[pool < 0], pool[pool > 0]
-    near = int((min(len(below), len(above)) + 1) ** float(__import__("os").environ.get("NR", .7)))
+    near = int((min(len(below), len(above)) + 1) ** 0.7)
     return -_size_at(ranks, below, near), _size_at(ranks, above, near)
 
 
@@ -89,7 +97,7 @@ def _size_at(ranks: Array, sizes: Array, near: int) -> Array:
 
 
 def _refit(
-    fit: Estimate, pool: Array, index: Array, shapes: Sequence[Shape], axes: Array
+    fit: Estimate, scores: Scores, index: Array, shapes: Sequence[Shape], axes: Array
 ) -> _Refit:
     """Fit the rows at ``index`` within the span of the columns of ``axes``."""
     design, curvature = fit.design, fit.curvature
@@ -107,19 +115,22 @@ def _refit(
     if design.constant is not None:
         constant = axes.T @ design.constant
         resid -= quantile(resid, fit.loss.q, block.w)
-    # For equal halves this is one half, which gives the paper's average, halved. Where a
+    density = block.w * scores.density[index]
+    pool = scores.resid - design.quantile(scores.resid, fit.loss.q)
+    # For equal halves this gives the mean of their variances for the whole sample. Where a
     # category lies in one half alone, that half's variance for it passes undiminished.
     share = len(index) / design.n if design.weights is None else design.weights[index].sum()
-    to_whole = axes @ total.solve(share * (gram + penalty / curvature))
     return _Refit(
-        block,
+        Block(np.vstack([block.x] * 2), np.tile(block.y, 2), np.tile(block.w, 2) / 2),
         fit.loss,
         penalty,
         guess,
         coef,
-        *_wild_values(resid, pool),
+        *_wild_values(np.tile(resid, 2), pool),
         constant,
-        to_whole,
+        density @ block.x / density.sum(),
+        scores.exact_density,
+        np.sqrt(2) * axes @ total.solve(share * (gram + penalty / curvature)),
         tolerance,
     )
 
@@ -151,7 +162,7 @@ def split_wild_bootstrap(
     fit: Estimate,
     settings: Settings,
     reference: Sequence[Shape],
-    resid: Array,
+    scores: Scores,
     n_boot: int,
     parallelism: Parallelism,
 ) -> tuple[Array, Array]:
@@ -173,13 +184,12 @@ def split_wild_bootstrap(
         )
     selected = parallelism.silent().map(_select, selecting)
 
-    pool = resid - design.quantile(resid, fit.loss.q)
     full_axes, tasks = _informed_axes(fit, reference), []
     counts = [n_boot // 2, n_boot - n_boot // 2]
     for index, shapes, count, seed in zip(halves, selected, counts, seeds, strict=False):
         refits = (
-            _refit(fit, pool, index, reference, full_axes),
-            _refit(fit, pool, index, shapes, np.eye(design.size)[:, design.free(shapes)]),
+            _refit(fit, scores, index, reference, full_axes),
+            _refit(fit, scores, index, shapes, np.eye(design.size)[:, design.free(shapes)]),
         )
         sizes = np.diff([*range(0, count, CHUNK), count]).tolist()
         tasks += [(refits, *task) for task in zip(sizes, seed.spawn(len(sizes)), strict=True)]

@@ -18,8 +18,11 @@ NEGLIGIBLE_LEVERAGE = 0.002
 #: The share of each row's density taken from the mean of all rows. It keeps a small
 #: category, with no residual near zero, from an absurd standard error.
 POOLED_DENSITY = 0.1
-import os
-SPACING_SHARE = float(os.environ.get("SP", .25))
+#: The weight of the quantiles' spacing, against the kernel, in the mean density. This
+#: share keeps coverage level between Normal and Cauchy noise at q = 0.1.
+SPACING_SHARE = 1 / 3
+#: The correction for a noisy Hessian is of first order, and is trusted no further than this.
+MAX_INFLATION = 0.1
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class Scores:
         The conditional density at the quantile.
     leverage
         The pull of the row on its own fitted value.
+    exact_density
+        The mean density at the quantile itself, unsmoothed.
     """
 
     resid: Array
@@ -46,6 +51,7 @@ class Scores:
     recentring: Array
     density: Array
     leverage: Array
+    exact_density: float
 
 
 def _leverage(block: Block, free: Array, factor: Cholesky) -> Array:
@@ -72,18 +78,21 @@ def row_scores(fit: Estimate) -> Scores:
     density = kernel.curvature(outside)
     observed = design.mean(density)
     # The kernel overstates the mean density in a long tail, and the spacing of quantiles
-    # understates it. Their geometric mean is steadier than either.
+    # understates it. A blend of the two is steadier than either.
     scale = local_scale(design, outside, loss.q)
     mean_density = observed * (mean_curvature(scale, kernel) / observed) ** SPACING_SHARE
-    density = mean_density * (POOLED_DENSITY + (1 - POOLED_DENSITY) * density / observed)
+    relative = POOLED_DENSITY + (1 - POOLED_DENSITY) * density / observed
+    # Noise in a Hessian inflates its inverse, by about this share.
+    mean_density *= 1 + min(design.mean(leverage) * design.mean((relative - 1) ** 2), MAX_INFLATION)
+    density = mean_density * relative
+    exact_density = float(normal_density(ndtri(loss.q)) / local_scale(design, outside, loss.q, 0.7))
     recentring = np.zeros(design.n)
     if design.constant is not None:
         # A row on the fitted quantile counts half, whichever way rounding put it.
         step = SmoothedLoss(loss.q, 1e-3 * fit.pilot.loss.width)
         side = step.slope(outside - design.quantile(outside, loss.q))
-        exact_density = normal_density(ndtri(loss.q)) / local_scale(design, outside, loss.q, 0.7)
         recentring = side * (mean_density / exact_density) - fresh
-    return Scores(outside, loss.slope(resid), fresh, recentring, density, leverage)
+    return Scores(outside, loss.slope(resid), fresh, recentring, density, leverage, exact_density)
 
 
 def _moments(block: Block, density: Array, squares: Array, cross: Array) -> tuple[Array, ...]:

@@ -24,6 +24,9 @@ UNDERSMOOTH = 3.0
 #: Its curves have at least so many degrees of freedom. Where the evidence finds no more
 #: than a straight line, a band must still allow for a bump too faint to detect.
 LEAST_DEGREES = 6.0
+#: Full-basis draws vary about this much more than selected ones merely from having more
+#: coefficients. Any excess shows a scalar that depends on which support was selected.
+SPARE_VARIANCE = 1.1
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class Uncertainty:
         Its covariance, with the bias of smoothing counted as variance.
     selected
         The covariance of the fit on its support, as if that had been known.
+    scalars
+        The covariance of the scalar coefficients, no longer centred.
     pvalues
         For each curve, the test that it is zero throughout.
     df
@@ -49,6 +54,7 @@ class Uncertainty:
     reference: Array
     full: Array
     selected: Array
+    scalars: Array
     pvalues: tuple[float, ...]
     df: float
     hessian: Array
@@ -104,9 +110,7 @@ def assess(
             for meat, (penalty, free) in zip(meats, models, strict=True)
         )
     else:
-        full, selected = split_wild_bootstrap(
-            fit, settings, shapes, scores.resid, n_boot, parallelism
-        )
+        full, selected = split_wild_bootstrap(fit, settings, shapes, scores, n_boot, parallelism)
         if groups is not None:
             # Draws are independent across rows, so what dependence adds is put back.
             for covariance, meat, (penalty, free) in zip(
@@ -123,4 +127,8 @@ def assess(
         for which in range(len(shapes))
     )
     centre = recentre(design, reference.coef, fit.loss.q)[0]
-    return Uncertainty(centre, 0.5 * (full + full.T), selected, pvalues, df, hessian, clusters)
+    d, full = design.n_scalars, 0.5 * (full + full.T)
+    scalars, split = (design.uncentre(design.uncentre(c)[:d].T)[:d] for c in (full, selected))
+    if n_boot is not None and d:
+        scalars = split + _excess(scalars / SPARE_VARIANCE, split)
+    return Uncertainty(centre, full, selected, scalars, pvalues, df, hessian, clusters)

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from ..results.single import FunctionalQuantRegResults
 
 TITLE = "Functional Quantile Regression Results"
+#: A curve that is dropped with a p-value below this gets a note.
+DOUBTFUL_DROP = 0.01
 
 
 def method_of(fit: FunctionalQuantRegResults) -> str:
@@ -52,6 +54,12 @@ def notes_on(fit: FunctionalQuantRegResults) -> Iterator[str]:
             yield (
                 f"The curves {labels[i]} and {labels[j]} nearly repeat each other, so either "
                 "can stand in for the other. Their summed effect is better determined."
+            )
+    for name, curve in fit.curves.items():
+        if not curve.support and curve.pvalue < DOUBTFUL_DROP:
+            yield (
+                f"f({name}) was dropped to keep the model sparse, but its p-value is small: "
+                "do not conclude that it has no effect."
             )
     if ledger.filled:
         yield f"Interpolation filled {count(ledger.filled, 'missing value')} in curves."

@@ -134,8 +134,6 @@ def make_record(
     scalars = design.uncentre(fit.coef)
     if design.constant is not None:
         scalars = scalars + design.y_centre * design.constant
-    # The split bootstrap prices the selection itself. The sandwich does so by not selecting.
-    covariance = uncertainty.selected if cov_type == "wild" else uncertainty.full
     baseline = design.mean(check_loss(design.y - design.quantile(design.y, q), q))
     on_fit = np.abs(fit.resid) <= 1e-12 * design.y_scale
     return Record(
@@ -157,7 +155,7 @@ def make_record(
         full=uncertainty.full,
         selected=uncertainty.selected,
         scalars=scalars[:d],
-        scalar_covariance=design.uncentre(design.uncentre(covariance)[:d].T)[:d],
+        scalar_covariance=uncertainty.scalars,
         curves=curves,
         fitted=design.y - fit.resid + design.y_centre,
         resid=fit.resid,

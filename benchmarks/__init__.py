@@ -1,0 +1,1 @@
+"""Studies of accuracy, coverage and speed. Run one as ``python -m benchmarks.paper``."""
