@@ -14,7 +14,7 @@ from .rows import Block
 #: The bias that smoothing may leave in any contrast, in its standard errors.
 TOLERATED_BIAS = 0.2
 #: The pilot's bandwidth is narrowed to no less than this share.
-NARROWEST = 1 / 3
+NARROWEST = 1 / 4
 
 
 def _moment(block: Block, values: Array) -> Array:
@@ -55,5 +55,7 @@ def choose_loss(pilot: Pilot) -> SmoothedLoss:
     bias = response * np.sqrt(_spread_signal(pilot) / noise.variance)
     if bias <= TOLERATED_BIAS:
         return loss
-    share = max(float(np.sqrt(TOLERATED_BIAS / bias)), NARROWEST)
+    # Where the spread clearly varies, a finite sample biases slopes the same way as
+    # smoothing does, so the kernel is narrowed further than h squared alone would ask.
+    share = max(float(TOLERATED_BIAS / bias), NARROWEST)
     return replace(loss, bandwidth=share * loss.bandwidth)

@@ -21,7 +21,18 @@ from .design import Design, Shape
 #: The grid of smoothing values, relative to the largest eigenvalue of the information.
 SMOOTHING_GRID = np.logspace(0.0, -15.0, 151)
 
-Spectra = dict[tuple[bytes, float], tuple[Array, Array]]
+#: The most cells of Cholesky factors that one curve keeps for reuse.
+KEPT_CELLS = 2**24
+
+
+@dataclass(frozen=True)
+class Decompositions:
+    """Work that depends on the Gram matrix alone, and so serves every quantile level."""
+
+    spectra: dict[tuple[bytes, float], tuple[Array, Array]] = field(default_factory=dict)
+    factors: dict[tuple[bytes, float, float], tuple[Array, Cholesky, float]] = field(
+        default_factory=dict
+    )
 
 
 @dataclass(frozen=True)
@@ -34,15 +45,15 @@ class CurveModel:
         The loss is ``coef @ gram @ coef / 2 - target @ coef``.
     gain
         The factor that turns the loss into a negative log likelihood.
-    spectra
-        The eigendecompositions found so far, which depend on ``gram`` alone.
+    known
+        The decompositions found so far.
     """
 
     basis: SplineBasis
     gram: Array
     target: Array
     gain: float
-    spectra: Spectra = field(default_factory=dict)
+    known: Decompositions = field(default_factory=Decompositions)
 
     @cached_property
     def _least_smoothing(self) -> float:
@@ -58,24 +69,34 @@ class CurveModel:
         """Return the score of a shape at its own smoothing."""
         if not shape.kept:
             return 0.0
-        free, gram, prior = self._parts(shape)
-        prior *= max(shape.smoothing, self._least_smoothing)
-        posterior, target = Cholesky(gram + prior), self.target[free]
-        fit = float(target @ posterior.solve(target))
-        return posterior.log_det() - Cholesky(prior).log_det() - self.gain * fit
+        key, factors = (
+            (shape.support.tobytes(), shape.edge_weight, shape.smoothing),
+            self.known.factors,
+        )
+        if (found := factors.get(key)) is None:
+            free, gram, prior = self._parts(shape)
+            prior *= max(shape.smoothing, self._least_smoothing)
+            posterior = Cholesky(gram + prior)
+            found = free, posterior, posterior.log_det() - Cholesky(prior).log_det()
+            if len(factors) * self.gram.size < KEPT_CELLS:
+                factors[key] = found
+        free, posterior, complexity = found
+        whitened = posterior.whiten(self.target[free])
+        return complexity - self.gain * float(whitened @ whitened)
 
     def spectrum(self, shape: Shape) -> tuple[Array, Array]:
         """Return the eigenvalues and eigenvectors of the information against the prior."""
         key = shape.support.tobytes(), shape.edge_weight
-        if key not in self.spectra:
+        spectra = self.known.spectra
+        if key not in spectra:
             free, gram, prior = self._parts(shape)
             values, local = joint_eigen(gram, prior)
             vectors = np.zeros((self.basis.size, len(free)))
             vectors[free] = local
             # What is left below this share is rounding error, not information.
             informed = max(int((values > 1e-15 * values[0]).sum()), 1)
-            self.spectra[key] = np.maximum(values[:informed], 1e-200), vectors[:, :informed]
-        return self.spectra[key]
+            spectra[key] = np.maximum(values[:informed], 1e-200), vectors[:, :informed]
+        return spectra[key]
 
     def smooth(self, shape: Shape, candidates: Array | None = None) -> tuple[float, Shape]:
         """Return the best score over the smoothing, and the shape that has it."""
@@ -108,14 +129,14 @@ class Quadratic:
 
     Its Hessian is the expected one, the design's Gram matrix. The observed one rests on
     the few rows within a bandwidth of the fit, and its noise would pass for signal.
-    `CurveModel` describes the attributes. ``spectra`` serves each curve while it is
+    `CurveModel` describes the attributes. ``known`` serves each curve while it is
     the only one kept, and so can be shared between quantile levels.
     """
 
     design: Design
     target: Array
     gain: float
-    spectra: dict[int, Spectra] = field(default_factory=dict)
+    known: dict[int, Decompositions] = field(default_factory=dict)
 
     def curve(self, which: int, shapes: Sequence[Shape]) -> CurveModel:
         """Return the model of one curve, given the shapes of the others."""
@@ -124,12 +145,13 @@ class Quadratic:
         free = self.design.free(others)
         factor = Cholesky(submatrix(gram + self.design.penalty(others), free))
         cross = factor.whiten(gram[free, curve.columns])
+        fresh = Decompositions()
         return CurveModel(
             curve.basis,
             gram[curve.columns, curve.columns] - cross.T @ cross,
             self.target[curve.columns] - factor.whiten(self.target[free]) @ cross,
             self.gain,
-            {} if any(s.kept for s in others) else self.spectra.setdefault(which, {}),
+            fresh if any(s.kept for s in others) else self.known.setdefault(which, fresh),
         )
 
     def solve(self, shapes: Sequence[Shape]) -> Array:

@@ -12,7 +12,7 @@ from .evidence import Quadratic, smoothing_for
 from .loss import SmoothedLoss
 from .noise import Noise, describe, left_out
 from .rows import Block
-from .solver import Solution, fit_shapes, rough
+from .solver import ROUGH, Solution, fit_shapes, rough
 
 #: Degrees of freedom of each curve in the first, least-squares fit.
 START_DEGREES = 10.0
@@ -82,7 +82,9 @@ def fit_pilot(start: Start, q: float, kernel: str) -> Pilot:
     noise = describe(design, (resid - shift) / max(1.0 - leverage, 0.2), q, kernel)
     for round_ in range(1, MAX_ROUNDS + 1):
         loss, before = noise.loss, noise
-        solution = fit_shapes(design, loss, noise.curvature, shapes, coef, rough(design))
+        # The first round only finds the smoothing, which needs less precision.
+        tolerance = ROUGH if round_ == 1 and shapes else rough(design)
+        solution = fit_shapes(design, loss, noise.curvature, shapes, coef, tolerance)
         coef = solution.coef
         resid = left_out(design.residuals(coef), loss, noise.curvature, leverage)
         noise = describe(design, resid, q, kernel)

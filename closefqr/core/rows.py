@@ -37,10 +37,18 @@ class Block:
     start: int = 0
 
     def gram(self, weights: Array, columns: Array | None = None) -> Array:
-        """Return ``x.T @ diag(weights) @ x`` for non-negative weights."""
+        """Return ``x.T @ diag(weights) @ x``, visiting only the rows that have weight."""
         x = self.x if columns is None else self.x.take(columns, axis=1)
-        scaled = x * np.sqrt(weights)[:, None]
-        return scaled.T @ scaled
+        if weights.min() > 0:
+            return _square(x * np.sqrt(weights)[:, None])
+        parts = (
+            x[rows] * np.sqrt(np.abs(weights[rows]))[:, None] for rows in (weights > 0, weights < 0)
+        )
+        return np.subtract(*map(_square, parts))
+
+
+def _square(x: Array) -> Array:
+    return x.T @ x
 
 
 def add(total: Any, term: Any) -> Any:

@@ -23,7 +23,7 @@ from .table import Table
 from .terms import placeholder
 
 #: Cells of a curve that are read and projected at one time.
-CHUNK_CELLS = 2**21
+CHUNK_CELLS = 2**22
 
 
 @dataclass(frozen=True)

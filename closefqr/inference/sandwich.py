@@ -97,11 +97,14 @@ def row_scores(fit: Estimate) -> Scores:
 
 def _moments(block: Block, density: Array, squares: Array, cross: Array) -> tuple[Array, ...]:
     w = block.w
-    return (
-        block.gram(w * density),
-        block.gram(w * w * squares),
-        (w * w * cross) @ block.x,
-    )
+    return block.gram(w * density), block.gram(w * w * squares), (w * w * cross) @ block.x
+
+
+def _common_value(values: Array) -> tuple[float, Array]:
+    """Split values into their median and the rest, with rounding error set to zero."""
+    common = float(np.median(values[:: len(values) // 1000 + 1]))
+    rest = values - common
+    return common, np.where(np.abs(rest) > 1e-9 * common, rest, 0.0)
 
 
 def intercept_pull(fit: Estimate, hessian: Array) -> Array:
@@ -119,8 +122,14 @@ def bread_and_meat(fit: Estimate, scores: Scores) -> tuple[Array, Array]:
     squares = scores.fresh**2
     squares += scores.leverage * (design.mean(squares) - squares)
     own = (1 - scores.leverage) * scores.recentring
-    hessian, meat, cross = design.rows.sum(
-        _moments, per_row=[scores.density, squares, scores.fresh * own]
+    # In a large sample most rows are far from the fit and share one value. The Gram matrix
+    # stands in for them, and only the others are visited.
+    usual_density, density = _common_value(scores.density)
+    usual_square, squares = _common_value(squares) if design.weights is None else (0.0, squares)
+    hessian, meat, cross = design.rows.sum(_moments, per_row=[density, squares, scores.fresh * own])
+    hessian, meat = (
+        hessian + usual_density * design.gram,
+        meat + usual_square / design.n * design.gram,
     )
     weights = 1 / design.n if design.weights is None else design.weights
     extra = design.mean(weights * own * scores.recentring)
