@@ -1,0 +1,68 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import dates, pyplot
+from numpy.testing import assert_allclose
+
+import closefqr as cq
+
+from ..helpers import FORMULA, split
+
+PLOTS = {
+    "plot": (lambda r, ax: r[0.5].plot(ax), 1),
+    "curve": (lambda r, ax: r[0.5].curves["x"].plot(ax), 1),
+    "tuning": (lambda r, ax: r[0.5].plot_tuning(ax), 1),
+    "diagnostics": (lambda r, ax: r[0.5].plot_diagnostics(ax), 2),
+    "observed": (lambda r, ax: r.plot_curves(ax), 1),
+    "levels": (lambda r, ax: r.plot(ax, sql=True), 3),
+    "params": (lambda r, ax: r.plot_params(ax), 2),
+    "heat map": (lambda r, ax: r.plot_heatmap(ax), 1),
+}
+
+
+@pytest.mark.parametrize(("draw", "panels"), PLOTS.values(), ids=PLOTS)
+def test_plots_use_the_given_axes_and_never_show(levels, draw, panels, monkeypatch):
+    monkeypatch.setattr(pyplot, "show", pytest.fail)
+    figure, axes = pyplot.subplots(1, panels)
+    assert draw(levels, axes) is figure
+    assert all(own.has_data() for own in np.ravel(axes))
+    assert len(pyplot.get_fignums()) == 1
+    draw(levels, None).savefig(io.BytesIO(), format="pdf")
+    with pytest.raises(cq.OptionError, match="ax= needs"):
+        draw(levels, pyplot.subplots(1, 5)[1])
+
+
+def test_the_coefficient_plot_draws_the_estimate_and_the_smooth_fit(model, fit):
+    axes = fit.plot(sql=True).axes[0]
+    estimate, smooth = (line.get_data() for line in axes.lines[:2])
+    assert_allclose(estimate[1], fit.curves["x"](estimate[0]), atol=1e-12)
+    assert_allclose(smooth[1], model.fit(method="sql").curves["x"](smooth[0]), atol=0.01)
+    assert len(axes.patches) == 2  # a null region on each side
+
+
+def test_the_heat_map_masks_exact_zeros(levels):
+    mesh = levels.plot_heatmap().axes[0].collections[0]
+    edges = mesh.get_coordinates()[0, :, 0]
+    zero = [fit.curves["x"]((edges[1:] + edges[:-1]) / 2) == 0 for fit in levels.values()]
+    assert (mesh.get_array().mask == zero).all()
+
+
+def test_dates_and_awkward_labels_are_drawn(data):
+    scalars, curve = split(data.rename(columns={"y": "$\\y$"}))
+    curves = {"$\\x$": curve.set_axis(pd.date_range("2020-06-01", periods=31), axis=1)}
+    fits = cq.fqr("`$\\y$` ~ z + f(`$\\x$`)", scalars, curves=curves).fit([0.3, 0.5])
+    for figure in (fits.plot(), fits.plot_heatmap(), fits.plot_curves()):
+        figure.canvas.draw()
+        assert f"{dates.num2date(figure.axes[0].get_xlim()[0]):%F}" == "2020-06-01"
+    fits[0.5].plot_diagnostics().canvas.draw()
+
+
+@pytest.mark.parametrize(
+    "options", [{"select": "bic"}, {"method": "sql"}, {"sparsity": 0.01}, {"support": []}]
+)
+def test_the_tuning_plot_marks_the_choice(data, options):
+    fit = cq.fqr(FORMULA, data).fit(**options)
+    kept = sum(end - start for start, end in fit.curves["x"].support) / 30
+    assert fit.plot_tuning().axes[0].lines[1].get_xdata()[0] == pytest.approx(100 * kept)

@@ -1,0 +1,57 @@
+"""The real data sets, where they are present."""
+
+import numpy as np
+import pytest
+
+import closefqr as cq
+
+from .helpers import CROP
+
+
+@pytest.mark.parametrize(
+    ("q", "low", "high"), [(0.25, 13.03, 23.69), (0.5, 14.33, 19.42), (0.75, 13.22, 18.34)]
+)
+def test_soybean_findings(real, q, low, high):
+    fit = cq.fqr(CROP, real("soybean/soybean.csv")).fit(q)
+    curves = fit.curves.values()
+    assert low < fit.params["irrig"] < high
+    assert -0.85 < sum(curve.effect(213, 243)["estimate"] for curve in curves) < -0.45
+    for curve in curves:
+        assert (curve(np.arange(30, 152)) == 0).mean() >= 0.9
+        assert np.abs(np.diff(curve(curve.grid))).max() < 0.01
+
+
+def test_seasons_widen_the_soybean_intervals(real):
+    model = cq.fqr(CROP, real("soybean/soybean.csv"))
+    with pytest.warns(cq.InferenceWarning, match="19 clusters"):
+        clustered = model.fit(cov_type="cluster", cov_kwds={"groups": "season"})
+    assert 2 < clustered.bse["irrig"] / model.fit().bse["irrig"] < 5
+
+
+def test_tecator(real):
+    fit = cq.fqr("fat ~ f(absorbance)", real("tecator.csv")).fit()
+    assert fit.prsquared > 0.75
+    assert fit.curves["absorbance"](930) > 0  # where fat absorbs
+
+
+def test_dti_with_each_way_of_treating_gaps(real):
+    data, formula = real("dti.csv"), "pasat ~ sex + f(cca) + f(rcst)"
+    with pytest.raises(cq.DataError, match="'rcst' in 109 rows"):
+        cq.fqr(formula, data, missing="raise")
+    with pytest.warns(cq.DataWarning, match="interpolate"):
+        dropped = cq.fqr(formula, data)
+    for model, n in (
+        (dropped, len(data.dropna(subset=data.columns[5:]))),
+        (cq.fqr(formula, data, missing="interpolate"), 340),
+    ):
+        fit = model.fit(cov_type="cluster", cov_kwds={"groups": "id"})
+        assert fit.nobs == n
+        assert fit.fittedvalues.between(20, 70).all()
+        assert fit.bse["Intercept"] > model.fit().bse["Intercept"]
+
+
+def test_canada_has_fewer_rows_than_points(real):
+    fit = cq.fqr("np.log(precip) ~ C(region) + f(temp)", real("canada.csv")).fit()
+    assert fit.df_model < 15
+    assert 0.3 < fit.prsquared < 0.9
+    assert fit.bse.between(0.05, 3).all()
