@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from . import _options
 from ._checks import check_choice, check_flag, check_whole
-from ._messages import warn
+from ._messages import count, warn
 from .core.estimator import Settings, estimate
 from .core.loss import KERNEL_SD
 from .core.parallel import Parallelism, one_blas_thread
@@ -252,7 +252,8 @@ class FunctionalQuantReg:
         return {**vars(self), "_data": None} if self._on_dask() else vars(self)
 
     def __repr__(self) -> str:
-        return f"<FunctionalQuantReg {self.formula or 'from arrays'}, {len(self._ledger.index):,} rows>"
+        rows = count(len(self._ledger.index), "row")
+        return f"<FunctionalQuantReg {self.formula or 'from arrays'}, {rows}>"
 
 
 fqr = FunctionalQuantReg.from_formula

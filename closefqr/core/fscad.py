@@ -13,6 +13,8 @@ from .basis import SplineBasis
 SCAD_A = 3.7
 #: Hunter and Li's perturbation, as a share of λ. It keeps the weights finite.
 PERTURBATION = 1e-7
+#: The run ends when no size changes by this share of itself, or of a hundredth of λ.
+SETTLED = 1e-3
 
 
 def scad(size: Array, sparsity: float) -> Array:
@@ -69,7 +71,7 @@ def shrink(
     start: Array,
     *,
     max_rounds: int = 1000,
-    collapse: float = 1e-3,
+    collapse: float = 1e-2,
 ) -> Shrunk:
     """Run the paper's Algorithm 1.
 
@@ -79,8 +81,7 @@ def shrink(
         Takes a penalty's Hessian and a start, and returns the minimiser.
     collapse
         An interval is null below this share of λ, or of the curve's largest starting
-        size if that is less. The run ends when no size changes by a hundredth of that,
-        or by that share of itself.
+        size if that is less. Splines overlap, so sizes fall steeply but seldom to zero.
     """
     coef, converged = start, False
     sizes = [penalty.sizes(coef) for penalty in penalties]
@@ -92,7 +93,7 @@ def shrink(
         coef = solve(matrix, coef)
         before, sizes = sizes, [penalty.sizes(coef) for penalty in penalties]
         converged = all(
-            (np.abs(new - old) <= collapse * (0.01 * scale + new)).all()
+            (np.abs(new - old) <= SETTLED * (0.01 * scale + new)).all()
             for new, old, scale in zip(sizes, before, scales, strict=True)
         )
         if converged:

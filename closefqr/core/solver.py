@@ -38,7 +38,7 @@ class Solution:
 def value_and_gradient(block: Block, loss: SmoothedLoss, coef: Array) -> tuple[float, Array]:
     """Return a block's share of the mean loss and of its gradient."""
     value, slope = loss.value_and_slope(block.y - block.x @ coef)
-    return block.w @ value, -(block.w * slope) @ block.x
+    return float(block.w @ value), -(block.w * slope) @ block.x
 
 
 def hessian(block: Block, loss: SmoothedLoss, coef: Array, columns: Array | None) -> Array:
@@ -90,13 +90,13 @@ def minimize(
         decrement = float(slope @ step)
         length, point = 1.0, coef[free]
         # Near the minimum, rounding hides the gain, and the slope alone must judge.
-        noise = 1e-14 * (abs(value) + np.abs(point) @ magnitude @ np.abs(point))
+        noise = 1e-14 * (abs(value) + float(np.abs(point) @ magnitude @ np.abs(point)))
         at_rounding = 0 < previous <= decrement <= min(noise, ROUGH * loss.bandwidth)
         if decrement <= tolerance * loss.bandwidth or at_rounding:
             return Solution(coef, gradient, True)
         while True:
             trial = evaluate(point - length * step)
-            gain, overshoot = value - trial[1], -(trial[3] @ step) / decrement
+            gain, overshoot = value - trial[1], -float(trial[3] @ step) / decrement
             if gain >= 0.1 * length * decrement or (gain >= -noise and overshoot < 0.5):
                 break
             length /= max(2.0, min(1.0 + overshoot, 10.0))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_object_dtype
 
 from ..core.arrays import Array
 from ..errors import DataError
@@ -71,7 +72,9 @@ def read_points(
     labels: Sequence[Any] | Array | pd.Index, zone: str | None = None
 ) -> tuple[Array, Axis] | None:
     """Read labels as numbers or dates; return ``None`` if they are neither."""
-    index: Any = pd.Index(list(labels) if getattr(labels, "dtype", object) == object else labels)
+    index: Any = pd.Index(
+        list(labels) if is_object_dtype(getattr(labels, "dtype", object)) else labels
+    )
     if isinstance(index, pd.CategoricalIndex):
         index = pd.Index(list(index))
     if not len(index):

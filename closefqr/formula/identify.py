@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -28,9 +29,9 @@ def _check_rank(gram: Array, labels: Sequence[str]) -> None:
     scale = np.sqrt(gram.diagonal())
     correlation = gram / np.outer(scale, scale)
     left = Cholesky(correlation + 1e-14 * np.eye(len(gram))).lower.diagonal() ** 2
-    for last in np.flatnonzero(left < REDUNDANT):
+    for last in np.flatnonzero(left < REDUNDANT).tolist():
         weights = np.abs(Cholesky(correlation[:last, :last]).solve(correlation[:last, last]))
-        others = dict.fromkeys(labels[i] for i in np.flatnonzero(weights > 1e-4 * weights.max()))
+        others = dict.fromkeys(compress(labels, weights > 1e-4 * weights.max()))
         raise DataError(
             f"{labels[last]} is redundant: it is collinear with {', '.join(list(others)[:8])}. "
             "Remove one of them from the formula."
@@ -81,7 +82,9 @@ def check_identified(
             f"{count(design.n, 'usable row')}; it needs at least {unpenalised + 2}."
         )
     d = len(scalars)
-    for j in np.flatnonzero(design.gram.diagonal()[:d] <= ROUNDING * design.x_centre[:d] ** 2):
+    for j in np.flatnonzero(
+        design.gram.diagonal()[:d] <= ROUNDING * design.x_centre[:d] ** 2
+    ).tolist():
         raise DataError(f"{scalars[j]} is constant in the rows used. Remove it from the formula.")
     if d:
         _check_rank(design.gram[:d, :d], scalars)

@@ -53,10 +53,12 @@ def _vectors_in_graph() -> Iterator[None]:
         yield
 
 
-def _reduce(
-    blocks: list[Block], how: str, function: Callable[..., Any], args: Any, per_row: Any
-) -> Any:
-    return getattr(LocalRows(blocks), how)(function, *args, per_row=per_row)
+def _sum(blocks: list[Block], function: Callable[..., Any], args: Any, per_row: Any) -> Any:
+    return LocalRows(blocks).sum(function, *args, per_row=per_row)
+
+
+def _collect(blocks: list[Block], function: Callable[..., Array], args: Any) -> Array:
+    return LocalRows(blocks).collect(function, *args)
 
 
 def _shift(blocks: list[Block], x: Array, y: float) -> list[Block]:
@@ -70,19 +72,18 @@ class PartitionRows(Rows):
         with _vectors_in_graph():
             self.parts, self.spans = dask.persist(*parts), spans
 
-    def _each(self, how: str, function: Callable[..., Any], args: Any, per_row: Any) -> Any:
+    def sum(self, function: Callable[..., Any], *args: Any, per_row: Sequence[Array] = ()) -> Any:
         tasks = [
-            _task(_reduce, part, how, function, args, [values[span] for values in per_row])
+            _task(_sum, part, function, args, [values[span] for values in per_row])
             for part, span in zip(self.parts, self.spans, strict=True)
         ]
         with _vectors_in_graph():
-            return dask.compute(*tasks)
-
-    def sum(self, function: Callable[..., Any], *args: Any, per_row: Sequence[Array] = ()) -> Any:
-        return reduce(add, self._each("sum", function, args, per_row))
+            return reduce(add, dask.compute(*tasks))
 
     def collect(self, function: Callable[..., Array], *args: Any) -> Array:
-        return np.concatenate(self._each("collect", function, args, ()))
+        tasks = [_task(_collect, part, function, args) for part in self.parts]
+        with _vectors_in_graph():
+            return np.concatenate(dask.compute(*tasks))
 
     def shifted(self, x: Array, y: float) -> PartitionRows:
         return PartitionRows([_task(_shift, part, x, y) for part in self.parts], self.spans)
@@ -112,9 +113,9 @@ def _stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     whole = pd.concat(frames)
     for name in whole.columns:
         pieces = [frame[name] for frame in frames]
-        if all(isinstance(piece.dtype, pd.CategoricalDtype) for piece in pieces):
-            if not isinstance(whole[name].dtype, pd.CategoricalDtype):
-                whole[name] = union_categoricals(pieces, sort_categories=True, ignore_order=True)
+        categorical = [isinstance(c.dtype, pd.CategoricalDtype) for c in (whole[name], *pieces)]
+        if all(categorical[1:]) and not categorical[0]:
+            whole[name] = union_categoricals(pieces, sort_categories=True, ignore_order=True)
     return whole
 
 

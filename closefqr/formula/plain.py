@@ -78,7 +78,8 @@ def as_formula(
         if "`" in name:
             raise DataError(f"The name {name!r} has a backtick. Rename it.")
     options = dict(curve_options or {})
-    terms, context = ["1" if exog is None else "0", *(f"`{name}`" for name in scalars)], {}
+    terms = ["1" if exog is None else "0", *(f"`{name}`" for name in scalars)]
+    context: dict[str, Any] = {}
     for name in matrices:
         arguments = [f"`{name}`"]
         for key, value in options.pop(name, {}).items():

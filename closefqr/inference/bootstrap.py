@@ -39,6 +39,9 @@ class _Refit:
         quantile as the sample has; with half as many, they understate the error in tails.
     below, above
         The two values that each row's error may take.
+    borrowing
+        The chance that a row takes another's values. One of high leverage, as in a rare
+        category, lies on the fit, and its own residual would make it seem free of noise.
     centre, density
         The mean row, weighted by its density at the quantile, and the mean density.
     to_whole
@@ -52,15 +55,18 @@ class _Refit:
     coef: Array
     below: Array
     above: Array
+    borrowing: Array
     constant: Array | None
     centre: Array
     density: float
     to_whole: Array
     tolerance: float
 
-    def draw(self, negative: Array) -> Array:
+    def draw(self, negative: Array, chance: Array, donors: Array) -> Array:
         """Refit with these rows below the fit, and return the coefficients' move."""
-        y = self.block.x @ self.coef + np.where(negative, self.below, self.above)
+        rows_used = np.where(chance < self.borrowing, donors, np.arange(len(donors)))
+        errors = np.where(negative, self.below[rows_used], self.above[rows_used])
+        y = self.block.x @ self.coef + errors
         rows = LocalRows([replace(self.block, y=y)])
         refit = minimize(
             rows, self.loss, self.penalty, self.coef, guess=self.guess, tolerance=self.tolerance
@@ -127,6 +133,7 @@ def _refit(
         guess,
         coef,
         *_wild_values(np.tile(resid, 2), pool),
+        np.tile(leverage, 2),
         constant,
         density @ block.x / density.sum(),
         scores.exact_density,
@@ -153,9 +160,12 @@ def _select(half: Design, whole: Array, q: float, settings: Settings) -> list[Sh
 
 
 def _draws(refits: Sequence[_Refit], count: int, seed: np.random.SeedSequence) -> Array:
-    rng, q = np.random.default_rng(seed), refits[0].loss.q
-    signs = (rng.random(len(refits[0].below)) < q for _ in range(count))
-    return np.array([[refit.draw(negative) for refit in refits] for negative in signs])
+    rng, n = np.random.default_rng(seed), len(refits[0].below)
+    randoms = (
+        (rng.random(n) < refits[0].loss.q, rng.random(n), rng.integers(n, size=n))
+        for _ in range(count)
+    )
+    return np.array([[refit.draw(*random) for refit in refits] for random in randoms])
 
 
 def split_wild_bootstrap(

@@ -81,7 +81,8 @@ def row_scores(fit: Estimate) -> Scores:
     # understates it. A blend of the two is steadier than either.
     scale = local_scale(design, outside, loss.q)
     mean_density = observed * (mean_curvature(scale, kernel) / observed) ** SPACING_SHARE
-    relative = POOLED_DENSITY + (1 - POOLED_DENSITY) * density / observed
+    # A row of high leverage lies on the fit whatever its noise, so it says little either.
+    relative = 1 + (1 - POOLED_DENSITY) * (1 - leverage) * (density / observed - 1)
     # Noise in a Hessian inflates its inverse, by about this share.
     mean_density *= 1 + min(design.mean(leverage) * design.mean((relative - 1) ** 2), MAX_INFLATION)
     density = mean_density * relative

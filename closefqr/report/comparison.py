@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
@@ -118,7 +118,7 @@ class Comparison(Summary):
 
 
 def _flatten(results: Any) -> tuple[list[FunctionalQuantRegResults], list[str] | None]:
-    if isinstance(results, FunctionalQuantRegResults | MultiQuantileResults):
+    if isinstance(results, MultiQuantileResults) or not isinstance(results, Iterable):
         results = [results]
     named, fits, names = isinstance(results, Mapping), [], []
     for name, result in results.items() if named else enumerate(results):

@@ -140,7 +140,8 @@ class Summary:
 
         def frame(content: str) -> str:
             style = f"border-collapse:collapse;border-top:{line};border-bottom:{line}"
-            return f'<table style="{style};width:100%;margin:0 0 8px;table-layout:auto">\n{content}\n</table>'
+            style += ";width:100%;margin:0 0 8px;table-layout:auto"
+            return f'<table style="{style}">\n{content}\n</table>'
 
         def rows(table: Table, part: Sequence[Row], tag: str) -> Iterator[str]:
             for row in part:

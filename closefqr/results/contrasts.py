@@ -18,8 +18,9 @@ def _constraints(hypotheses: Any, labels: Sequence[str]) -> tuple[Array, Array]:
     try:
         matrix, values = linear_constraints(hypotheses, labels)
     except Exception as error:  # formulaic's parser raises several kinds
+        reason = str(error).partition("\n")[0]
         raise OptionError(
-            f"The hypothesis {repr(hypotheses)[:80]} cannot be read ({str(error).splitlines()[0]}). "
+            f"The hypothesis {repr(hypotheses)[:80]} cannot be read ({reason}). "
             f"The scalar coefficients are {', '.join(labels)}; for a curve, see its pvalue "
             "and effect()."
         ) from None

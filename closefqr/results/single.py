@@ -229,29 +229,3 @@ class FunctionalQuantRegResults(Results):
 
     def _contents(self) -> Contents:
         return Contents(self.model._spec, self.model._ledger, (self._record,), None)
-
-    # maketables reads a result through these names.
-    __maketables_default_stat_keys__ = ("N", "q", "pseudo_r2")
-
-    @property
-    def __maketables_coef_table__(self) -> pd.DataFrame:
-        names = {
-            "estimate": "b",
-            "statistic": "t",
-            "pvalue": "p",
-            "lower": "ci95l",
-            "upper": "ci95u",
-        }
-        return self.tidy().rename(columns=names).rename_axis("Coefficient")
-
-    @property
-    def __maketables_depvar__(self) -> str:
-        return self.model.endog_names
-
-    @property
-    def __maketables_stat_labels__(self) -> dict[str, str]:
-        return {"q": "Quantile"}
-
-    def __maketables_stat__(self, key: str) -> Any:
-        known = {"N": self.nobs, "q": self.q, "pseudo_r2": self.prsquared, "se_type": self.cov_type}
-        return known.get(key)

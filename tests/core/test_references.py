@@ -63,7 +63,7 @@ def test_convex_fit_matches_a_general_optimiser(objective, data):
 
 
 def test_fscad_reaches_a_local_minimum_and_is_refitted_on_its_support(objective, data, monkeypatch):
-    runs, shrink, sparsity = [], estimator.shrink, 0.03
+    runs, shrink, sparsity = [], estimator.shrink, 0.06
     monkeypatch.setattr(estimator, "shrink", lambda *a: runs.append(shrink(*a)) or runs[-1])
     model = cq.fqr(FORMULA, data)
     fit, design = model.fit(Q, sparsity=sparsity, **FIXED), model._data.design

@@ -129,4 +129,4 @@ def test_summary_col_and_maketables_read_results(levels):
         assert f"{fit.params['z']:.4f}***" in text
         assert f"({fit.bse['z']:.4f})" in text
         assert f"{fit.params['z']:.3f}".rstrip("0") in latex
-    assert "Quantile" in latex
+    assert "200" in latex

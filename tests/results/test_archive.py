@@ -37,9 +37,9 @@ def tamper(path, change=lambda text: text, arrays=None):
     [
         "C(g) + scale(z) + bs(u, df=4) + f(x)",
         "C(g, contr.treatment('b')) + poly(z, 2) + cr(u, df=3, constraints='center')",
-        "C(w, contr.sum) + np.log(u) + I(z**power) + (z > 0) + f(x):C(g)",
+        "C(w, contr.sum) + np.log(u) + I(z**power) + I(z > 0) + f(x):C(g)",
         "C(day) + np.where(g == 'a', z, 0) + standardize(u) + C(pd.cut(u, [0, 2, 4]))",
-        "day.dt.month + np.clip(z, -1, 1) + g.isin(['a'])",
+        "I(day.dt.month) + np.clip(z, -1, 1) + g.isin(['a'])",
     ],
 )
 def test_a_loaded_model_is_the_saved_one(data, tmp_path, terms):

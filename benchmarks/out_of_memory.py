@@ -1,0 +1,72 @@
+"""Fit curves that are larger than two Dask workers' memory, then again as one is stopped."""
+
+from __future__ import annotations
+
+import argparse
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import dask.dataframe as dd
+import pandas as pd
+from distributed import Client, LocalCluster
+from tqdm import trange
+
+import closefqr as cq
+
+from .common import show
+
+PARTITION_ROWS, POINTS = 10_000, 1001
+
+
+def run(folder: str, limit: float, stop_after: float | None = None) -> tuple[dict, pd.Series]:
+    """Fit on a fresh cluster. A worker is killed so many seconds into the solver's work."""
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        LocalCluster(n_workers=2, memory_limit=int(limit), **options) as cluster,
+        Client(cluster) as client,
+    ):
+        start, before = time.perf_counter(), set(client.nthreads())
+        model = cq.fqr("y ~ z1 + z2 + f(x)", dd.read_parquet(folder))
+        read = time.perf_counter()
+        if stop_after is not None:
+            threading.Timer(stop_after, cluster.workers[0].process.process.kill).start()
+        fit = model.fit()
+        figures = {
+            "seconds to read": read - start,
+            "seconds to fit": time.perf_counter() - read,
+            "workers lost": len(before - set(client.nthreads())),
+            "z1": fit.params["z1"],
+            "its SE": fit.bse["z1"],
+        }
+    return figures, fit.fittedvalues
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--partitions", type=int, default=50, help="each has 80 MB of curves")
+    parser.add_argument("--limit", type=float, default=1.5, help="each worker's memory, in GB")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        for i in trange(args.partitions, desc="Simulating", leave=False):
+            part = cq.datasets.make_wiener(PARTITION_ROWS, n_points=POINTS, seed=i)
+            part.to_parquet(
+                Path(folder) / f"{i:04}.parquet", compression=None, use_dictionary=False
+            )
+        whole, fitted = run(folder, args.limit * 1e9)
+        stopped, again = run(folder, args.limit * 1e9, whole["seconds to fit"] / 3)
+    size = args.partitions * PARTITION_ROWS * POINTS * 8e-9
+    table = pd.DataFrame(
+        [whole, stopped], pd.Index(["undisturbed", "one worker killed"], name="run")
+    )
+    show(
+        f"{size:.1f} GB of curves on two workers of {args.limit:g} GB each",
+        table,
+        {"seconds": 0, "z1": 6, "SE": 6},
+    )
+    print(f"\nThe largest difference in fitted values is {(fitted - again).abs().max():.1e}.")
+
+
+if __name__ == "__main__":
+    main()
