@@ -10,6 +10,7 @@ from pathlib import Path
 
 import dask.dataframe as dd
 import pandas as pd
+import psutil
 from distributed import Client, LocalCluster
 from tqdm import trange
 
@@ -31,7 +32,7 @@ def run(folder: str, limit: float, stop_after: float | None = None) -> tuple[dic
         model = cq.fqr("y ~ z1 + z2 + f(x)", dd.read_parquet(folder))
         read = time.perf_counter()
         if stop_after is not None:
-            threading.Timer(stop_after, cluster.workers[0].process.process.kill).start()
+            threading.Timer(stop_after, psutil.Process(cluster.workers[0].pid).kill).start()
         fit = model.fit()
         figures = {
             "seconds to read": read - start,

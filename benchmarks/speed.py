@@ -36,27 +36,24 @@ DECIMALS = {"seconds": 3, "MB": 0, "loss": 5, "ratio": 2, "share": 2}
 
 
 def seconds(function: Callable[[], Any], repeats: int) -> float:
-    """Return the best of several timings, or the first if it is long."""
+    """Return the best of several timings."""
     best = np.inf
     for _ in range(repeats):
         start = time.perf_counter()
         function()
-        if (best := min(best, time.perf_counter() - start)) > 10:
-            break
+        best = min(best, time.perf_counter() - start)
     return best
 
 
-def traced(function: Callable[[], Any]) -> tuple[Any, float]:
-    tracemalloc.start()
-    result, peak = function(), tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return result, peak / 1e6
-
-
 def measure(residuals: Callable[[], Any], repeats: int) -> tuple[float, float, float]:
-    resid, megabytes = traced(residuals)
+    """Return seconds, peak megabytes and check loss. A long fit is run only once."""
+    tracemalloc.start()
+    start = time.perf_counter()
+    resid = residuals()
+    elapsed, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
     loss = np.nan if resid is None else float(check_loss(np.asarray(resid), Q).mean())
-    return seconds(residuals, repeats), megabytes, loss
+    return elapsed if elapsed > 20 else seconds(residuals, repeats), peak / 1e6, loss
 
 
 def in_r(package: str, arrays: dict[str, np.ndarray], repeats: int) -> tuple[float, ...] | None:

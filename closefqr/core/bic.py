@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, submatrix
 from .design import Shape
 from .evidence import Quadratic
 from .loss import SmoothedLoss, check_loss
 from .pilot import Pilot
+from .rows import LocalRows, cut
 from .solver import fit_shapes, recentre, rough
 from .splits import assign_folds
 from .tuning import Choices, Selection, Trial, scad_path
@@ -49,33 +50,77 @@ def _bic(quadratic: Quadratic, loss: SmoothedLoss, curvature: float, shapes: lis
     return float(2 * n * np.log(mean_loss + 1e-12 * design.y_scale) + np.log(n) * degrees)
 
 
+def _backfit(quadratic: Quadratic, active: Sequence[int], coef: Array) -> tuple[Quadratic, Array]:
+    """Return the model of the scalars and the active curves, and its columns in the whole.
+
+    The other curves keep their coefficients, so a refit's cost does not grow with them.
+    """
+    design = quadratic.design
+    spans = [np.arange(design.size)[design.curves[which].columns] for which in active]
+    columns = np.concatenate([np.arange(design.n_scalars), *spans])
+    starts = design.n_scalars + np.cumsum([0, *map(len, spans)])
+    held = coef.copy()
+    held[columns] = 0.0
+    block, y = (
+        design.rows.take(np.arange(design.n), np.eye(design.size)[:, columns]),
+        design.residuals(held),
+    )
+    part = replace(
+        design,
+        rows=LocalRows(cut(block.x, y, block.w)),
+        y=y,
+        curves=tuple(
+            replace(design.curves[i], start=int(s)) for i, s in zip(active, starts, strict=False)
+        ),
+        constant=None if design.constant is None else design.constant[columns],
+        gram=submatrix(design.gram, columns),
+        x_centre=design.x_centre[columns],
+    )
+    return Quadratic(
+        part, (quadratic.target - design.gram @ held)[columns], quadratic.gain
+    ), columns
+
+
+def _choose(
+    pilot: Pilot, quadratic: Quadratic, shapes: list[Shape], which: int, choice: Choices
+) -> Selection:
+    """Score each (λ, γ) of one curve by the BIC of the refit on its support."""
+    model, initial = quadratic.curve(which, shapes), shapes[which]
+    grid = initial.smoothing * BIC_FACTORS if choice.smoothing is None else choice.smoothing
+    scored: dict[tuple[bytes, float], Selection] = {}
+    path = []
+    for smoothing in grid.tolist():
+        supports = list(scad_path(model, smoothing, choice))
+        if choice.sparsity is None and choice.support is None:
+            supports.append((2 * supports[-1][0], initial.dropped().support))
+        for sparsity, support in supports:
+            shapes[which] = shape = Shape(support, smoothing, choice.edge_weight or 1.0)
+            key = support.tobytes(), smoothing * shape.kept
+            if key not in scored:
+                score = _bic(quadratic, pilot.loss, pilot.noise.curvature, shapes)
+                scored[key] = Selection(shape, score, sparsity)
+            path.append(Trial(sparsity, smoothing, float(support.mean()), scored[key].score))
+    return replace(min(scored.values(), key=lambda chosen: chosen.score), path=tuple(path))
+
+
 def select_by_bic(
     pilot: Pilot, choices: Sequence[Choices], groups: Array | None, seed: int
 ) -> list[Selection]:
-    """Choose each curve's (λ, γ) in turn, holding the other curves at their best."""
-    quadratic, design = pilot.quadratic, pilot.quadratic.design
-    shapes = list(pilot.shapes)
+    """Choose each curve's (λ, γ) in turn, refitting with it the curves that it resembles."""
+    design, shapes, selections = pilot.quadratic.design, list(pilot.shapes), []
     if any(choice.smoothing is None for choice in choices):
         candidates = [[replace(s, smoothing=s.smoothing * f) for s in shapes] for f in CV_FACTORS]
         folds = assign_folds(design, FOLDS, groups, np.random.default_rng(seed))
         shapes = list(_cross_validate(pilot, candidates, folds))
-    selections = []
+    coef = pilot.quadratic.solve(shapes)
     for which, choice in enumerate(choices):
-        model, initial = quadratic.curve(which, shapes), shapes[which]
-        grid = initial.smoothing * BIC_FACTORS if choice.smoothing is None else choice.smoothing
-        scored: dict[tuple[bytes, float], tuple[float, Shape, float]] = {}
-        path = []
-        for smoothing in grid.tolist():
-            supports = list(scad_path(model, smoothing, choice))
-            if choice.sparsity is None and choice.support is None:
-                supports.append((2 * supports[-1][0], initial.dropped().support))
-            for sparsity, support in supports:
-                shapes[which] = shape = Shape(support, smoothing, choice.edge_weight or 1.0)
-                key = support.tobytes(), smoothing * shape.kept
-                if key not in scored:
-                    score = _bic(quadratic, pilot.loss, pilot.noise.curvature, shapes)
-                    scored[key] = score, shape, sparsity
-                path.append(Trial(sparsity, smoothing, float(support.mean()), scored[key][0]))
-        score, shapes[which], sparsity = min(scored.values(), key=lambda entry: entry[0])
-        selections.append(Selection(shapes[which], score, sparsity, tuple(path)))
+        source = design.curves[which].source
+        active = [
+            i for i, c in enumerate(design.curves) if c.source == source or design.overlap[which, i]
+        ]
+        part, columns = _backfit(pilot.quadratic, active, coef)
+        chosen = _choose(pilot, part, [shapes[i] for i in active], active.index(which), choice)
+        shapes[which] = chosen.shape
+        coef[columns] = part.solve([shapes[i] for i in active])
+        selections.append(chosen)
     return selections

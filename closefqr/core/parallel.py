@@ -73,7 +73,7 @@ class Parallelism:
 
         calls = (delayed(_run)(function, task) for task in tasks)
         try:
-            pool = Parallel(self.n_jobs, return_as="generator")
+            pool = Parallel(self.n_jobs, return_as="generator", batch_size=1)
         except ValueError:  # a back end that cannot report results as they come
             pool = Parallel(self.n_jobs)
         if self.progress is False:

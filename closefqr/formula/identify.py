@@ -82,10 +82,8 @@ def check_identified(
             f"{count(design.n, 'usable row')}; it needs at least {unpenalised + 2}."
         )
     d = len(scalars)
-    for j in np.flatnonzero(
-        design.gram.diagonal()[:d] <= ROUNDING * design.x_centre[:d] ** 2
-    ).tolist():
-        raise DataError(f"{scalars[j]} is constant in the rows used. Remove it from the formula.")
+    for name in compress(scalars, design.gram.diagonal() <= ROUNDING * design.x_centre**2):
+        raise DataError(f"{name} is constant in the rows used. Remove it from the formula.")
     if d:
         _check_rank(design.gram[:d, :d], scalars)
 

@@ -99,7 +99,7 @@ def test_a_scalar_that_repeats_a_curve_is_named_with_it(data, fit):
 
 
 def test_a_copy_of_a_curve_is_refused(data):
-    with pytest.raises(cq.DataError, match="curve x is redundant.*curve a"):
+    with pytest.raises(cq.DataError, match=r"curve x is redundant.*curve a"):
         cq.fqr("y ~ f(x) + f(a)", data, curves={"a": 2 * data[X].to_numpy()})
 
 
