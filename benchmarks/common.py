@@ -60,6 +60,12 @@ def recovery(curve: cq.CoefficientCurve, beta: Callable[[Any], Any]) -> dict[str
     }
 
 
+def holds(band: pd.DataFrame, beta: Callable[[Any], Any]) -> pd.Series:
+    """Return, for each point of a band, whether it holds the true curve."""
+    truth = beta(band.index.to_numpy())
+    return band["lower"].le(truth) & band["upper"].ge(truth)
+
+
 def share(hits: pd.Series) -> str:
     """Write a percentage with its Monte Carlo standard error."""
     return f"{100 * hits.mean():.1f} ({100 * hits.std() / np.sqrt(len(hits)):.1f})"

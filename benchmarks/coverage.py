@@ -14,7 +14,7 @@ from scipy.integrate import quad
 import closefqr as cq
 
 from . import designs
-from .common import options, share, show, simulate
+from .common import holds, options, share, show, simulate
 
 LEVELS = (0.1, 0.5, 0.9)
 DESIGNS: dict[str, dict[str, Any]] = {
@@ -28,11 +28,11 @@ DESIGNS: dict[str, dict[str, Any]] = {
 
 
 def curve_hits(curve: cq.CoefficientCurve, beta: Callable, window: tuple[float, float]) -> dict:
-    band, truth = curve.conf_band(), beta(curve.grid)
+    band = curve.conf_band()
     effect, integral = curve.effect(*window), quad(beta, *window)[0]
     return {
         "effect": effect["lower"] <= integral <= effect["upper"],
-        "band": ((band["lower"] <= truth) & (truth <= band["upper"])).all(),
+        "band": holds(band, beta).all(),
         "half-width": (band["upper"] - band["lower"]).mean() / 2,
         "test rejects": curve.pvalue < 0.05,
     }
@@ -45,10 +45,9 @@ def independent(design: str, seed: int) -> Iterator[dict]:
         for q, fit in model.fit(LEVELS, cov_type=cov_type, seed=seed, progress=False).items():
             limits, curve = fit.conf_int(), fit.curves["x"]
             scalars = (limits[0] <= truth.params(q)) & (truth.params(q) <= limits[1])
-            gumbel = curve.conf_band(kind="gumbel")
-            held = gumbel["lower"].le(beta(curve.grid)) & gumbel["upper"].ge(beta(curve.grid))
+            gumbel = holds(curve.conf_band(kind="gumbel"), beta).all()
             hits = curve_hits(curve, beta, (0.0, 0.4))
-            yield {"cov_type": cov_type, "q": q, **scalars, **hits, "Gumbel": held.all()}
+            yield {"cov_type": cov_type, "q": q, **scalars, **hits, "Gumbel": gumbel}
 
 
 def clustered(q: float, seed: int) -> Iterator[dict]:
@@ -86,7 +85,7 @@ def summarise(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def main() -> None:
-    args, decimals = options(__doc__, 400), {"half-width": 3}
+    args, decimals = options(__doc__, 300), {"half-width": 3}
     runs = simulate(independent, [{"design": name} for name in DESIGNS], args)
     for cov_type, own in runs.groupby("cov_type"):
         show(

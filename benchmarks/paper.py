@@ -9,7 +9,7 @@ import pandas as pd
 import closefqr as cq
 
 from . import published
-from .common import options, recovery, show, simulate
+from .common import holds, options, recovery, show, simulate
 
 SELECT = ("evidence", "bic")
 DECIMALS = {"TDR": 1, "FDR": 1, "error": 3, "bias": 2, "SE ": 2, "IMSE": 2, "coverage": 0}
@@ -38,9 +38,8 @@ def two_curves(select: str, seed: int) -> Iterator[dict]:
     )
     for q, fit in fits.items():
         for name, curve in fit.curves.items():
-            found, beta = recovery(curve, truth.curves[name]), truth.curves[name](curve.grid)
-            band = curve.conf_band(kind="pointwise")
-            covered = (band["lower"] <= beta) & (beta <= band["upper"])
+            found = recovery(curve, truth.curves[name])
+            covered = holds(curve.conf_band(kind="pointwise"), truth.curves[name])
             # The domain has length 2, so the integral is twice the mean.
             imse = 100 * 2 * found["error"] ** 2
             yield {"curve": name, "q": q, **found, "IMSE": imse, "coverage": 100 * covered.mean()}

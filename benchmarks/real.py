@@ -73,7 +73,7 @@ def findings(data: pd.DataFrame) -> pd.DataFrame:
                 "robust SE": fit.bse["irrig"],
                 "wild SE": model.fit(q, cov_type="wild").bse["irrig"],
                 "SE by season": model.fit(q, **BY_SEASON).bse["irrig"],
-                "August effect": sum(c.effect(213, 243)["estimate"] for c in fit.curves.values()),
+                "August effect": fit.effect(213, 243)["estimate"],
                 "zero before June %": 100 * np.all(spring, axis=0).mean(),
                 "windows": ", ".join(curves),
             }

@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from .arrays import Array, Cholesky, quantile, submatrix
 from .basis import SplineBasis
@@ -190,6 +191,11 @@ class Design:
                 scale = np.linalg.norm(partial[a, a]) * np.linalg.norm(partial[b, b])
                 overlap[i, j] = overlap[j, i] = np.linalg.norm(partial[a, b]) ** 2 / scale
         return np.where(overlap > SLIGHT_OVERLAP, overlap, 0.0)
+
+    def families(self, above: float = 0.0) -> list[list[int]]:
+        """Group the curves that are linked by overlaps above the given one."""
+        count, labels = connected_components(self.overlap > above)
+        return [np.flatnonzero(labels == label).tolist() for label in range(count)]
 
     def uncentre(self, values: Array) -> Array:
         """Map centred coefficients (along axis 0) to the user's, but for ``y_centre``."""

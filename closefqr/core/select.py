@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from .design import Shape
 from .evidence import CurveModel
@@ -37,9 +36,8 @@ class _Selector:
 
     def run(self) -> list[Selection]:
         state = [Selection(shape) for shape in self.whole]
-        count, labels = connected_components(self.overlap > 0)
-        for label in range(count):
-            state = self._choose_group(np.flatnonzero(labels == label).tolist(), state)
+        for group in self.quadratic.design.families():
+            state = self._choose_group(group, state)
         for which, chosen in enumerate(state):
             if chosen.shape.kept:
                 model = self.quadratic.curve(which, _shapes(state))

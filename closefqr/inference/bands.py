@@ -56,17 +56,19 @@ def gumbel_value(points: int, alpha: float) -> float:
     return float(root - shift / root)
 
 
-def band(estimate: Array, reference: Array, se: Array, multiple: float) -> tuple[Array, Array]:
-    """Return limits around the point between the sparse and the reference fit.
+def band(
+    estimate: Array, reference: Array, drift: Array, reach: Array, own_reach: Array, se: Array
+) -> tuple[Array, Array]:
+    """Return limits at ``reach`` around the point between the sparse and the reference fit.
 
-    The reference is unbiased but noisy; the sparse fit is precise unless its support is
-    wrong. Their mean errs less than the reference, and the cap on its pull bounds what
-    a wrong support can do. The limits are then widened to hold the sparse fit.
+    The reference is nearly unbiased but noisy; the sparse fit is precise unless its support
+    is wrong. Their mean errs less than the reference, and the cap on its pull bounds what
+    a wrong support can do. The limits are widened by ``drift`` on the side to which less
+    smoothing would move, and then to hold the sparse fit within its ``own_reach``.
     """
     centre = reference + np.clip((estimate - reference) / 2, -MAX_PULL * se, MAX_PULL * se)
-    return np.minimum(centre - multiple * se, estimate), np.maximum(
-        centre + multiple * se, estimate
-    )
+    lower, upper = centre + np.minimum(drift, 0) - reach, centre + np.maximum(drift, 0) + reach
+    return np.minimum(lower, estimate - own_reach), np.maximum(upper, estimate + own_reach)
 
 
 def hull(estimate: Array, reference: Array, se: Array, multiple: float) -> tuple[Array, Array]:

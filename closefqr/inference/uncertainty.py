@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..core.pilot import affordable_degrees
 from ..core.solver import recentre
 from .bootstrap import split_wild_bootstrap
 from .cluster import jackknife
-from .curvetest import whole_curve_pvalue
+from .curvetest import combine, whole_curve_pvalue
 from .sandwich import bread_and_meat, row_scores, sandwich
 
 #: The reference fit is smoothed less than the evidence asks, by this factor. The evidence
@@ -24,9 +25,13 @@ UNDERSMOOTH = 3.0
 #: Its curves have at least so many degrees of freedom. Where the evidence finds no more
 #: than a straight line, a band must still allow for a bump too faint to detect.
 LEAST_DEGREES = 6.0
+#: The reference's local bias is judged by how it moves when smoothed this much less again.
+ROUGHER = 4.0
 #: Full-basis draws vary about this much more than selected ones merely from having more
 #: coefficients. Any excess shows a scalar that depends on which support was selected.
 SPARE_VARIANCE = 1.1
+#: Curves that overlap more than this can stand in for each other, and are tested together.
+STRONG_OVERLAP = 0.5
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,8 @@ class Uncertainty:
     ----------
     reference
         The smooth fit on the full basis, which no selection has touched.
+    drift
+        How the reference moves when it is smoothed less. It is large at peaks and kinks.
     full
         Its covariance, with the bias of smoothing counted as variance.
     selected
@@ -45,6 +52,8 @@ class Uncertainty:
         The covariance of the scalar coefficients, no longer centred.
     pvalues
         For each curve, the test that it is zero throughout.
+    families
+        Each set of curves that nearly repeat each other, with the test that all are zero.
     df
         The degrees of freedom of t quantiles; infinite for Normal ones.
     hessian, clusters
@@ -52,10 +61,12 @@ class Uncertainty:
     """
 
     reference: Array
+    drift: Array
     full: Array
     selected: Array
     scalars: Array
     pvalues: tuple[float, ...]
+    families: tuple[tuple[tuple[int, ...], float], ...]
     df: float
     hessian: Array
     clusters: Array | None
@@ -122,13 +133,23 @@ def assess(
     prior, penalty = fit.curvature / pilot.quadratic.gain, models[0][0]
     bread = Cholesky(hessian + penalty).inverse()
     full = full + prior * bread @ (np.eye(design.size) - hessian @ bread) / UNDERSMOOTH
-    pvalues = tuple(
-        whole_curve_pvalue(fit, which, shapes, hessian, meats[0], prior, df)
-        for which in range(len(shapes))
+
+    def pvalue(which: int, without: Sequence[int] = ()) -> float:
+        rest = [s.dropped() if i in without and i != which else s for i, s in enumerate(shapes)]
+        return whole_curve_pvalue(fit, which, rest, hessian, meats[0], prior, df)
+
+    pvalues = tuple(map(pvalue, range(len(shapes))))
+    families = tuple(
+        (tuple(family), combine(np.array([pvalue(which, family) for which in family])))
+        for family in design.families(STRONG_OVERLAP)
+        if len(family) > 1
     )
     centre = recentre(design, reference.coef, fit.loss.q)[0]
     d, full = design.n_scalars, 0.5 * (full + full.T)
     scalars, split = (design.uncentre(design.uncentre(c)[:d].T)[:d] for c in (full, selected))
     if n_boot is not None and d:
         scalars = split + _excess(scalars / SPARE_VARIANCE, split)
-    return Uncertainty(centre, full, selected, scalars, pvalues, df, hessian, clusters)
+    drift = Cholesky(hessian + penalty / ROUGHER).solve((1 - 1 / ROUGHER) * penalty @ centre)
+    return Uncertainty(
+        centre, drift, full, selected, scalars, pvalues, families, df, hessian, clusters
+    )

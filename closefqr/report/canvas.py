@@ -42,7 +42,8 @@ def panels(ax: Any, number: int, columns: int | None = None) -> tuple[Figure, li
         columns = columns or -(-number // -(-number // 3))
         rows = -(-number // columns)
         size = min(2.0 + 3.4 * columns, 11.0), 0.7 + (2.8 if columns < 3 else 2.4) * rows
-        figure = pyplot.figure(figsize=size, layout="constrained")
+        figure = pyplot.figure(figsize=size)
+        figure.set_layout_engine("constrained", w_pad=0.08, h_pad=0.06)
         axes = [figure.add_subplot(rows, columns, i + 1) for i in range(number)]
         for own in axes:
             own.spines[["top", "right"]].set_visible(False)

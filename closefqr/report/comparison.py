@@ -74,8 +74,8 @@ class _Body:
         parts += [numbers.STAR_NOTE] * self.stars
         if any(fit.curves for fit in self.fits):
             parts.append(
-                "A curve's p-value tests that it is zero throughout. An effect is that of one "
-                "more unit throughout its window."
+                "The p-value of a curve tests that it is zero everywhere. An effect is that of "
+                "one more unit throughout its window."
             )
         return " ".join(parts)
 

@@ -6,9 +6,12 @@ from collections.abc import Iterator, Sequence
 from math import isfinite, isnan
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from .._messages import count
+from ..core.arrays import Array
+from ..core.basis import windows
 from . import numbers
 from .tables import Row, Summary, Table
 
@@ -19,6 +22,8 @@ if TYPE_CHECKING:
 TITLE = "Functional Quantile Regression Results"
 #: A curve that is dropped with a p-value below this gets a note.
 DOUBTFUL_DROP = 0.01
+#: A stretch of one sign gets its own line if it has this share of its window's area.
+MAIN_LOBE = 0.15
 
 
 def method_of(fit: FunctionalQuantRegResults) -> str:
@@ -35,10 +40,13 @@ def covariance_of(fit: FunctionalQuantRegResults) -> str:
     return f"{record.cov_type} ({', '.join(sizes)})" if sizes else record.cov_type
 
 
-def window_effects(curve: CoefficientCurve, alpha: float) -> Iterator[tuple[str, pd.Series]]:
-    """Yield each active window as text, with its effect."""
-    for window, ends in zip(curve._windows(), curve.support, strict=True):
-        yield curve._spec.describe(window), curve.effect(*ends, alpha)
+def _window_effect(curve: CoefficientCurve, window: Array, alpha: float) -> tuple[str, pd.Series]:
+    return curve._spec.describe(window), curve.effect(*curve._spec.axis.show(window), alpha)
+
+
+def window_effects(curve: CoefficientCurve, alpha: float) -> list[tuple[str, pd.Series]]:
+    """Return each active window as text, with its effect."""
+    return [_window_effect(curve, window, alpha) for window in curve._windows()]
 
 
 def notes_on(fit: FunctionalQuantRegResults) -> Iterator[str]:
@@ -49,12 +57,13 @@ def notes_on(fit: FunctionalQuantRegResults) -> Iterator[str]:
     yield from record.doubts
     yield from ledger.notes
     labels = [term.label for term in fit.model._spec.layout.coefficients]
-    for i, j in record.overlapping:
-        if record.method == "close" and any(record.curves[k].support.any() for k in (i, j)):
-            yield (
-                f"The curves {labels[i]} and {labels[j]} nearly repeat each other, so either "
-                "can stand in for the other. Their summed effect is better determined."
-            )
+    for family, pvalue in record.families:
+        *others, last = (labels[which] for which in family)
+        test = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f} at q={fit.q:g}"
+        yield (
+            f"{', '.join(others)} and {last} nearly repeat each other. The test and effects "
+            f"of each allow for the rest standing in for it. Tested together, {test}."
+        )
     for name, curve in fit.curves.items():
         if not curve.support and curve.pvalue < DOUBTFUL_DROP:
             yield (
@@ -79,15 +88,30 @@ def _scalar_table(fit: FunctionalQuantRegResults, alpha: float, limits: Sequence
     return Table([Row("", ["coef", "std err", z, f"P>|{z}|", *limits])], rows)
 
 
+def _lobes(curve: CoefficientCurve, window: Array) -> list[Array]:
+    """Return a window's main stretches of one sign, if they would cancel in its effect."""
+    t = np.linspace(*window, 2001)
+    values = curve._values(np.clip(curve._spec.to_unit(t), 0.0, 1.0))
+    runs = sorted([*windows(values > 0), *windows(values < 0)])
+    main = [
+        run for run in runs if abs(values[slice(*run)].sum()) > MAIN_LOBE * np.abs(values).sum()
+    ]
+    if len({np.sign(values[first]) for first, _ in main}) < 2:
+        return []
+    return [t[[max(first - 1, 0), min(last, len(t) - 1)]] for first, last in main]
+
+
 def _curve_table(fit: FunctionalQuantRegResults, alpha: float, limits: Sequence[str]) -> Table:
     rows = []
     for name, curve in fit.curves.items():
         status = "kept" if curve.support else "dropped"
         rows.append(Row(f"f({name}): {status}", [f"{curve.edf:.1f}", numbers.pvalue(curve.pvalue)]))
-        for window, effect in window_effects(curve, alpha):
-            rows.append(
-                Row(window, ["", "", *numbers.matched(effect.tolist(), effect["se"])], True)
-            )
+        for window in curve._windows():
+            lobes = [("of which ", lobe) for lobe in _lobes(curve, window)]
+            for prefix, span in [("", window), *lobes]:
+                label, effect = _window_effect(curve, span, alpha)
+                cells = ["", "", *numbers.matched(effect.tolist(), effect["se"])]
+                rows.append(Row(f"{prefix}{label}", cells, True))
     return Table([Row("Curve, windows", ["edf", "p-value", "effect", "std err", *limits])], rows)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -86,10 +87,10 @@ class CoefficientCurve:
         check_choice(kind, "kind", ("simultaneous", "pointwise", "gumbel"))
         record, own, basis = self._record, self._columns, self._spec.basis
         rows, estimate = basis.evaluate(unit), self._values(unit)
+        own_se = bands.standard_errors(rows, record.selected[own, own]) * (estimate != 0)
         if kind == "gumbel":
             inside = np.count_nonzero(self._values(self._spec.to_unit(self._spec.grid)))
-            se = bands.standard_errors(rows, record.selected[own, own]) * (estimate != 0)
-            reach = bands.gumbel_value(int(inside), alpha) * se
+            reach = bands.gumbel_value(int(inside), alpha) * own_se
             return estimate, estimate - reach, estimate + reach
         covariance, multiple = record.full[own, own], bands.critical_value(alpha, record.df)
         if kind == "simultaneous":
@@ -100,7 +101,9 @@ class CoefficientCurve:
                 self._multiples[alpha] = found
             multiple = self._multiples[alpha]
         se = bands.standard_errors(rows, covariance)
-        return estimate, *bands.band(estimate, rows @ record.reference[own], se, multiple)
+        reference, drift = rows @ record.reference[own], rows @ record.drift[own]
+        limits = bands.band(estimate, reference, drift, multiple * se, multiple * own_se, se)
+        return estimate, *limits
 
     def conf_band(self, alpha: float = 0.05, kind: str = "simultaneous") -> pd.DataFrame:
         """Return ``estimate``, ``lower`` and ``upper`` at each point of the grid.
@@ -126,17 +129,7 @@ class CoefficientCurve:
         ``lower`` and ``upper``. The interval also allows for a wrong support, so it can
         be wider on one side than ``se`` suggests.
         """
-        check_level(alpha, "alpha")
-        spec, record, own = self._spec, self._record, self._columns
-        row = spec.length * spec.basis.integral(*spec.locate_window(start, end))
-        estimate, se = (
-            row @ record.coef[own],
-            bands.standard_errors(row[None], record.full[own, own])[0],
-        )
-        multiple = bands.critical_value(alpha, record.df)
-        lower, upper = bands.hull(estimate, row @ record.reference[own], se, multiple)
-        values = {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
-        return pd.Series(values, name=self.name)
+        return summed_effect([self], start, end, alpha)
 
     def plot(
         self,
@@ -155,3 +148,19 @@ class CoefficientCurve:
         spans = [self._spec.describe(window) for window in self._windows()]
         where = f"non-zero on {', '.join(spans)}" if spans else "dropped"
         return f"<CoefficientCurve {self.name!r} at q={self._record.q:g}: {where}>"
+
+
+def summed_effect(
+    curves: Sequence[CoefficientCurve], start: Any, end: Any, alpha: float
+) -> pd.Series:
+    """Return the sum of some curves' integrals over a window, with its interval."""
+    record = curves[0]._record
+    multiple = bands.critical_value(check_level(alpha, "alpha"), record.df)
+    row = np.zeros(len(record.coef))
+    for curve in curves:
+        spec = curve._spec
+        row[curve._columns] += spec.length * spec.basis.integral(*spec.locate_window(start, end))
+    estimate, se = row @ record.coef, bands.standard_errors(row[None], record.full)[0]
+    lower, upper = bands.hull(estimate, row @ record.reference, se, multiple)
+    values = {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
+    return pd.Series(values, name=" + ".join(curve.name for curve in curves))

@@ -19,8 +19,6 @@ FEW_BEYOND = 10
 FEW_CLUSTERS = 20
 #: If more than this share of the rows is tied at the fit, there is no density to estimate.
 MANY_TIES = 0.1
-#: Curves that overlap more than this can stand in for each other.
-STRONG_OVERLAP = 0.5
 
 
 @dataclass(frozen=True)
@@ -46,6 +44,8 @@ class Record:
     coef, smooth, reference
         The sparse fit, the smooth one that selection started from, and the less smooth
         one that bands rest on.
+    drift
+        How the reference moves when it is smoothed less still.
     full, selected
         The covariances of the reference fit, and of the sparse fit on its support.
     scalars, scalar_covariance
@@ -54,6 +54,8 @@ class Record:
         The degrees of freedom of t quantiles; infinite for Normal ones.
     doubts
         Why the intervals may be unreliable.
+    families
+        Each set of curves that nearly repeat each other, with the test that all are zero.
     """
 
     q: float
@@ -71,6 +73,7 @@ class Record:
     coef: Array
     smooth: Array
     reference: Array
+    drift: Array
     full: Array
     selected: Array
     scalars: Array
@@ -83,7 +86,7 @@ class Record:
     prsquared: float
     share_below: float
     doubts: tuple[str, ...]
-    overlapping: tuple[tuple[int, int], ...]
+    families: tuple[tuple[tuple[int, ...], float], ...]
 
 
 def _doubts(fit: Estimate, df: float) -> list[str]:
@@ -152,6 +155,7 @@ def make_record(
         coef=fit.coef,
         smooth=fit.pilot.solution.coef,
         reference=uncertainty.reference,
+        drift=uncertainty.drift,
         full=uncertainty.full,
         selected=uncertainty.selected,
         scalars=scalars[:d],
@@ -164,7 +168,5 @@ def make_record(
         prsquared=1 - design.mean(check_loss(fit.resid, q)) / baseline,
         share_below=design.mean(np.where(on_fit, 0.5, fit.resid < 0)),
         doubts=tuple(_doubts(fit, uncertainty.df)),
-        overlapping=tuple(
-            (i, j) for i, j in np.argwhere(np.triu(design.overlap) > STRONG_OVERLAP).tolist()
-        ),
+        families=uncertainty.families,
     )

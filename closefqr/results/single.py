@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import check_flag, check_level
+from .._checks import check_choice, check_flag, check_level
 from ..core.arrays import Array
 from ..errors import OptionError
 from ..formula.table import is_dask
@@ -16,7 +17,7 @@ from ..inference import bands
 from . import contrasts
 from .archive import Contents
 from .base import Results, evaluate, predict
-from .curve import CoefficientCurve
+from .curve import CoefficientCurve, summed_effect
 from .prediction import Prediction
 from .record import Record
 
@@ -151,6 +152,27 @@ class FunctionalQuantRegResults(Results):
             "upper": limits[1],
         }
         return pd.DataFrame(columns).rename_axis("term")
+
+    def effect(
+        self,
+        start: Any = None,
+        end: Any = None,
+        alpha: float = 0.05,
+        *,
+        curves: Sequence[str] | None = None,
+    ) -> pd.Series:
+        """Return what one more unit of several curves at once does, throughout a window.
+
+        ``curves`` lists their labels, and is all of them by default. For curves that nearly
+        repeat each other, this sum is far better determined than each one's own effect.
+        """
+        names = list(self.curves) if curves is None else np.atleast_1d(curves).tolist()
+        if not names:
+            raise OptionError("effect needs at least one curve.")
+        chosen = [
+            self.curves[check_choice(name, "Each curve", list(self.curves))] for name in names
+        ]
+        return summed_effect(chosen, start, end, alpha)
 
     def t_test(self, r_matrix: Any) -> Any:
         """Test linear hypotheses on the scalar terms, one by one.

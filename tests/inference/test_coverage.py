@@ -7,6 +7,7 @@ from scipy.integrate import quad
 
 import closefqr as cq
 from benchmarks import designs
+from benchmarks.common import holds
 
 
 def study(count, q, design="paper", **options):
@@ -18,16 +19,11 @@ def study(count, q, design="paper", **options):
         fit = cq.fqr(truth.formula, data).fit(q, seed=seed, **options)
         curve, beta = fit.curves["x"], truth.curves["x"]
         band, effect = curve.conf_band(), curve.effect(0.0, 0.4)
-        points = curve.conf_band(kind="pointwise")
         rows.append(
             {
                 **((fit.params - truth.params(q)) / fit.bse),
-                "band": (
-                    band["lower"].le(beta(curve.grid)) & band["upper"].ge(beta(curve.grid))
-                ).all(),
-                "points": (
-                    points["lower"].le(beta(curve.grid)) & points["upper"].ge(beta(curve.grid))
-                ).mean(),
+                "band": holds(band, beta).all(),
+                "points": holds(curve.conf_band(kind="pointwise"), beta).mean(),
                 "width": (band["upper"] - band["lower"]).mean() / 2,
                 "effect": (effect["estimate"] - quad(beta, 0, 0.4)[0]) / effect["se"],
                 "pvalue": curve.pvalue,

@@ -130,3 +130,10 @@ def test_summary_col_and_maketables_read_results(levels):
         assert f"({fit.bse['z']:.4f})" in text
         assert f"{fit.params['z']:.3f}".rstrip("0") in latex
     assert "200" in latex
+
+
+def test_a_window_whose_signs_cancel_shows_its_parts(fit):
+    wave = cq.fqr("y ~ z1 + z2 + f(x)", cq.datasets.make_wiener()).fit()
+    parts = [line.split() for line in str(wave).splitlines() if "of which" in line]
+    assert [float(part[5]) for part in parts] == pytest.approx([-1 / np.pi, 1 / np.pi], abs=0.02)
+    assert "of which" not in str(fit)

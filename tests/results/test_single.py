@@ -118,3 +118,13 @@ def test_results_pickle_with_their_model(data):
     copy = pickle.loads(pickle.dumps(fit))
     assert copy.predict(data).equals(fit.predict(data))
     assert copy.model.fit().params.equals(fit.params)
+
+
+def test_the_sum_over_similar_curves_is_better_determined(crop):
+    each, both = [curve.effect(213, 243) for curve in crop.curves.values()], crop.effect(213, 243)
+    assert both["estimate"] == pytest.approx(sum(effect["estimate"] for effect in each))
+    assert both["se"] < max(effect["se"] for effect in each)
+    assert crop.effect(213, 243, curves=["tmin"]).equals(each[1])
+    assert "Tested together, p < 0.001" in " ".join(str(crop).split())
+    with pytest.raises(cq.OptionError, match="Did you mean 'tmax'"):
+        crop.effect(curves=["Tmax"])
