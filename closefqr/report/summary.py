@@ -41,7 +41,8 @@ def covariance_of(fit: FunctionalQuantRegResults) -> str:
 
 
 def _window_effect(curve: CoefficientCurve, window: Array, alpha: float) -> tuple[str, pd.Series]:
-    return curve._spec.describe(window), curve.effect(*curve._spec.axis.show(window), alpha)
+    start, end = curve._spec.axis.show(window)
+    return curve._spec.describe(window), curve.effect(start, end, alpha)
 
 
 def window_effects(curve: CoefficientCurve, alpha: float) -> list[tuple[str, pd.Series]]:
@@ -61,8 +62,8 @@ def notes_on(fit: FunctionalQuantRegResults) -> Iterator[str]:
         *others, last = (labels[which] for which in family)
         test = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f} at q={fit.q:g}"
         yield (
-            f"{', '.join(others)} and {last} nearly repeat each other. The test and effects "
-            f"of each allow for the rest standing in for it. Tested together, {test}."
+            f"{', '.join(others)} and {last} nearly repeat each other. Each can stand in for "
+            f"another, which weakens their separate tests and effects. Tested together, {test}."
         )
     for name, curve in fit.curves.items():
         if not curve.support and curve.pvalue < DOUBTFUL_DROP:
@@ -90,7 +91,7 @@ def _scalar_table(fit: FunctionalQuantRegResults, alpha: float, limits: Sequence
 
 def _lobes(curve: CoefficientCurve, window: Array) -> list[Array]:
     """Return a window's main stretches of one sign, if they would cancel in its effect."""
-    t = np.linspace(*window, 2001)
+    t = np.linspace(window[0], window[1], 2001)
     values = curve._values(np.clip(curve._spec.to_unit(t), 0.0, 1.0))
     runs = sorted([*windows(values > 0), *windows(values < 0)])
     main = [

@@ -38,7 +38,7 @@ def spread(z):
 
 @pytest.mark.parametrize(
     ("q", "options"),
-    [(0.5, {}), (0.15, {}), (0.5, {"cov_type": "wild", "cov_kwds": {"n_boot": 40}})],
+    [(0.5, {}), (0.15, {}), (0.5, {"cov_type": "wild", "cov_kwds": {"n_boot": 80}})],
     ids=["robust", "robust in a tail", "wild"],
 )
 def test_errors_have_the_stated_size(q, options):
