@@ -18,6 +18,8 @@ from .summary import TITLE, covariance_of, method_of, notes_on, window_effects
 from .tables import Row, Summary, Table
 
 Fits = Sequence[FunctionalQuantRegResults]
+#: A window of more characters than this, as one of dates, is written on two rows.
+LONG_WINDOW = 18
 
 
 class _Body:
@@ -57,7 +59,13 @@ class _Body:
             )
             windows = [() if c is None else window_effects(c, self.alpha or 0.05) for c in curves]
             for i, found in enumerate(zip_longest(*windows, fillvalue=("", None)), 1):
-                yield Row(f"window {i}", [text for text, _ in found], True)
+                spans = [text for text, _ in found]
+                if max(map(len, spans)) > LONG_WINDOW:
+                    starts, _, ends = zip(*(span.partition(" to ") for span in spans), strict=True)
+                    yield Row(f"window {i} from", starts, True)
+                    yield Row(f"window {i} to", ends, True)
+                else:
+                    yield Row(f"window {i}", spans, True)
                 yield from self._rows(f"effect {i}", [effect for _, effect in found], True)
 
     def table(self, header: Sequence[Row], facts: Mapping[str, Callable[[Any], str]]) -> Table:
