@@ -6,6 +6,7 @@ import keyword
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from unicodedata import is_normalized
 
 _TOKEN = re.compile(
     r"""\bQ\((?P<mark>["'])(?P<quoted>.*?)(?P=mark)\)
@@ -48,7 +49,8 @@ class Aliases:
             if name is None or match["role"] or name in _CONSTANTS:
                 return match[0]
             head, dot, rest = name.partition(".")
-            if dot and name in columns:
+            # Python would rewrite letters such as the micro sign.
+            if (dot and name in columns) or not is_normalized("NFKC", name):
                 return self.alias(name)
             reserved = keyword.iskeyword(head) and (head in columns or head not in _OPERATORS)
             if reserved or (not dot and head in shadowed):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -51,7 +52,10 @@ def _category(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column
     codes, levels = pd.factorize(column)
-    tidy = [level.strip() or None if isinstance(level, str) else level for level in levels]
+    tidy = [
+        normalize("NFC", level).strip() or None if isinstance(level, str) else level
+        for level in levels
+    ]
     return pd.Series(pd.Series([*tidy, None], dtype=object).to_numpy()[codes], dtype=object)
 
 

@@ -12,6 +12,7 @@ from ..core.arrays import Array
 from ..core.basis import SplineBasis
 from ..errors import DataError, FormulaError, OptionError
 from .grid import Axis, read_points
+from .labels import check_labels, warn_of_leaps
 from .samples import Samples
 
 MAX_KNOTS = 500
@@ -23,6 +24,8 @@ KNOTS_IN_ALL, KNOTS_AT_LEAST = 300, 50
 FEW_ROWS, KNOTS_FOR_FEW_ROWS = 60, 30
 #: The roughness matrix grows as K ** (2 * order); beyond this, rounding swamps the data.
 MAX_STIFFNESS = 1e11
+#: New samples may be coarser than the fitted ones, but not skip this share of the domain.
+MAX_HOLE = 0.1
 #: Basis functions in one product. The projection is banded, so narrow tiles skip zeros.
 TILE = 16
 
@@ -156,6 +159,7 @@ def _points(options: CurveOptions, samples: Samples) -> tuple[Array, Axis, str]:
     width = len(samples.positions)
     if options.grid is None:
         if samples.points is None:
+            check_labels(options.name, samples.labels or ())
             return np.linspace(0.0, 1.0, width), Axis(), "default"
         return samples.points, samples.axis, "labels"
     flat = hasattr(options.grid, "__len__") and np.asarray(options.grid, dtype=object).ndim == 1
@@ -192,13 +196,17 @@ def specify(options: CurveOptions, samples: Samples, n_rows: float, n_terms: int
     if options.window is not None and len(grid):
         if np.shape(np.asarray(options.window, dtype=object)) != (2,):
             raise FormulaError(f"window= in f({name}) must be a pair, (start, end).")
-        start, end = np.sort(axis.read(options.window, f"window= in f({name})"))
+        ends = zip(options.window, grid[[0, -1]], strict=True)
+        what = f"window= in f({name})"
+        start, end = sorted(float(own if e is None else axis.read(e, what)) for e, own in ends)
         slack = 1e-9 * (grid[-1] - grid[0])
         first, last = axis.show(grid[[0, -1]])
         where = f" inside window=; its grid runs from {first} to {last}"
         grid = grid[(grid >= start - slack) & (grid <= end + slack)]
     if len(grid) < 3:
         raise DataError(f"The curve {name!r} needs 3 sampling points but has {len(grid)}{where}.")
+    if origin == "labels":
+        warn_of_leaps(name, grid, axis)
     basis = _basis(options, len(grid), n_rows, n_terms)
     return CurveSpec(name, points, origin, samples.labels, axis, grid, basis, bool(options.sparse))
 
@@ -218,6 +226,10 @@ class Projector:
                 f"not span the fitted domain, {need[0]} to {need[1]}."
             )
         inside = slice(np.searchsorted(unit, 0.0, "right") - 1, np.searchsorted(unit, 1.0) + 1)
+        steps, usual = np.diff(unit[inside]), np.diff(spec.grid).max() / spec.length
+        if not interpolate and steps.max() > max(4 * usual, MAX_HOLE):
+            hole = spec.describe(points[order[inside]][steps.argmax() :][:2])
+            raise DataError(f"The new samples of {spec.name!r} have no points from {hole}.")
         self.name, self.interpolate = spec.name, interpolate
         self.which, self.unit = order[inside], unit[inside]
         self.matrix = spec.length * spec.basis.projection(self.unit)

@@ -18,16 +18,25 @@ from . import engine
 from .columns import clean, complete_frame, kind_of
 from .curves import CurveSpec, Projector, specify
 from .identify import check_identified
+from .labels import warn_of_twins
 from .numbers import to_numbers
 from .samples import Samples, find_samples
 from .source import MemorySource, Source, Survey
 from .spec import Coefficient, Layout, Specification, Variables, capture
-from .table import Table, as_table, is_dask, unknown_name
+from .table import Table, as_table, is_dask, unknown_name, warn_unused
 from .terms import FormulaReader, ParsedFormula, Scope, identifiers, is_built_in, placeholder
 from .wide import find_family
 
 #: Dropping more than this share of the rows for gaps in curves draws a warning.
 MANY_GAPS = 0.05
+#: What to write for the functions of R's formulas.
+FROM_R = {
+    "factor": "write C()",
+    "lf": "write f()",
+    "s": "write bs(x, df=5)",
+    "offset": "subtract it from the response",
+    "sqrt": "write np.sqrt()",
+}
 
 
 @dataclass(frozen=True)
@@ -103,7 +112,11 @@ def _resolve(
             values[key] = scope.variables[name]
         elif key in lookups or not is_built_in(key):
             hint = unknown_name(name, header.frame.columns)
-            if find_family(name, list(header.frame.columns)):
+            if name in FROM_R:
+                hint = f" For R's {name}(), {FROM_R[name]}."
+            elif name.partition(".")[0] in header.frame.columns:
+                hint = f" To compute it, write I({name})."
+            elif find_family(name, list(header.frame.columns)):
                 hint = f" Write f({name}) to use the columns {name}_... as a curve."
             raise FormulaError(
                 f"The formula uses {name!r}, which is not a column of the data.{hint}"
@@ -216,16 +229,14 @@ def prepare(
     source, scope = _source(data, curves), Scope(context)
     parsed, samples = _read_formula(formula, source.header, scope, weights)
     original = parsed.aliases.original
-    for unused in set(curves or ()) - {found.name for found in samples}:
-        warn(f"curves= has {unused!r}, but the formula has no f({unused}).", DataWarning)
+    warn_unused(curves, [found.name for found in samples])
     keys, values = _resolve(parsed, source.header, scope)
     specs = [
         specify(options, found, source.n_rows, len(samples))
         for options, found in zip(parsed.curves, samples, strict=True)
     ]
     names = [original(key) for key in keys]
-    if isinstance(weights, str):
-        source.header.column(weights)
+    if isinstance(weights, str) and weights in source.header.frame.columns:
         names.append(weights)
     survey = source.survey([Projector(s, s.points, missing == "interpolate") for s in specs], names)
 
@@ -259,6 +270,8 @@ def prepare(
         {key: value for key, value in captured.items() if key in right},
     )
     matrix = variables.evaluate(parsed.terms, frame, len(specs))
+    for factor, levels in matrix.state.levels.items():
+        warn_of_twins(parsed.aliases.show(factor), levels)
     spec = Specification(
         formula,
         parsed.aliases.show(parsed.response[0][0]),

@@ -59,6 +59,8 @@ class Axis:
 def _from_text(texts: list[str]) -> pd.Index | None:
     if all(_COMPACT_DATE.fullmatch(text) for text in texts):
         return pd.to_datetime(texts, format="%Y%m%d", errors="coerce")
+    if all(_COMPACT_DATE.fullmatch(text + "01") for text in texts):
+        return pd.to_datetime(texts, format="%Y%m")
     if all(re.fullmatch(NUMBER, text) for text in texts):
         return pd.Index([float(text.replace(",", ".")) for text in texts])
     if all(re.fullmatch(DATE, text) for text in texts):

@@ -32,9 +32,15 @@ def _check_rank(gram: Array, labels: Sequence[str]) -> None:
     for last in np.flatnonzero(left < REDUNDANT).tolist():
         weights = np.abs(Cholesky(correlation[:last, :last]).solve(correlation[:last, last]))
         others = dict.fromkeys(compress(labels, weights > 1e-4 * weights.max()))
+        spline = labels[last].startswith(("cr(", "cc(", "cs("))
+        advice = (
+            "Give the spline constraints='center'."
+            if spline
+            else "Remove one of them from the formula."
+        )
         raise DataError(
             f"{labels[last]} is redundant: it is collinear with {', '.join(list(others)[:8])}. "
-            "Remove one of them from the formula."
+            + advice
         )
 
 

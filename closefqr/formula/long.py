@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import DataError, OptionError
 from .grid import read_points
 from .numbers import to_numbers
 from .table import as_table
@@ -17,7 +18,9 @@ from .table import as_table
 MANY_TIMES = 200
 
 
-def curves_from_long(frame: Any, id: str, time: str, value: str, grid: Any = None) -> pd.DataFrame:
+def curves_from_long(
+    frame: Any, id: str | Sequence[str], time: str, value: str, grid: Any = None
+) -> pd.DataFrame:
     """Put long data on one grid, for ``curves=``.
 
     Each subject's measurements are joined by straight lines. Points before its first
@@ -29,7 +32,7 @@ def curves_from_long(frame: Any, id: str, time: str, value: str, grid: Any = Non
         A table with one row for each measurement.
     id, time, value
         The columns that hold the subject, the number or date of the measurement, and
-        its value.
+        its value. ``id`` may list several columns, such as county and year.
     grid
         The points wanted. By default they are the observed times, or an even grid over
         their range if the subjects' times differ widely.
@@ -37,20 +40,26 @@ def curves_from_long(frame: Any, id: str, time: str, value: str, grid: Any = Non
     Returns
     -------
     pandas.DataFrame
-        A row for each subject, indexed by ``id``, and a column for each point.
+        A row for each subject, indexed by ``id``, and a column for each point. In
+        ``curves=``, it is matched to the data's ``id`` columns, or else to their index.
     """
     table = as_table(frame)
-    subjects, times = table.column(id), table.column(time)
+    ids: list[Any] = list(id) if isinstance(id, list | tuple) else [id]
+    if not ids or not all(isinstance(name, str) for name in (*ids, time, value)):
+        raise OptionError("id, time and value must each name one column; id may list several.")
+    keys, times = [table.column(name) for name in ids], table.column(time)
     values = to_numbers(table.column(value), f"The column {value!r}")
     present = ~np.isnan(values)
-    for name, column in ((id, subjects), (time, times)):
+    for column in (*keys, times):
         if column[present].isna().any():
-            raise DataError(f"The column {name!r} is missing for some values of {value!r}.")
+            raise DataError(f"The column {column.name!r} is missing for some values of {value!r}.")
     found = read_points(times[present])
     if found is None or not present.any():
         raise DataError(f"The column {time!r} must hold numbers or dates, with a {value!r} each.")
     (points, axis), values = found, values[present]
-    codes, labels = pd.factorize(subjects)
+    codes, labels = (
+        pd.MultiIndex.from_arrays(keys) if len(keys) > 1 else pd.Index(keys[0])
+    ).factorize()
     order = np.lexsort([points, codes[present]])
     codes, points, values = codes[present][order], points[order], values[order]
     if len(repeat := np.flatnonzero((np.diff(codes) == 0) & (np.diff(points) == 0))):
@@ -61,6 +70,8 @@ def curves_from_long(frame: Any, id: str, time: str, value: str, grid: Any = Non
 
     bounds = np.searchsorted(codes, np.arange(len(labels) + 1))
     wanted = np.unique(points if grid is None else axis.read(grid, "grid="))
+    if grid is not None and len(wanted) < 2:
+        raise OptionError(f"grid must list the points that are wanted; got {grid!r}.")
     longest = int(np.diff(bounds).max())
     if grid is None and len(wanted) > max(MANY_TIMES, 3 * longest):
         wanted = np.linspace(wanted[0], wanted[-1], max(MANY_TIMES, longest))
@@ -68,4 +79,4 @@ def curves_from_long(frame: Any, id: str, time: str, value: str, grid: Any = Non
     for row in np.unique(codes):
         own = slice(bounds[row], bounds[row + 1])
         curves[row] = np.interp(wanted, points[own], values[own], left=np.nan, right=np.nan)
-    return pd.DataFrame(curves, index=labels.rename(id), columns=axis.show(wanted).rename(time))
+    return pd.DataFrame(curves, index=labels.set_names(ids), columns=axis.show(wanted).rename(time))

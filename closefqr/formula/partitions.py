@@ -164,7 +164,10 @@ class PartitionSource(Source):
         return PartitionRows(parts, spans)
 
     def per_row(self, values: Any, what: str) -> pd.Series:
-        if isinstance(values, str) and values not in self._scalars.frame:
+        if isinstance(values, str) and values not in [
+            *self._scalars.frame,
+            *self._scalars.frame.index.names,
+        ]:
             self.header.column(values)
             values = self._data[self._data.columns[self.header.frame.columns.get_loc(values)]]
         if is_dask(values):

@@ -37,6 +37,7 @@ _METHODS = frozenset(
     {
         *("abs", "astype", "between", "clip", "isin", "max", "mean", "median", "min", "round"),
         *("std", "dt", "year", "quarter", "month", "day", "dayofweek", "dayofyear", "hour"),
+        *("days", "fillna"),
     }
 )
 
@@ -92,7 +93,7 @@ def check_portable(spec: Specification) -> None:
         if (fault := checker.fault(tree) if canonical else tree) is not None:
             raise ModelFileError(
                 f"The term {show(text)} uses {show(ast.unparse(fault))}, which a saved model "
-                "cannot hold: files contain no code, so your own functions cannot go in them. "
+                "cannot hold: a file may use only a fixed list of functions, and none of your own. "
                 "Compute the term as a column of the data, and use that column in the formula."
             )
     for value in variables.context.values():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -53,13 +54,17 @@ class Samples:
         values = self.values[rows]
         if values.ndim == 1:
             gap = np.full(len(self.positions), np.nan)
-            cells = [cell if _is_cell(cell) else gap for cell in values]
+            cells = [_unmasked(cell) if _is_cell(cell) else gap for cell in values]
             values = np.array(cells).reshape(len(cells), -1) if cells else gap[None, :][:0]
         return to_numbers(values[:, columns], what)
 
 
 def _is_cell(value: Any) -> bool:
     return isinstance(value, np.ndarray | list | tuple | pd.Series) and np.shape(value) != ()
+
+
+def _unmasked(cell: Any) -> Any:
+    return to_numbers(cell, "A curve") if np.ma.isMaskedArray(cell) else cell
 
 
 def holds_cells(column: pd.Series) -> bool:
@@ -83,6 +88,12 @@ def _from_cells(name: str, cells: Array, columns: tuple[str, ...] = ()) -> Sampl
             f"The curve {name!r} is ragged or not flat: its arrays have the shape {found or '()'}. "
             "Each row needs the same sampling points; closefqr.curves_from_long puts curves "
             "on one grid."
+        )
+    indexes = [cell.index for cell in cells if isinstance(cell, pd.Series)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise DataError(
+            f"The cells of the curve {name!r} are series with different indexes. Each row needs "
+            "the same sampling points; closefqr.curves_from_long puts curves on one grid."
         )
     return Samples(name, cells, np.arange(next(iter(shapes))[0]), columns=columns)
 
@@ -145,7 +156,7 @@ def find_samples(name: str, table: Table) -> Samples:
     frame = table.frame
     if name in table.matrices:
         own = tuple(c for c in frame.columns if c == name and holds_cells(frame[c]))
-        samples = _from_matrix(name, table.matrices[name], frame.index)
+        samples = _from_matrix(name, table.matrices[name], table.keys_for(table.matrices[name]))
         family = find_family(name, list(frame.columns))
         return replace(samples, columns=own + tuple(frame.columns[list(family)]))
     family = find_family(name, list(frame.columns))
@@ -159,6 +170,11 @@ def find_samples(name: str, table: Table) -> Samples:
     if family:
         return _from_family(name, frame, family)
     if name in frame.columns:
+        if frame.empty:
+            raise DataError(
+                f"The column {name!r} has no rows to read arrays from. With Dask, a curve must "
+                f"be in wide columns: {name}_1, {name}_2, ..."
+            )
         if frame[name].isna().all():
             return Samples(name, frame[name].to_numpy(), np.arange(0), columns=(name,))
         raise DataError(
@@ -167,6 +183,8 @@ def find_samples(name: str, table: Table) -> Samples:
         )
     known = [*stems(frame.columns), *table.matrices]
     hint = suggest(name, known) if len(frame.columns) > 3 else ""
+    if len(near := [c for c in frame.columns if re.match(rf"{re.escape(name)}[\W_]?\d", c)]) > 1:
+        hint = f" Columns such as {near[0]!r} must end in a plain number or a date."
     raise DataError(
         f"There is no curve {name!r}: no columns {name}_1, {name}_2, ..., no column of arrays "
         f"and no entry in curves=.{hint or unknown_name(name, frame.columns, known)}"

@@ -95,7 +95,7 @@ class Variables:
                 f"{self.aliases.show(term)} is {'infinite' if infinite else 'undefined'} in "
                 f"{count(int((~np.isfinite(values)).sum()), 'row')}"
                 f"{'' if infinite else ' whose inputs are present'}. Correct or drop them; "
-                "log(0) and the log of a negative number are common causes."
+                "log(0), the log of a negative number and a lag are common causes."
             )
         return matrix
 

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._messages import suggest
-from ..errors import DataError
+from .._messages import suggest, warn
+from ..errors import DataError, DataWarning
 
 #: A byte-order mark, as it reads in UTF-8 and in Latin-1.
 _BYTE_ORDER_MARK = re.compile("^(?:\ufeff|\u00ef\u00bb\u00bf)")
@@ -70,9 +70,24 @@ class Table:
             raise DataError(f"The data have {column.shape[1]} columns named {name!r}; keep one.")
         return column
 
+    def keys_for(self, values: Any) -> pd.Index:
+        """Return what labelled values are matched on.
+
+        That is the columns after which their index is named, or else the data's index.
+        """
+        labelled = isinstance(values, pd.Series | pd.DataFrame)
+        if not labelled or values.index.names == self.frame.index.names:
+            return self.frame.index
+        if not all(name in self.frame.columns for name in values.index.names):
+            return self.frame.index
+        return self.frame[list(values.index.names)].set_index(values.index.names).index
+
     def per_row(self, values: Any, what: str) -> pd.Series:
         """Return a column given by name, or values with one entry for each row."""
         if isinstance(values, str):
+            index = self.frame.index
+            if values not in self.frame.columns and values in index.names:
+                return pd.Series(index.get_level_values(values), index)
             return self.column(values)
         values = align(values, self.frame.index, what)
         if np.ndim(values) != 1 or len(values) != len(self.frame):
@@ -110,6 +125,14 @@ def align(values: Any, index: pd.Index, what: str) -> Any:
             "data.set_index(id), or pass an array to match them by position."
         )
     return values.take(positions)
+
+
+def warn_unused(curves: Mapping[str, Any] | None, used: Collection[str]) -> None:
+    """Warn of each entry in ``curves=`` that no term asks for."""
+    for name in map(str, curves or ()):
+        if name not in used:
+            hint = suggest(name, used)
+            warn(f"curves= has {name!r}, but the formula has no f({name}).{hint}", DataWarning)
 
 
 def _is_matrix(values: Any) -> bool:
@@ -156,6 +179,8 @@ def as_table(data: Any, curves: Mapping[str, Any] | None = None) -> Table:
         data = {name: data[name] for name in data.dtype.names}
     elif isinstance(data, pd.Series):
         data = data.to_frame().T.infer_objects()
+    elif is_dask(data):
+        raise DataError("These data must be in memory. Call .compute() on them first.")
     elif data is None and curves:
         data = {}
 

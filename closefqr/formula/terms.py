@@ -164,6 +164,9 @@ class FormulaReader:
         left, right = engine.parse(self.text, dot, aliases)
         if len(left) != 1 or len(left[0]) != 1 or left[0][0][1] == "literal":
             raise FormulaError("The formula needs exactly one response on the left of '~'.")
+        for factor in (factor for term in (*left, *right) for factor in term):
+            if any(isinstance(node, ast.BitXor) for node in ast.walk(_tree(factor))):
+                raise FormulaError(f"{aliases.show(factor[0])} uses ^. In Python a power is **.")
         if _curve_call(left[0][0], aliases):
             raise FormulaError("The response must be a scalar; f() belongs on the right of '~'.")
 

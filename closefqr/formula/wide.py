@@ -38,6 +38,15 @@ def _families(name: str, columns: Iterable[str]) -> list[dict[int, str]]:
 def find_family(name: str, columns: list[str]) -> dict[int, str]:
     """Return the suffix of each of the curve's columns by position; empty if none."""
     families = _families(name, columns)
+    if (
+        len(split := list(filter(re.compile(rf"{re.escape(name)}[_.]\d+_\d+").fullmatch, columns)))
+        > 1
+    ):
+        raise DataError(
+            f"The columns {split[0]!r}, {split[1]!r}, ... may or may not be points of the curve "
+            f"{name!r}. If they are, write decimals as {name}_0.5 and months as {name}_2020-06. "
+            "If not, rename them."
+        )
     if len(families) > 1:
         first, second = (columns[min(family)] for family in families[:2])
         raise DataError(

@@ -58,15 +58,19 @@ class _Body:
                 "p-value", ["" if c is None else numbers.pvalue(c.pvalue) for c in curves], True
             )
             windows = [() if c is None else window_effects(c, self.alpha or 0.05) for c in curves]
-            for i, found in enumerate(zip_longest(*windows, fillvalue=("", None)), 1):
-                spans = [text for text, _ in found]
-                if max(map(len, spans)) > LONG_WINDOW:
-                    starts, _, ends = zip(*(span.partition(" to ") for span in spans), strict=True)
-                    yield Row(f"window {i} from", starts, True)
-                    yield Row(f"window {i} to", ends, True)
-                else:
-                    yield Row(f"window {i}", spans, True)
-                yield from self._rows(f"effect {i}", [effect for _, effect in found], True)
+            for i, window in enumerate(zip_longest(*windows, fillvalue=[]), 1):
+                for j, found in enumerate(zip_longest(*window, fillvalue=("", None))):
+                    yield from self._span(f"part {i}.{j}" if j else f"window {i}", found)
+
+    def _span(self, label: str, found: Sequence[tuple[str, pd.Series | None]]) -> Iterator[Row]:
+        spans = [text for text, _ in found]
+        if max(map(len, spans)) > LONG_WINDOW:
+            starts, _, ends = zip(*(span.partition(" to ") for span in spans), strict=True)
+            yield Row(f"{label} from", starts, True)
+            yield Row(f"{label} to", ends, True)
+        else:
+            yield Row(label, spans, True)
+        yield from self._rows(f"effect {label.split()[1]}", [effect for _, effect in found], True)
 
     def table(self, header: Sequence[Row], facts: Mapping[str, Callable[[Any], str]]) -> Table:
         rows = [*self.scalars(), *self.curves()]
@@ -107,8 +111,7 @@ def summarise_levels(fits: Fits, alpha: float) -> Summary:
             "Share below fit": lambda fit: f"{fit._record.share_below:.3f}",
         },
     )
-    notes = dict.fromkeys(note for fit in fits for note in notes_on(fit))
-    return Summary(TITLE, facts, [table], [body.legend(), *notes])
+    return Summary(TITLE, facts, [table], [body.legend(), *notes_on(fits)])
 
 
 class Comparison(Summary):

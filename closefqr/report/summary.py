@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from math import isfinite, isnan
 from typing import TYPE_CHECKING
 
@@ -21,9 +22,9 @@ if TYPE_CHECKING:
 
 TITLE = "Functional Quantile Regression Results"
 #: A curve that is dropped with a p-value below this gets a note.
-DOUBTFUL_DROP = 0.01
+DOUBTFUL_DROP = 0.05
 #: A stretch of one sign gets its own line if it has this share of its window's area.
-MAIN_LOBE = 0.15
+MAIN_PART = 0.15
 
 
 def method_of(fit: FunctionalQuantRegResults) -> str:
@@ -40,33 +41,46 @@ def covariance_of(fit: FunctionalQuantRegResults) -> str:
     return f"{record.cov_type} ({', '.join(sizes)})" if sizes else record.cov_type
 
 
-def _window_effect(curve: CoefficientCurve, window: Array, alpha: float) -> tuple[str, pd.Series]:
-    start, end = curve._spec.axis.show(window)
-    return curve._spec.describe(window), curve.effect(start, end, alpha)
+def _parts(curve: CoefficientCurve, window: Array) -> list[Array]:
+    """Cut a window where its main stretches change sign, since they cancel in its effect."""
+    t = np.linspace(window[0], window[1], 2001)
+    values = curve._values(np.clip(curve._spec.to_unit(t), 0.0, 1.0))
+    runs, area = sorted([*windows(values > 0), *windows(values < 0)]), np.abs(values).sum()
+    main = [first for first, last in runs if abs(values[first:last].sum()) > MAIN_PART * area]
+    cuts = [t[b] for a, b in pairwise(main) if values[a] * values[b] < 0]
+    return [np.array(ends) for ends in pairwise([t[0], *cuts, t[-1]])] if cuts else []
 
 
-def window_effects(curve: CoefficientCurve, alpha: float) -> list[tuple[str, pd.Series]]:
-    """Return each active window as text, with its effect."""
-    return [_window_effect(curve, window, alpha) for window in curve._windows()]
+def window_effects(curve: CoefficientCurve, alpha: float) -> list[list[tuple[str, pd.Series]]]:
+    """Return each active window as text with its effect, followed by the same for its parts."""
+
+    def described(span: Array) -> tuple[str, pd.Series]:
+        start, end = curve._spec.axis.show(span)
+        return curve._spec.describe(span), curve.effect(start, end, alpha)
+
+    return [list(map(described, [window, *_parts(curve, window)])) for window in curve._windows()]
 
 
-def notes_on(fit: FunctionalQuantRegResults) -> Iterator[str]:
-    """Yield what a reader must know about a fit's data and its reliability."""
-    ledger, record = fit.model._ledger, fit._record
-    if not fit.converged:
-        yield f"The fit at q={fit.q:g} did not converge; do not rely on it."
-    yield from record.doubts
+def notes_on(fits: Sequence[FunctionalQuantRegResults]) -> Iterator[str]:
+    """Yield what a reader must know about one model's data and the reliability of its fits."""
+    ledger, records = fits[0].model._ledger, [fit._record for fit in fits]
+    for fit in fits:
+        if not fit.converged:
+            yield f"The fit at q={fit.q:g} did not converge; do not rely on it."
+    yield from dict.fromkeys(doubt for record in records for doubt in record.doubts)
     yield from ledger.notes
-    labels = [term.label for term in fit.model._spec.layout.coefficients]
-    for family, pvalue in record.families:
-        *others, last = (labels[which] for which in family)
-        test = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f} at q={fit.q:g}"
+    labels = [term.label for term in fits[0].model._spec.layout.coefficients]
+    for tests in zip(*(record.families for record in records), strict=True):
+        *others, last = (labels[which] for which in tests[0][0])
+        pvalues = [pvalue for _, pvalue in tests]
+        test = "< 0.001" if max(pvalues) < 0.001 else f"= {', '.join(map(numbers.pvalue, pvalues))}"
         yield (
             f"{', '.join(others)} and {last} nearly repeat each other. Each can stand in for "
-            f"another, which weakens their separate tests and effects. Tested together, {test}."
+            f"another, which weakens their separate tests and effects. Tested together, p {test}."
         )
-    for name, curve in fit.curves.items():
-        if not curve.support and curve.pvalue < DOUBTFUL_DROP:
+    for name in fits[0].curves:
+        curves = [fit.curves[name] for fit in fits]
+        if any(not curve.support and curve.pvalue < DOUBTFUL_DROP for curve in curves):
             yield (
                 f"f({name}) was dropped to keep the model sparse, but its p-value is small: "
                 "do not conclude that it has no effect."
@@ -89,30 +103,15 @@ def _scalar_table(fit: FunctionalQuantRegResults, alpha: float, limits: Sequence
     return Table([Row("", ["coef", "std err", z, f"P>|{z}|", *limits])], rows)
 
 
-def _lobes(curve: CoefficientCurve, window: Array) -> list[Array]:
-    """Return a window's main stretches of one sign, if they would cancel in its effect."""
-    t = np.linspace(window[0], window[1], 2001)
-    values = curve._values(np.clip(curve._spec.to_unit(t), 0.0, 1.0))
-    runs = sorted([*windows(values > 0), *windows(values < 0)])
-    main = [
-        run for run in runs if abs(values[slice(*run)].sum()) > MAIN_LOBE * np.abs(values).sum()
-    ]
-    if len({np.sign(values[first]) for first, _ in main}) < 2:
-        return []
-    return [t[[max(first - 1, 0), min(last, len(t) - 1)]] for first, last in main]
-
-
 def _curve_table(fit: FunctionalQuantRegResults, alpha: float, limits: Sequence[str]) -> Table:
     rows = []
     for name, curve in fit.curves.items():
         status = "kept" if curve.support else "dropped"
         rows.append(Row(f"f({name}): {status}", [f"{curve.edf:.1f}", numbers.pvalue(curve.pvalue)]))
-        for window in curve._windows():
-            lobes = [("of which ", lobe) for lobe in _lobes(curve, window)]
-            for prefix, span in [("", window), *lobes]:
-                label, effect = _window_effect(curve, span, alpha)
+        for spans in window_effects(curve, alpha):
+            for i, (label, effect) in enumerate(spans):
                 cells = ["", "", *numbers.matched(effect.tolist(), effect["se"])]
-                rows.append(Row(f"{prefix}{label}", cells, True))
+                rows.append(Row(f"of which {label}" if i else label, cells, True))
     return Table([Row("Curve, windows", ["edf", "p-value", "effect", "std err", *limits])], rows)
 
 
@@ -133,7 +132,7 @@ def summarise(fit: FunctionalQuantRegResults, alpha: float) -> Summary:
     ]
     limits = f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
     tables = [_scalar_table(fit, alpha, limits), _curve_table(fit, alpha, limits)]
-    return Summary(TITLE, facts, [table for table in tables if table.rows], list(notes_on(fit)))
+    return Summary(TITLE, facts, [table for table in tables if table.rows], list(notes_on([fit])))
 
 
 def summarise_slopes(table: pd.DataFrame, levels: Sequence[float]) -> Summary:
@@ -145,5 +144,6 @@ def summarise_slopes(table: pd.DataFrame, levels: Sequence[float]) -> Summary:
         rows.append(Row(term, cells, rule=i == len(table) - 1))
     header = Row("", ["F" if clustered else "chi2", "df", "p-value"])
     notes = [f"The hypothesis: the same effect at q = {', '.join(f'{q:g}' for q in levels)}."]
+    notes += ["Where clusters are few for a test, it uses the linear trend in q alone."] * clustered
     notes += ["n/a: too few clusters for this test."] * bool(table["pvalue"].isna().any())
     return Summary("Test of Equal Slopes", [], [Table([header], rows)], notes)

@@ -80,6 +80,8 @@ def write(path: str | os.PathLike[str], contents: Contents) -> None:
         raise FileNotFoundError(
             f"Cannot save to {path}: the folder {target.parent} does not exist."
         )
+    if target.is_dir():
+        raise IsADirectoryError(f"Cannot save to {path}: it is a folder, not a file's name.")
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
         with draft.open("xb") as file:

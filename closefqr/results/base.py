@@ -14,7 +14,7 @@ from ..core.parallel import one_blas_thread
 from ..errors import OptionError
 from ..formula.plain import name_columns
 from ..formula.spec import Specification
-from ..formula.table import as_table, is_dask
+from ..formula.table import as_table, is_dask, warn_unused
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,6 +31,7 @@ def evaluate(
     if spec.arrays is not None:
         data, curves = name_columns(data, curves, *spec.arrays)
     table = as_table(data, curves)
+    warn_unused(curves, [curve.name for curve in spec.curves])
     with one_blas_thread():
         return spec.apply(table, function), table.frame.index
 

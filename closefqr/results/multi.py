@@ -132,6 +132,11 @@ class MultiQuantileResults(Results):
         return pd.DataFrame(fitted, self.model._ledger.index, pd.Index(self.keys(), name="q"))
 
     @property
+    def resid(self) -> pd.DataFrame:
+        """Each fit's own residuals."""
+        return self._side_by_side(lambda fit: fit.resid)
+
+    @property
     def converged(self) -> bool:
         """Whether every fit converged."""
         return all(fit.converged for fit in self.values())

@@ -33,6 +33,11 @@ def linear_predictor(x_centre: Array, y_centre: float, coef: Array, x: Array) ->
     return (x - x_centre) @ coef + y_centre
 
 
+class _Curves(dict[str, CoefficientCurve]):
+    def __missing__(self, name: str) -> CoefficientCurve:
+        raise KeyError(f"There is no curve {name!r}; the curves are {list(self)}.")
+
+
 class FunctionalQuantRegResults(Results):
     """A fit at one quantile level, as `FunctionalQuantReg.fit` returns it.
 
@@ -63,10 +68,10 @@ class FunctionalQuantRegResults(Results):
         in_formula_order = sorted(
             enumerate(model._spec.columns()), key=lambda c: c[1][0].multiplier
         )
-        self.curves = {
-            term.label: CoefficientCurve(term.label, spec, record, which, columns)
+        self.curves = _Curves(
+            (term.label, CoefficientCurve(term.label, spec, record, which, columns))
             for which, (term, spec, columns) in in_formula_order
-        }
+        )
 
     def _by_term(self, values: Array) -> pd.Series:
         return pd.Series(values, self.model.exog_names, dtype=float, copy=True)
@@ -203,18 +208,23 @@ class FunctionalQuantRegResults(Results):
         function = partial(linear_predictor, record.x_centre, record.y_centre, record.coef)
         return predict(self.model._spec, data, curves, function, pd.Series(dtype=float))
 
-    def get_prediction(self, data: Any, curves: Any = None) -> Prediction:
+    def get_prediction(self, data: Any = None, curves: Any = None) -> Prediction:
         """Return predictions whose ``summary_frame()`` has an interval for each quantile."""
+        record, own = self._record, self.model._data
         if is_dask(data):
-            raise OptionError("get_prediction needs data in memory. Call .compute() on them first.")
-        record = self._record
+            raise OptionError("get_prediction cannot be used on Dask data. Call .compute() first.")
 
-        def columns(x: Array) -> Array:
-            both = np.column_stack([record.coef, record.reference])
-            fits = linear_predictor(record.x_centre, record.y_centre, both, x)
-            return np.column_stack([fits, bands.standard_errors(x - record.x_centre, record.full)])
+        def columns(centred: Array) -> Array:
+            fits = centred @ np.column_stack([record.coef, record.reference]) + record.y_centre
+            return np.column_stack([fits, bands.standard_errors(centred, record.full)])
 
-        return Prediction(*evaluate(self.model._spec, data, curves, columns), record.df)
+        if data is not None or curves is not None:
+            found = evaluate(self.model._spec, data, curves, lambda x: columns(x - record.x_centre))
+            return Prediction(*found, record.df)
+        if own is None:
+            raise OptionError("A loaded model has no data of its own. Pass data to get_prediction.")
+        values = own.design.rows.collect(lambda block: columns(block.x))
+        return Prediction(values, self.model._ledger.index, record.df)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the summary, which prints as text and shows as HTML in a notebook."""

@@ -94,6 +94,7 @@ def test_a_window_uses_that_part_alone(data):
     data.loc[0, "x_1"] = np.nan
     fit = cq.fqr("y ~ z + f(x, window=(5, 27))", data).fit()
     assert_same(fit, cq.fqr(FORMULA, data.drop(columns=X[:4] + X[27:])).fit())
+    assert cq.fqr("y ~ f(x, window=(5, None))", data).fit().curves["x"].grid[-1] == 31
     dated = renamed(data, DATES.strftime("x_%Y-%m-%d"))
     assert_same(fit, cq.fqr("y ~ z + f(x, window=('2020-06-05', '2020-06-27'))", dated).fit())
 
@@ -211,3 +212,56 @@ def test_interactions_have_a_curve_for_each_column(terms, labels, shares):
     assert_allclose(fit.predict(data), fit.fittedvalues)
     assert all(f"f({label})" in str(fit.summary()) for label in labels)
     assert len(fit.plot().axes) == 2
+
+
+@pytest.mark.parametrize("keys", [["id"], ["county", "year"]])
+@pytest.mark.parametrize("convert", [lambda d: d, pl.from_pandas])
+def test_long_data_are_matched_on_their_id_columns(data, fit, keys, convert):
+    data = data.assign(id=199 - data.index, county=data.index // 10, year=data.index % 10)
+    long = data.melt(keys, X, "t").assign(t=lambda d: d["t"].str[2:])
+    curves = {"x": cq.curves_from_long(convert(long[::-1]), keys, "t", "value")}
+    assert_same(cq.fqr(FORMULA, convert(split(data)[0]), curves=curves).fit(), fit)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda c: c.reset_index(), "'index' is unlike"),
+        (lambda c: c.add_prefix("day").sort_index(axis=1), "sorted as text"),
+    ],
+)
+def test_labels_that_are_no_grid_must_be_plausible(data, change, message):
+    scalars, curve = split(data)
+    assert (
+        cq.fqr(FORMULA, scalars, curves={"x": curve.add_prefix("day")}).fit().curves["x"].grid[-1]
+        == 1
+    )
+    with pytest.raises(cq.DataError, match=message):
+        cq.fqr(FORMULA, scalars, curves={"x": change(curve)})
+
+
+def test_suffixes_that_are_not_plain_positions(data):
+    months = pd.date_range("2020-01-01", periods=len(GRID), freq="MS")
+    assert list(
+        cq.fqr(FORMULA, renamed(data, months.strftime("x_%Y%m"))).fit().curves["x"].grid
+    ) == list(months)
+    with pytest.warns(cq.DataWarning, match=r"leaps from 630\.0 to 701"):
+        cq.fqr(FORMULA, renamed(data, DATES.strftime("x_%m%d")))
+    with pytest.raises(cq.DataError, match="'x_0_5'"):
+        cq.fqr(FORMULA, renamed(data, [f"x_{t / 2:g}".replace(".", "_") for t in GRID]))
+
+
+def test_masked_cells_are_gaps(data):
+    values = data[X].to_numpy().copy()
+    values[3, 4] = -9999
+    assert (
+        cq.fqr(FORMULA, split(data)[0].assign(x=list(np.ma.masked_equal(values, -9999)))).fit().nobs
+        == 199
+    )
+
+
+def test_prediction_notices_holes_and_unused_curves(data, fit):
+    with pytest.raises(cq.DataError, match="no points from 10 to 21"):
+        fit.predict(data.drop(columns=X[10:20]))
+    with pytest.warns(cq.DataWarning, match="Did you mean 'x'"):
+        fit.predict(data, curves={"X": data[X]})

@@ -31,7 +31,7 @@ def test_keywords_are_column_names(data, tick):
     assert_allclose(fit.predict(data), fit.fittedvalues)
 
 
-@pytest.mark.parametrize("name", ["f", "C", "scale", "a b", "a.b", "größe"])
+@pytest.mark.parametrize("name", ["f", "C", "scale", "a b", "a.b", "größe", "\u00b5g"])
 def test_awkward_column_names(data, name):
     plain = cq.fqr("y ~ z + C(g) + f(x)", data).fit()
     fit = cq.fqr(
@@ -165,6 +165,9 @@ def test_later_changes_to_the_data_do_not_reach_the_model(data, fit):
         ("z + f(x)", "response ~ terms"),
         ("y + z ~ u", "one response"),
         ("y ~ z +* u", "cannot be parsed"),
+        ("y ~ I(w^2)", r"a power is \*\*"),
+        ("y ~ factor(g)", r"write C\(\)"),
+        ("y ~ cr(z, df=4)", "constraints='center'"),
         ("y ~ 0", "no terms"),
         ("g ~ z", "numeric"),
         ("f(x) ~ z", "must be a scalar"),
@@ -174,3 +177,17 @@ def test_later_changes_to_the_data_do_not_reach_the_model(data, fit):
 def test_bad_formulas_name_their_cause(formula, message):
     with pytest.raises(cq.ClosefqrError, match=message):
         cq.fqr(formula, small_data())
+
+
+def test_categories_spelt_in_two_ways(data):
+    data["g"] = data["g"].replace("c", "\u00e9")
+    data.loc[0, "g"] = "e\u0301"
+    assert len(cq.fqr("y ~ g", data).exog_names) == 3
+    data.loc[0, "g"] = "B"
+    with pytest.warns(cq.DataWarning, match="'B' and 'b'"):
+        cq.fqr("y ~ g", data)
+
+
+def test_groups_may_name_a_level_of_the_index(data):
+    data["id"], options = data.index // 5, {"cov_type": "cluster", "cov_kwds": {"groups": "id"}}
+    assert_same(*(cq.fqr("y ~ z", table).fit(**options) for table in (data, data.set_index("id"))))

@@ -26,6 +26,7 @@ def study(count, q, design="paper", **options):
                 "points": holds(curve.conf_band(kind="pointwise"), beta).mean(),
                 "width": (band["upper"] - band["lower"]).mean() / 2,
                 "effect": (effect["estimate"] - quad(beta, 0, 0.4)[0]) / effect["se"],
+                "effect held": effect["lower"] <= quad(beta, 0, 0.4)[0] <= effect["upper"],
                 "pvalue": curve.pvalue,
             }
         )
@@ -44,7 +45,8 @@ def spread(z):
 def test_errors_have_the_stated_size(q, options):
     found = study(80, q, **options)
     assert 0.82 < spread(found[["Intercept", "z1", "z2"]].to_numpy()) < 1.15
-    assert 0.7 < spread(found["effect"]) < 1.2
+    assert 0.8 < found["effect"].std() < 1.2
+    assert found["effect held"].mean() >= 0.92
     assert found["band"].mean() >= 0.93
     assert found["points"].mean() >= 0.93
     assert found["width"].mean() < 0.22

@@ -40,6 +40,7 @@ def test_prediction_at_zero_has_the_intercepts_error(data, fit):
     assert_allclose(frame.loc[0, ["mean", "mean_se"]], [fit.params.iloc[0], fit.bse.iloc[0]])
     assert frame.loc[0, "mean_ci_lower"] <= fit.conf_int().iloc[0, 0] + 1e-12
     assert frame.loc[1].isna().all()
+    assert_allclose(fit.get_prediction().summary_frame(), fit.get_prediction(data).summary_frame())
 
 
 @pytest.mark.parametrize(
