@@ -78,8 +78,8 @@ def _support(value: Any, curve: CurveSpec) -> Array | None:
         )
         if last - first < min(basis.degree + 1, basis.intervals):
             raise OptionError(
-                f"The window {tuple(window)} of {curve.name!r} is too short to hold a basis "
-                f"function. It needs {basis.degree + 1} knot intervals: widen it or raise knots=."
+                f"The window {tuple(window)} of {curve.name!r} is too short. "
+                f"It needs {basis.degree + 1} knot intervals: widen it or raise knots=."
             )
         support[first:last] = True
     return support

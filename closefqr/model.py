@@ -42,7 +42,7 @@ def _fit_level(
     fit = estimate(start, q, settings)
     uncertainty = assess(fit, settings, covariance.n_boot, parallelism)
     record = make_record(fit, uncertainty, settings, covariance.kind, covariance.n_boot)
-    return record, describe_level(fit, uncertainty) if joint else None
+    return record, describe_level(fit, uncertainty, settings.groups) if joint else None
 
 
 class FunctionalQuantReg:

@@ -10,7 +10,7 @@ import numpy as np
 from .arrays import Array, submatrix
 from .design import Shape
 from .evidence import Quadratic
-from .loss import SmoothedLoss, check_loss
+from .loss import check_loss
 from .pilot import Pilot
 from .rows import LocalRows, cut
 from .solver import fit_shapes, recentre, rough
@@ -23,6 +23,9 @@ FOLDS = 5
 CV_FACTORS = np.logspace(2.0, -2.0, 7)
 #: The γ that BIC tries for each curve, as multiples of the cross-validated one.
 BIC_FACTORS = np.logspace(1.0, -1.0, 3)
+#: Outliers are drawn in to this many robust standard deviations from the pilot fit. One
+#: wild value would otherwise fill the logarithm in BIC, and hide every gain in fit.
+FAR_OUT = 10.0
 
 
 def _cross_validate(
@@ -40,11 +43,11 @@ def _cross_validate(
     return candidates[int(np.argmin(losses))]
 
 
-def _bic(quadratic: Quadratic, loss: SmoothedLoss, curvature: float, shapes: list[Shape]) -> float:
+def _bic(pilot: Pilot, quadratic: Quadratic, shapes: list[Shape], excess: Array) -> float:
     """Refit on the supports, and return 2n times Lee, Noh and Park's criterion."""
-    design = quadratic.design
-    fit = fit_shapes(design, loss, curvature, shapes, quadratic.solve(shapes), rough(design))
-    mean_loss = design.mean(check_loss(recentre(design, fit.coef, loss.q)[1], loss.q))
+    design, loss, start = quadratic.design, pilot.loss, quadratic.solve(shapes)
+    fit = fit_shapes(design, loss, pilot.noise.curvature, shapes, start, rough(design))
+    mean_loss = design.mean(check_loss(recentre(design, fit.coef, loss.q)[1] - excess, loss.q))
     degrees = design.degrees_of_freedom(shapes).sum()
     n = design.effective_n
     return float(2 * n * np.log(mean_loss + 1e-12 * design.y_scale) + np.log(n) * degrees)
@@ -88,7 +91,8 @@ def _choose(
     model, initial = quadratic.curve(which, shapes), shapes[which]
     grid = initial.smoothing * BIC_FACTORS if choice.smoothing is None else choice.smoothing
     scored: dict[tuple[bytes, float], Selection] = {}
-    path = []
+    path, reach = [], FAR_OUT * quadratic.design.spread(pilot.resid)
+    excess = pilot.resid - np.clip(pilot.resid, -reach, reach)
     for smoothing in grid.tolist():
         supports = list(scad_path(model, smoothing, choice))
         if choice.sparsity is None and choice.support is None:
@@ -97,7 +101,7 @@ def _choose(
             shapes[which] = shape = Shape(support, smoothing, choice.edge_weight or 1.0)
             key = support.tobytes(), smoothing * shape.kept
             if key not in scored:
-                score = _bic(quadratic, pilot.loss, pilot.noise.curvature, shapes)
+                score = _bic(pilot, quadratic, shapes, excess)
                 scored[key] = Selection(shape, score, sparsity)
             path.append(Trial(sparsity, smoothing, float(support.mean()), scored[key].score))
     return replace(min(scored.values(), key=lambda chosen: chosen.score), path=tuple(path))

@@ -15,8 +15,12 @@ from .fscad import FunctionalScad, shrink
 from .loss import SmoothedLoss
 from .pilot import Pilot, Start, fit_pilot
 from .select import select_by_evidence
-from .solver import EXACT, Solution, fit_shapes, minimize, narrow, recentre, rough
+from .solver import EXACT, Solution, fit_shapes, minimize, narrow, recentre
 from .tuning import Choices, Selection
+
+#: Smoothing this many times the largest eigenvalue of the information already leaves only
+#: a straight line. More would let the penalty's rounding errors swamp the data.
+STRAIGHT = 1e3
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,20 @@ class Estimate:
         """The selected shapes."""
         return [selection.shape for selection in self.selections]
 
+    def at_pilot(self) -> Estimate:
+        """Return the pilot fit in the form of an estimate."""
+        pilot = self.pilot
+        coef, resid = recentre(self.design, pilot.solution.coef, pilot.loss.q)
+        return replace(
+            self,
+            loss=pilot.loss,
+            curvature=pilot.noise.curvature,
+            selections=tuple(map(Selection, pilot.shapes)),
+            solution=pilot.solution,
+            coef=coef,
+            resid=resid,
+        )
+
 
 def solve(
     pilot: Pilot, loss: SmoothedLoss, shapes: Sequence[Shape], exact: bool = True
@@ -87,7 +105,8 @@ def solve(
     design, start = pilot.quadratic.design, pilot.quadratic.solve(shapes)
     curvature = pilot.noise.curvature_of(loss)
     start = narrow(design, loss, pilot.loss.width, curvature, shapes, start)
-    return fit_shapes(design, loss, curvature, shapes, start, EXACT if exact else rough(design))
+    tolerance = min(EXACT if exact else 1.0, pilot.tolerance(loss))
+    return fit_shapes(design, loss, curvature, shapes, start, tolerance)
 
 
 def _smoothing_units(design: Design, curvature: float, standardize: bool) -> tuple[float, ...]:
@@ -159,7 +178,10 @@ def _choices(
     design, choices = pilot.quadratic.design, []
     for which, curve in enumerate(settings.curves):
         unit, weight = _scad_scales(design, which, curvature, settings.standardize)
-        smoothing = None if curve.smoothing is None else units[which] * np.array(curve.smoothing)
+        smoothing = None
+        if curve.smoothing is not None:
+            straight = STRAIGHT * pilot.quadratic.information(which)[0][0]
+            smoothing = np.minimum(units[which] * np.array(curve.smoothing), straight)
         sparsity = None if curve.sparsity is None else np.array(curve.sparsity)
         support = pilot.shapes[which].support if settings.method == "sql" else curve.support
         choices.append(

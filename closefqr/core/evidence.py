@@ -154,6 +154,11 @@ class Quadratic:
             fresh if any(s.kept for s in others) else self.known.setdefault(which, fresh),
         )
 
+    def information(self, which: int) -> tuple[Array, Array]:
+        """Return the spectrum of one whole curve, given the scalars alone."""
+        whole = [Shape(curve.basis.everywhere(), 1.0) for curve in self.design.curves]
+        return self.curve(which, [shape.dropped() for shape in whole]).spectrum(whole[which])
+
     def solve(self, shapes: Sequence[Shape]) -> Array:
         """Return the coefficients that minimise the model under the given shapes."""
         free, coef = self.design.free(shapes), np.zeros(self.design.size)

@@ -17,14 +17,8 @@ PERTURBATION = 1e-7
 SETTLED = 1e-3
 
 
-def scad(size: Array, sparsity: float) -> Array:
-    """Return Fan and Li's penalty of non-negative sizes."""
-    capped = np.minimum(size, SCAD_A * sparsity)
-    return sparsity * capped - np.maximum(capped - sparsity, 0.0) ** 2 / (2 * (SCAD_A - 1))
-
-
 def scad_slope(size: Array, sparsity: float) -> Array:
-    """Return the derivative of `scad`."""
+    """Return the derivative of Fan and Li's penalty, at non-negative sizes."""
     return np.clip((SCAD_A * sparsity - size) / (SCAD_A - 1), 0.0, sparsity)
 
 
@@ -44,10 +38,6 @@ class FunctionalScad:
     def sizes(self, coef: Array) -> Array:
         """Return the size of the curve on each interval, in the units of λ."""
         return self.unit * self.basis.rms(coef[self.columns])
-
-    def value(self, coef: Array) -> float:
-        """Return the penalty."""
-        return self.weight * float(scad(self.sizes(coef), self.sparsity).sum())
 
     def majorant(self, sizes: Array, floor: float) -> Array:
         """Return the Hessian of the quadratic that touches the penalty at these sizes."""

@@ -44,6 +44,10 @@ class Pilot:
     noise: Noise
     quadratic: Quadratic
 
+    def tolerance(self, loss: SmoothedLoss) -> float:
+        """Return a rough tolerance, which the solver takes as a multiple of the bandwidth."""
+        return rough(self.quadratic.design) * min(self.noise.scale / loss.width, 1.0) ** 2
+
 
 def _clipped_moment(block: Block, coef: Array, low: float, high: float) -> Array:
     return (block.w * np.clip(block.y - block.x @ coef, low, high)) @ block.x
@@ -59,11 +63,10 @@ def warm_start(design: Design) -> Start:
     degrees = min(START_DEGREES, affordable_degrees(design))
     coef, resid = np.zeros(design.size), design.y
     model = Quadratic(design, coef, 1.0)
-    shapes = [Shape(curve.basis.everywhere(), 1.0) for curve in design.curves]
-    nothing = [shape.dropped() for shape in shapes]
-    for which, shape in enumerate(shapes):
-        values, _ = model.curve(which, nothing).spectrum(shape)
-        shapes[which] = replace(shape, smoothing=smoothing_for(values, degrees))
+    shapes = [
+        Shape(curve.basis.everywhere(), smoothing_for(model.information(which)[0], degrees))
+        for which, curve in enumerate(design.curves)
+    ]
     for _ in range(2):
         middle, reach = design.quantile(resid, 0.5), START_CLIP * design.spread(resid)
         moment = design.rows.sum(_clipped_moment, coef, middle - reach, middle + reach)

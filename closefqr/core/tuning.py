@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .fscad import FunctionalScad, shrink
 
 #: The default values of λ, as shares of the smooth curve's largest size.
 PATH = np.geomspace(0.004, 0.6, 9)
-#: The path only proposes supports, so its LQA is stopped early and read coarsely.
+#: The default path only proposes supports, so its LQA is stopped early and read coarsely.
 PATH_ROUNDS = 6
 PATH_COLLAPSE = 0.1
 
@@ -74,14 +75,13 @@ def scad_path(
 
     smooth = solve(roughness, model.target)
     sparsities = choices.sparsity
+    coarse: dict[str, Any] = {}
     if sparsities is None:
+        coarse = {"max_rounds": PATH_ROUNDS, "collapse": PATH_COLLAPSE}
         sparsities = np.append(0.0, PATH * choices.unit * basis.rms(smooth).max())
     for sparsity in np.sort(sparsities).tolist():
         if sparsity == 0:
             yield 0.0, basis.everywhere()
             continue
         penalty = FunctionalScad(basis, slice(None), sparsity, choices.unit, choices.weight)
-        result = shrink(
-            solve, [penalty], roughness, smooth, max_rounds=PATH_ROUNDS, collapse=PATH_COLLAPSE
-        )
-        yield sparsity, result.supports[0]
+        yield sparsity, shrink(solve, [penalty], roughness, smooth, **coarse).supports[0]

@@ -16,7 +16,7 @@ from ..core.noise import left_out
 from ..core.parallel import Parallelism
 from ..core.pilot import warm_start
 from ..core.rows import Block, LocalRows
-from ..core.solver import minimize, rough
+from ..core.solver import minimize
 from ..core.splits import assign_folds
 from .sandwich import Scores
 
@@ -112,7 +112,7 @@ def _refit(
     penalty = axes.T @ design.penalty(shapes) @ axes + RIDGE * np.diag(whole.diagonal())
     factor, total = Cholesky(gram + penalty), Cholesky(whole + penalty)
     start = total.solve(axes.T @ fit.pilot.quadratic.target)
-    guess, penalty, tolerance = curvature * gram, curvature * penalty, rough(design)
+    guess, penalty, tolerance = curvature * gram, curvature * penalty, fit.pilot.tolerance(fit.loss)
     rows = LocalRows([block])
     coef = minimize(rows, fit.loss, penalty, start, guess=guess, tolerance=tolerance).coef
     leverage = block.w * (factor.whiten(block.x.T) ** 2).sum(axis=0)
@@ -144,17 +144,21 @@ def _refit(
 
 def _informed_axes(fit: Estimate, shapes: Sequence[Shape]) -> Array:
     """Return the scalars, and the directions of each curve that smoothing leaves alive."""
-    axes, nothing = [np.eye(fit.design.n_scalars)], [shape.dropped() for shape in shapes]
+    axes = [np.eye(fit.design.n_scalars)]
     for which, shape in enumerate(shapes):
-        model = fit.pilot.quadratic.curve(which, nothing)
-        values, vectors = model.spectrum(shape)
-        alive = max(int((values > SHRUNK_AWAY * shape.smoothing).sum()), model.basis.order)
+        values, vectors = fit.pilot.quadratic.information(which)
+        alive = max(
+            int((values > SHRUNK_AWAY * shape.smoothing).sum()),
+            fit.design.curves[which].basis.order,
+        )
         axes.append(vectors[:, :alive])
     return block_diag(*axes)
 
 
 def _select(half: Design, whole: Array, q: float, settings: Settings) -> list[Shape]:
     """Tune on one half. The ridge stands in for any column that the half lacks."""
+    if not half.y_scale:  # a constant response selects nothing
+        return [Shape(~curve.basis.everywhere(), 1.0) for curve in half.curves]
     half = replace(half, gram=half.gram + RIDGE * whole)
     return estimate(warm_start(half), q, settings).shapes
 

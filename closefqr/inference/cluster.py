@@ -20,6 +20,8 @@ BATCH_CELLS = 2 * 10**7
 #: The share of a cluster's Hessian that stays when it leaves, so that a coefficient
 #: which only that cluster informs stays defined.
 REMAINDER = 1e-3
+#: A cluster with more than this share of the information on a direction is alone in it.
+LONE_SHARE = 0.99
 
 
 def _sums(block: Block, count: int, values: Array, groups: Array) -> Array:
@@ -44,8 +46,11 @@ def jackknife(
     hessian: Array,
     groups: Array,
     models: Sequence[tuple[Array, Array]],
-) -> list[Array]:
+) -> tuple[list[Array], Array]:
     """Return, for each model, a row for each cluster whose squares sum to the meat.
+
+    Also return, as rows, the directions among the scalars that one cluster alone informs.
+    That cluster's score is zero along them, so the jackknife cannot see their error.
 
     A model is a penalty's Hessian and its free columns. Leaving out cluster g moves the
     coefficients by ``inv(H - H_g + P) @ s_g``. The gradient that moves the whole
@@ -56,6 +61,8 @@ def jackknife(
     sums = design.rows.sum(_sums, count, per_row=[scores.slope, groups])
     sums -= np.outer(np.bincount(groups, weights), sums.sum(axis=0))
     gradients = [sums.copy() for _ in models]
+    d = design.n_scalars
+    root, lone = Cholesky(hessian[:d, :d]).whiten(np.eye(d)), [np.empty((0, d))]
     large = np.flatnonzero(np.bincount(groups, scores.leverage) > SMALL_CLUSTER)
     step = max(BATCH_CELLS // design.size**2, 1)
     for first in range(0, len(large), step):
@@ -65,6 +72,8 @@ def jackknife(
             for gradient, (penalty, free) in zip(gradients, models, strict=True):
                 rest = Cholesky(submatrix(hessian - (1 - REMAINDER) * own + penalty, free))
                 gradient[cluster] += own[:, free] @ rest.solve(sums[cluster, free])
+            shares, vectors = np.linalg.eigh(root @ own[:d, :d] @ root.T)
+            lone.append(vectors[:, shares > LONE_SHARE].T @ root)
     recentring = np.outer(
         np.bincount(groups, weights * scores.recentring), intercept_pull(fit, hessian)
     )
@@ -72,4 +81,4 @@ def jackknife(
         gradient += recentring
         gradient -= gradient.mean(axis=0)
         gradient *= np.sqrt((count - 1) / count)
-    return gradients
+    return gradients, np.pad(np.vstack(lone), ((0, 0), (0, design.size - d)))

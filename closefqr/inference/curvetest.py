@@ -51,9 +51,8 @@ def whole_curve_pvalue(
         The factor that turns the other curves' penalty into the variance of its bias.
     """
     design, own = fit.design, fit.design.curves[which].columns
-    nothing = [shape.dropped() for shape in shapes]
-    values, vectors = fit.pilot.quadratic.curve(which, nothing).spectrum(shapes[which])
-    others = [nothing[i] if i == which else shape for i, shape in enumerate(shapes)]
+    values, vectors = fit.pilot.quadratic.information(which)
+    others = [shape.dropped() if i == which else shape for i, shape in enumerate(shapes)]
     free, penalty = design.free(others), fit.curvature * design.penalty(others)
 
     contrast = np.zeros((design.size, len(values)))

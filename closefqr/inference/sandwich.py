@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
 from ..core.arrays import Array, Cholesky, submatrix
+from ..core.design import Design, Shape
 from ..core.estimator import Estimate
 from ..core.loss import SmoothedLoss, normal_density
 from ..core.noise import left_out, local_scale, mean_curvature
 from ..core.rows import Block
 
-#: Below this mean leverage, no row's own leverage is worth computing.
+#: A leverage below this is as good as the mean of all rows.
 NEGLIGIBLE_LEVERAGE = 0.002
-#: The share of each row's density taken from the mean of all rows. It keeps a small
-#: category, with no residual near zero, from an absurd standard error.
-POOLED_DENSITY = 0.1
+#: A row's density is pooled with the mean as if so many average rows joined each
+#: coefficient's own. That keeps a small category, with no residual near zero, from an absurd
+#: standard error, and fades as the category grows.
+POOLED_ROWS = 4
 #: The weight of the quantiles' spacing, against the kernel, in the mean density. This
 #: share keeps coverage level between Normal and Cauchy noise at q = 0.1.
 SPACING_SHARE = 1 / 3
@@ -54,18 +57,24 @@ class Scores:
     exact_density: float
 
 
-def _leverage(block: Block, free: Array, factor: Cholesky) -> Array:
+def _block_leverage(block: Block, free: Array, factor: Cholesky) -> Array:
     return block.w * (factor.whiten(block.x.take(free, axis=1).T) ** 2).sum(axis=0)
+
+
+def _leverage(design: Design, shapes: Sequence[Shape]) -> Array:
+    """Return each row's leverage. In a large sample, only the scalars can make it stand out."""
+    mean = design.degrees_of_freedom(shapes).sum() / design.n
+    large = mean <= NEGLIGIBLE_LEVERAGE
+    free = np.arange(design.n_scalars) if large else design.free(shapes)
+    factor = Cholesky(submatrix(design.gram + design.penalty(shapes), free))
+    leverage = np.minimum(design.rows.collect(_block_leverage, free, factor), 1.0)
+    return np.where(leverage > NEGLIGIBLE_LEVERAGE, leverage, mean) if large else leverage
 
 
 def row_scores(fit: Estimate) -> Scores:
     """Compute the scores of a fit."""
-    design, loss, shapes = fit.design, fit.loss, fit.shapes
-    leverage = np.full(design.n, design.degrees_of_freedom(shapes).sum() / design.n)
-    if leverage[0] > NEGLIGIBLE_LEVERAGE:
-        free = design.free(shapes)
-        factor = Cholesky(submatrix(design.gram + design.penalty(shapes), free))
-        leverage = np.minimum(design.rows.collect(_leverage, free, factor), 1.0)
+    design, loss = fit.design, fit.loss
+    leverage = _leverage(design, fit.shapes)
     shift = 0.0
     if design.constant is not None:
         moved = fit.coef - fit.solution.coef
@@ -81,8 +90,7 @@ def row_scores(fit: Estimate) -> Scores:
     # understates it. A blend of the two is steadier than either.
     scale = local_scale(design, outside, loss.q)
     mean_density = observed * (mean_curvature(scale, kernel) / observed) ** SPACING_SHARE
-    # A row of high leverage lies on the fit whatever its noise, so it says little either.
-    relative = 1 + (1 - POOLED_DENSITY) * (1 - leverage) * (density / observed - 1)
+    relative = 1 + (1 - leverage) ** POOLED_ROWS * (density / observed - 1)
     # Noise in a Hessian inflates its inverse, by about this share.
     mean_density *= 1 + min(design.mean(leverage) * design.mean((relative - 1) ** 2), MAX_INFLATION)
     density = mean_density * relative

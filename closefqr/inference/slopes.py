@@ -18,6 +18,8 @@ from ..core.design import Design, Shape
 from ..core.estimator import Estimate
 from ..core.pilot import Start
 from ..core.rows import Block
+from .cluster import jackknife
+from .sandwich import bread_and_meat, row_scores
 from .uncertainty import Uncertainty
 
 #: Each curve is compared along this many of its best-informed directions.
@@ -53,20 +55,27 @@ class Outcome:
     pvalue: float
 
 
-def describe_level(fit: Estimate, uncertainty: Uncertainty) -> Level:
+def describe_level(fit: Estimate, uncertainty: Uncertainty, groups: Array | None) -> Level:
     """Linearise one level's quadratic model in its rows' scores."""
     pilot, design, hessian = fit.pilot, fit.design, uncertainty.hessian
-    curvature = pilot.noise.curvature
-    bread = Cholesky(hessian + curvature * design.penalty(pilot.shapes))
+    curvature, clusters = pilot.noise.curvature, uncertainty.clusters
+    penalty = curvature * design.penalty(pilot.shapes)
+    if fit.loss.width > pilot.loss.width:  # the uncertainty then describes another loss
+        own = fit.at_pilot()
+        rows = row_scores(own)
+        hessian = bread_and_meat(own, rows)[0]
+        if groups is not None:
+            (clusters,), _ = jackknife(
+                own, rows, hessian, groups, [(penalty, np.arange(design.size))]
+            )
+    bread = Cholesky(hessian + penalty)
     influence = np.eye(design.size) / curvature + bread.solve(design.gram - hessian / curvature)
     scores = pilot.loss.slope(pilot.resid)
     scores -= design.mean(scores)
-    return Level(
-        fit.loss.q, pilot.quadratic.target, influence, scores, uncertainty.clusters, pilot.shapes
-    )
+    return Level(fit.loss.q, pilot.quadratic.target, influence, scores, clusters, pilot.shapes)
 
 
-def _directions(start: Start, shapes: Sequence[Shape]) -> dict[int, Array]:
+def _directions(start: Start) -> dict[int, Array]:
     """Return the linear functions to compare, by the first column of their term."""
     design, found = start.quadratic.design, {}
     identity = np.eye(design.size)
@@ -77,10 +86,9 @@ def _directions(start: Start, shapes: Sequence[Shape]) -> dict[int, Array]:
             found[j] = identity[:, [j]]
         elif j != (first := spanning[0]):  # dummies that stand in for an intercept
             found[j] = identity[:, [j]] / constant[j] - identity[:, [first]] / constant[first]
-    nothing = [shape.dropped() for shape in shapes]
     for which, curve in enumerate(design.curves):
-        model = start.quadratic.curve(which, nothing)
-        leading = model.gram @ model.spectrum(shapes[which])[1][:, :DIRECTIONS]
+        vectors = start.quadratic.information(which)[1][:, :DIRECTIONS]
+        leading = design.partial_gram[curve.columns, curve.columns] @ vectors
         found[curve.start] = identity[:, curve.columns] @ leading
     return found
 
@@ -124,7 +132,7 @@ def equal_slopes(start: Start, levels: Sequence[Level], df: float) -> tuple[Outc
         replace(own[0], smoothing=float(np.median([shape.smoothing for shape in own])))
         for own in zip(*(level.shapes for level in levels), strict=True)
     ]
-    directions = _directions(start, shapes)
+    directions = _directions(start)
     if not directions or len(levels) < 2:
         return ()
     owners = np.concatenate([np.full(d.shape[1], column) for column, d in directions.items()])

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array, Cholesky, joint_eigen
-from ..core.design import Shape
+from ..core.design import Design, Shape
 from ..core.estimator import Estimate, Settings, solve
 from ..core.evidence import smoothing_for
 from ..core.parallel import Parallelism
@@ -27,9 +27,6 @@ UNDERSMOOTH = 3.0
 LEAST_DEGREES = 6.0
 #: The reference's local bias is judged by how it moves when smoothed this much less again.
 ROUGHER = 4.0
-#: Full-basis draws vary about this much more than selected ones merely from having more
-#: coefficients. Any excess shows a scalar that depends on which support was selected.
-SPARE_VARIANCE = 1.1
 #: Curves that overlap more than this can stand in for each other, and are tested together.
 STRONG_OVERLAP = 0.5
 
@@ -58,6 +55,8 @@ class Uncertainty:
         The degrees of freedom of t quantiles; infinite for Normal ones.
     hessian, clusters
         The loss's Hessian, and each cluster's part of its gradient if there are clusters.
+    lone
+        Whether some scalar rests on a single cluster.
     """
 
     reference: Array
@@ -70,6 +69,7 @@ class Uncertainty:
     df: float
     hessian: Array
     clusters: Array | None
+    lone: bool
 
 
 def _excess(larger: Array, smaller: Array) -> Array:
@@ -78,6 +78,24 @@ def _excess(larger: Array, smaller: Array) -> Array:
     values, vectors = joint_eigen(larger, total + 1e-10 * np.diag(total.diagonal()))
     loadings = total @ vectors
     return (loadings * np.clip(2 * values - 1, 0.0, 1.0)) @ loadings.T
+
+
+def _scalar_covariance(design: Design, full: Array, selected: Array, gap: Array) -> Array:
+    """Return the larger of the reference's covariance and the sparse fit's squared error.
+
+    A scalar that is correlated with a trimmed curve takes over some of its effect. The gap
+    between the two fits shows that bias. Slopes are compared on centred columns, so that
+    the origin of a curve cannot change them; the intercept is topped up afterwards.
+    """
+    d, own, larger = design.n_scalars, selected + np.outer(gap, gap), full.copy()
+    if d:
+        larger[:d, :d] += _excess(own[:d, :d], full[:d, :d])
+    own, larger = (design.uncentre(design.uncentre(c)[:d].T)[:d] for c in (own, larger))
+    if design.constant is not None:
+        constant = design.constant[:d]
+        short = (own - larger).diagonal()[constant != 0] / constant[constant != 0] ** 2
+        larger += max(short.max(), 0.0) * np.outer(constant, constant)
+    return larger
 
 
 def _reference_shape(fit: Estimate, which: int, method: str) -> Shape:
@@ -92,7 +110,7 @@ def _reference_shape(fit: Estimate, which: int, method: str) -> Shape:
     if repeats.any():
         others = [s.dropped() if out else s for s, out in zip(pilot.shapes, repeats, strict=True)]
         smoothing = min(smoothing, pilot.quadratic.curve(which, others).smooth(shape)[1].smoothing)
-    values, _ = pilot.quadratic.curve(which, [s.dropped() for s in pilot.shapes]).spectrum(shape)
+    values, _ = pilot.quadratic.information(which)
     degrees = min(LEAST_DEGREES, affordable_degrees(design))
     smoothing = min(smoothing / UNDERSMOOTH, smoothing_for(values, degrees))
     if method == "sql":
@@ -111,10 +129,12 @@ def assess(
     scores = row_scores(fit)
     hessian, independent = bread_and_meat(fit, scores)
     models = [(fit.curvature * design.penalty(s), design.free(s)) for s in (shapes, fit.shapes)]
-    meats, clusters, df = [independent, independent], None, np.inf
+    meats, clusters, df, lone = [independent, independent], None, np.inf, np.empty(0)
     if groups is not None:
-        parts = jackknife(fit, scores, hessian, groups, models)
-        meats, clusters, df = [part.T @ part for part in parts], parts[0], float(groups.max())
+        parts, lone = jackknife(fit, scores, hessian, groups, models)
+        unseen = np.sqrt(((lone @ independent) * lone).sum(axis=1))[:, None] * (lone @ hessian)
+        meats = [part.T @ part + unseen.T @ unseen for part in parts]
+        clusters, df = parts[0], float(groups.max())
     if n_boot is None:
         full, selected = (
             sandwich(hessian + penalty, meat, free)
@@ -145,11 +165,19 @@ def assess(
         if len(family) > 1
     )
     centre = recentre(design, reference.coef, fit.loss.q)[0]
-    d, full = design.n_scalars, 0.5 * (full + full.T)
-    scalars, split = (design.uncentre(design.uncentre(c)[:d].T)[:d] for c in (full, selected))
-    if n_boot is not None and d:
-        scalars = split + _excess(scalars / SPARE_VARIANCE, split)
+    full = 0.5 * (full + full.T)
+    scalars = _scalar_covariance(design, full, selected, fit.coef - centre)
     drift = Cholesky(hessian + penalty / ROUGHER).solve((1 - 1 / ROUGHER) * penalty @ centre)
     return Uncertainty(
-        centre, drift, full, selected, scalars, pvalues, families, df, hessian, clusters
+        centre,
+        drift,
+        full,
+        selected,
+        scalars,
+        pvalues,
+        families,
+        df,
+        hessian,
+        clusters,
+        bool(len(lone)),
     )

@@ -17,6 +17,8 @@ from ..inference.uncertainty import Uncertainty
 FEW_BEYOND = 10
 #: With fewer clusters than this, their covariance is itself too noisy to trust.
 FEW_CLUSTERS = 20
+#: With fewer rows than this for each curve, even the reference fit is far too smooth.
+FEW_PER_CURVE = 25
 #: If more than this share of the rows is tied at the fit, there is no density to estimate.
 MANY_TIES = 0.1
 
@@ -89,8 +91,8 @@ class Record:
     families: tuple[tuple[tuple[int, ...], float], ...]
 
 
-def _doubts(fit: Estimate, df: float) -> list[str]:
-    design, q, doubts = fit.design, fit.loss.q, []
+def _doubts(fit: Estimate, uncertainty: Uncertainty) -> list[str]:
+    design, q, df, doubts = fit.design, fit.loss.q, uncertainty.df, []
     if (beyond := design.effective_n * min(q, 1 - q)) < FEW_BEYOND - 1e-9:
         doubts.append(
             f"Very few observations (about {beyond:.1f}) lie beyond q={q:g}, so the fit and its "
@@ -109,6 +111,16 @@ def _doubts(fit: Estimate, df: float) -> list[str]:
         doubts.append(
             f"There are only {count(int(df) + 1, 'cluster')}. With so few clusters, intervals "
             "are approximate."
+        )
+    if uncertainty.lone:
+        doubts.append(
+            "Some coefficients rest on a single cluster, as a dummy for one does. Their "
+            "standard errors take that cluster's rows as independent."
+        )
+    if design.curves and design.n - design.n_scalars < FEW_PER_CURVE * len(design.curves):
+        doubts.append(
+            f"There are fewer than {FEW_PER_CURVE} observations for each curve. So few cannot "
+            "resolve a curve's shape, and its band may be too narrow."
         )
     return doubts
 
@@ -167,6 +179,6 @@ def make_record(
         df_model=float(degrees.sum() - (design.constant is not None)),
         prsquared=1 - design.mean(check_loss(fit.resid, q)) / baseline,
         share_below=design.mean(np.where(on_fit, 0.5, fit.resid < 0)),
-        doubts=tuple(_doubts(fit, uncertainty.df)),
+        doubts=tuple(_doubts(fit, uncertainty)),
         families=uncertainty.families,
     )

@@ -177,6 +177,10 @@ class FunctionalQuantRegResults(Results):
         chosen = [
             self.curves[check_choice(name, "Each curve", list(self.curves))] for name in names
         ]
+        if curves is None and len({curve._spec.name for curve in chosen}) < len(chosen):
+            raise OptionError(
+                f"The model has interactions: list in curves= which of {names} to add."
+            )
         return summed_effect(chosen, start, end, alpha)
 
     def t_test(self, r_matrix: Any) -> Any:

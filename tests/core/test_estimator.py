@@ -113,3 +113,15 @@ def test_no_convergence_is_reported(data, monkeypatch):
         fit = cq.fqr(FORMULA, data).fit()
     assert not fit.converged
     assert "did not converge" in str(fit.summary())
+
+
+@pytest.mark.parametrize("select", ["evidence", "bic"])
+def test_one_wild_response_changes_little(data, fit, select):
+    data.loc[0, "y"] = 1e9
+    curve = cq.fqr(FORMULA, data).fit(select=select).curves["x"]
+    np.testing.assert_allclose(curve(curve.grid), fit.curves["x"](curve.grid), atol=0.06)
+
+
+def test_endless_smoothing_gives_a_straight_line(model):
+    line = model.fit(method="sql", smoothing=1e12).curves["x"]
+    assert np.abs(np.diff(line(line.grid), 2)).max() < 1e-6 < np.abs(line(line.grid)).max()

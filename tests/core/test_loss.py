@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from scipy.optimize import approx_fprime
 
 from closefqr.core.arrays import quantile
-from closefqr.core.fscad import scad, scad_slope
+from closefqr.core.fscad import scad_slope
 from closefqr.core.loss import SmoothedLoss, check_loss
 from closefqr.core.rows import Block
 from closefqr.core.solver import hessian, value_and_gradient
@@ -41,11 +41,9 @@ def test_gram_takes_weights_of_any_sign():
     assert_allclose(Block(x, weights, weights).gram(weights), x.T @ np.diag(weights) @ x)
 
 
-def test_scad_is_linear_then_flat_and_has_the_stated_slope():
-    size = np.linspace(0.01, 10, 200)
-    assert_allclose(scad(np.array([1.0, 9.0]), 2.0), [2.0, 4.7 * 4 / 2])
+def test_scad_is_linear_then_tapers_then_is_flat():
     assert_allclose(
-        (scad(size + 1e-7, 2.0) - scad(size, 2.0)) / 1e-7, scad_slope(size, 2.0), atol=1e-5
+        scad_slope(np.array([0.0, 2.0, 4.7, 7.4, 9.0]), 2.0), [2, 2, 1, 0, 0], atol=1e-12
     )
 
 

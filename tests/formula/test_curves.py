@@ -212,6 +212,8 @@ def test_interactions_have_a_curve_for_each_column(terms, labels, shares):
     assert_allclose(fit.predict(data), fit.fittedvalues)
     assert all(f"f({label})" in str(fit.summary()) for label in labels)
     assert len(fit.plot().axes) == 2
+    with pytest.raises(cq.OptionError, match="interactions"):
+        fit.effect()
 
 
 @pytest.mark.parametrize("keys", [["id"], ["county", "year"]])

@@ -75,3 +75,30 @@ def test_progress_is_shown_when_asked(model, capsys):
     assert not capsys.readouterr().err
     model.fit(**WILD, progress=True)
     assert "Bootstrap" in capsys.readouterr().err
+
+
+def test_a_dummy_for_one_cluster_keeps_its_independent_error(data):
+    data["id"] = data.index // 10
+    model = cq.fqr("y ~ z + I(id == 3) + f(x)", data)
+    with pytest.warns(cq.InferenceWarning, match="single cluster"):
+        clustered = model.fit(cov_type="cluster", cov_kwds={"groups": "id"})
+    assert (clustered.bse / model.fit().bse).between(0.7, 1.6).all()
+
+
+def test_a_wide_bandwidth_leaves_the_bootstrap_and_the_slopes_test_sound(model):
+    wide = {"bandwidth": 50.0}
+    assert model.fit(**wide, **WILD).bse["z"] == pytest.approx(model.fit(**wide).bse["z"], rel=0.3)
+    options = {"cov_type": "cluster", "cov_kwds": {"groups": np.arange(200) // 4}}
+    tests = [model.fit([0.3, 0.7], **options, **extra).test_equal_slopes() for extra in ({}, wide)]
+    assert tests[0].statistic == pytest.approx(tests[1].statistic, rel=0.2)
+
+
+def test_bootstrap_survives_a_half_with_a_constant_response(data):
+    with pytest.warns(cq.InferenceWarning, match="tied"):
+        fit = cq.fqr(FORMULA, data.assign(y=1.0 * (data.index == 0))).fit(**WILD)
+    assert np.isfinite(fit.bse).all()
+
+
+def test_few_rows_for_a_curve_warn():
+    with pytest.warns(cq.InferenceWarning, match="for each curve"):
+        cq.fqr(FORMULA, small_data(22)).fit()

@@ -96,3 +96,27 @@ def test_equal_slopes_has_its_size_and_power(options):
     found = test(0, True)
     assert found.pvalue < 0.01
     assert found.table["pvalue"].drop("All terms").idxmin() == "z1"
+
+
+@pytest.mark.parametrize("options", [{}, {"cov_type": "wild", "cov_kwds": {"n_boot": 20}}])
+def test_a_scalar_that_stands_in_for_a_dropped_curve_is_still_covered(options):
+    hits = []
+    for seed in range(50):
+        rng = np.random.default_rng(seed)
+        x = rng.normal(0, 0.25, (300, 16)).cumsum(axis=1)
+        z = x.mean(axis=1) / 0.58 + rng.normal(0, 0.5, 300)
+        y = z + 0.6 * x.mean(axis=1) + rng.normal(size=300)
+        lower, upper = (
+            cq.fqr("y ~ z + f(x)", {"y": y, "z": z, "x": x}).fit(**options).conf_int().loc["z"]
+        )
+        hits.append(lower < 1 < upper)
+    assert np.mean(hits) >= 0.88
+
+
+@pytest.mark.parametrize(("rows", "sd"), [(400, 10.0), (1, 1.0), (4, 1.0)])
+def test_noisy_and_rare_categories_have_errors_of_the_stated_size(rows, sd):
+    member, z = np.arange(2000) < rows, []
+    for seed in range(100):
+        y = np.random.default_rng(seed).normal(size=2000) * np.where(member, sd, 1)
+        z.append(cq.fqr("y ~ g", {"y": y, "g": 1.0 * member}).fit().tvalues["g"])
+    assert 0.7 < spread(z) < 1.25
