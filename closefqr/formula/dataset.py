@@ -1,4 +1,4 @@
-"""From a formula and data to the design, with one mask for every kind of gap."""
+"""From a formula and data to the design."""
 
 from __future__ import annotations
 
@@ -9,26 +9,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import count, warn
+from .._messages import count
 from ..core.arrays import Array
 from ..core.design import CurveBlock, Design, build_design
 from ..core.parallel import one_blas_thread
-from ..errors import DataError, DataWarning, FormulaError, OptionError
+from ..errors import DataError, FormulaError, OptionError
 from . import engine
 from .columns import clean, complete_frame, kind_of
 from .curves import CurveSpec, Projector, specify
 from .identify import check_identified
 from .labels import warn_of_twins
-from .numbers import to_numbers
+from .mask import read_weights, rows_to_keep
 from .samples import Samples, find_samples
-from .source import MemorySource, Source, Survey
+from .source import MemorySource, Source
 from .spec import Coefficient, Layout, Specification, Variables, capture
 from .table import Table, as_table, is_dask, unknown_name, warn_unused
 from .terms import FormulaReader, ParsedFormula, Scope, identifiers, is_built_in, placeholder
 from .wide import find_family
 
-#: Dropping more than this share of the rows for gaps in curves draws a warning.
-MANY_GAPS = 0.05
 #: What to write for the functions of R's formulas.
 FROM_R = {
     "factor": "write C()",
@@ -131,51 +129,6 @@ def _is_row_wise(value: Any, n_rows: int) -> bool:
     return sequence and np.asarray(value, dtype=object).shape == (n_rows,)
 
 
-def _weights(source: Source, weights: Any) -> Array | None:
-    if weights is None:
-        return None
-    values = to_numbers(source.per_row(weights, "weights"), "weights")
-    if len(bad := values[(values < 0) | np.isinf(values)]):
-        raise DataError(f"weights must be finite and not negative, but hold {bad[0]}.")
-    return values
-
-
-def _mask(
-    absent: Mapping[str, Array],
-    curves: Sequence[CurveSpec],
-    survey: Survey,
-    wanted: Array,
-    missing: str,
-) -> Array:
-    """Return the rows to keep among those wanted, given where each variable is absent."""
-    gaps = {f"the curve {c.name!r}": survey.gaps[:, i] for i, c in enumerate(curves)}
-    lost = {
-        what: rows & wanted for what, rows in {**absent, **gaps}.items() if (rows & wanted).any()
-    }
-    keep = wanted & ~np.any([np.zeros_like(wanted), *lost.values()], axis=0)
-    where = ", ".join(f"{what} in {count(int(rows.sum()), 'row')}" for what, rows in lost.items())
-    advice = (
-        " Use missing='interpolate' to fill gaps in curves, or window= to leave them out."
-        if missing != "interpolate" and set(lost) & set(gaps)
-        else ""
-    )
-    if lost and missing == "raise":
-        raise DataError(
-            f"Values are missing: {where}. Use missing='drop' to drop those rows.{advice}"
-        )
-    if not keep.any():
-        reason = f"values are missing: {where}." if lost else "it is empty or has no weight."
-        raise DataError(f"No row of the data can be used; {reason}{advice}")
-    otherwise = wanted & ~np.any([np.zeros_like(wanted), *absent.values()], axis=0)
-    if advice and (for_gaps := int(otherwise.sum() - keep.sum())) > MANY_GAPS * otherwise.sum():
-        warn(
-            f"{for_gaps:,} of {int(otherwise.sum()):,} rows were dropped for gaps in curves "
-            f"(missing: {where}).{advice}",
-            DataWarning,
-        )
-    return keep
-
-
 def _layout(matrix: engine.Matrix, parsed: ParsedFormula, curves: Sequence[CurveSpec]) -> Layout:
     numbers = {placeholder(i): i for i in range(len(curves))}
     labels, scalars, coefficients = [], [], []
@@ -254,12 +207,12 @@ def prepare(
         kinds[parsed.response[0][0]] = "number"
     columns = {key: clean(column, original(key), kinds[key]) for key, column in raw.items()}
 
-    w = _weights(source, weights)
+    w = read_weights(source, weights)
     absent = {repr(original(key)): column.isna().to_numpy() for key, column in columns.items()}
     wanted = np.ones(len(index), dtype=bool)
     if w is not None:
         absent["weights"], wanted = np.isnan(w), w != 0
-    keep = _mask(absent, specs, survey, wanted, missing)
+    keep = rows_to_keep(absent, specs, survey, wanted, missing)
 
     frame, right = complete_frame(columns, kinds, keep), identifiers(parsed.terms)
     captured = {key: capture(value) for key, value in values.items()}

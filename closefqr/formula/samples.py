@@ -50,6 +50,7 @@ class Samples:
         consecutive = (np.diff(wanted) == 1).all()
         columns = slice(wanted[0], wanted[-1] + 1) if consecutive else wanted
         if isinstance(self.values, pd.DataFrame):
+            # Rows come first, because pandas 2 copies the columns that it selects.
             return to_numbers(self.values.iloc[rows].iloc[:, columns], what)
         values = self.values[rows]
         if values.ndim == 1:
@@ -145,10 +146,9 @@ def _from_family(name: str, frame: pd.DataFrame, family: dict[int, str]) -> Samp
             f"The suffixes of the columns of {name!r} are not all numbers or all valid dates."
         )
     order = np.argsort(found[0], kind="stable")
-    positions, first = np.array(list(family))[order], min(family)
+    positions = np.array(list(family))[order]
     labels = tuple(frame.columns[positions])
-    span = frame.iloc[:, first : max(family) + 1]
-    return Samples(name, span, positions - first, found[0][order], found[1], labels, labels)
+    return Samples(name, frame, positions, found[0][order], found[1], labels, labels)
 
 
 def find_samples(name: str, table: Table) -> Samples:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import struct
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
@@ -9,12 +10,19 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import numpy as np
 import pandas as pd
 import pytest
-import rdata
 
 import closefqr as cq
 from closefqr.datasets import soybean
 
 from ..helpers import SHARED
+
+
+def as_rds(array):
+    """Serialise as R does: a header, the doubles, and the attribute dim."""
+    head = b"X\n" + struct.pack(">5i", 2, 0x40000, 0x20300, 0x20E, array.size)
+    name = struct.pack(">4i3s", 0x402, 1, 0x40009, 3, b"dim")
+    dim = struct.pack(f">{array.ndim + 3}i", 13, array.ndim, *array.shape, 254)
+    return head + array.T.astype(">f8").tobytes() + name + dim
 
 
 @pytest.fixture
@@ -27,7 +35,7 @@ def served(tmp_path, monkeypatch):
         np.tile(np.arange(1.0, 731), (634, 1)),
     )
     for name, array in zip(soybean._SHA256, arrays, strict=True):
-        rdata.write_rds(folder / name, array)
+        (folder / name).write_bytes(as_rds(array))
         hashes[name] = hashlib.sha256((folder / name).read_bytes()).hexdigest()
     with HTTPServer(
         ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder)
