@@ -24,7 +24,7 @@ POOLED_ROWS = 4
 #: The weight of the quantiles' spacing, against the kernel, in the mean density. This
 #: share keeps coverage level between Normal and Cauchy noise at q = 0.1.
 SPACING_SHARE = 1 / 3
-#: The correction for a noisy Hessian is of first order, and is trusted no further than this.
+#: The corrections of the density are of first order, and are trusted no further than this.
 MAX_INFLATION = 0.1
 
 
@@ -95,6 +95,9 @@ def row_scores(fit: Estimate) -> Scores:
     mean_density *= 1 + min(design.mean(leverage) * design.mean((relative - 1) ** 2), MAX_INFLATION)
     density = mean_density * relative
     exact_density = float(normal_density(ndtri(loss.q)) / local_scale(design, outside, loss.q, 0.7))
+    # Left-out residuals hold the fit's error as well as the noise, which flattens them.
+    blur = design.mean(leverage) * loss.q * (1 - loss.q) / normal_density(ndtri(loss.q)) ** 2
+    exact_density *= min(float(np.sqrt(1 + blur)), 1 + MAX_INFLATION)
     recentring = np.zeros(design.n)
     if design.constant is not None:
         # A row on the fitted quantile counts half, whichever way rounding put it.

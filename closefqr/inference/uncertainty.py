@@ -166,7 +166,8 @@ def assess(
     )
     centre = recentre(design, reference.coef, fit.loss.q)[0]
     full = 0.5 * (full + full.T)
-    scalars = _scalar_covariance(design, full, selected, fit.coef - centre)
+    # The gap is taken before re-centring, whose noise the covariances already count.
+    scalars = _scalar_covariance(design, full, selected, fit.solution.coef - reference.coef)
     drift = Cholesky(hessian + penalty / ROUGHER).solve((1 - 1 / ROUGHER) * penalty @ centre)
     return Uncertainty(
         centre,
