@@ -169,6 +169,10 @@ class Design:
         shares[free] = factor.solve(gram).diagonal()
         return shares
 
+    def mean_leverage(self, shapes: Sequence[Shape]) -> float:
+        """Return the effective degrees of freedom for each row."""
+        return float(self.degrees_of_freedom(shapes).sum() / self.n)
+
     @cached_property
     def partial_gram(self) -> Array:
         """The Gram matrix of what the scalars leave of each column."""

@@ -69,10 +69,8 @@ class CurveModel:
         """Return the score of a shape at its own smoothing."""
         if not shape.kept:
             return 0.0
-        key, factors = (
-            (shape.support.tobytes(), shape.edge_weight, shape.smoothing),
-            self.known.factors,
-        )
+        key = shape.support.tobytes(), shape.edge_weight, shape.smoothing
+        factors = self.known.factors
         if (found := factors.get(key)) is None:
             free, gram, prior = self._parts(shape)
             prior *= max(shape.smoothing, self._least_smoothing)

@@ -81,7 +81,7 @@ def fit_pilot(start: Start, q: float, kernel: str) -> Pilot:
     shift = design.quantile(resid, q)
     if design.constant is not None:
         coef = coef + shift * design.constant
-    leverage = design.degrees_of_freedom(shapes).sum() / design.n
+    leverage = design.mean_leverage(shapes)
     noise = describe(design, (resid - shift) / max(1.0 - leverage, 0.2), q, kernel)
     for round_ in range(1, MAX_ROUNDS + 1):
         loss, before = noise.loss, noise
@@ -102,5 +102,5 @@ def fit_pilot(start: Start, q: float, kernel: str) -> Pilot:
         for which, shape in enumerate(shapes):
             tuned = quadratic.curve(which, shapes).smooth(shape)[1]
             shapes = (*shapes[:which], tuned, *shapes[which + 1 :])
-        leverage = design.degrees_of_freedom(shapes).sum() / design.n
+        leverage = design.mean_leverage(shapes)
     return Pilot(shapes, solution, loss, resid, noise, quadratic)

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import check_choice
 from .._messages import count
 from ..core.arrays import Array
 from ..core.design import CurveBlock, Design, build_design
 from ..core.parallel import one_blas_thread
-from ..errors import DataError, FormulaError, OptionError
+from ..errors import DataError, FormulaError
 from . import engine
 from .columns import clean, complete_frame, kind_of
 from .curves import CurveSpec, Projector, specify
@@ -177,8 +178,7 @@ def prepare(
     context: Mapping[str, Any],
 ) -> tuple[Specification, Ledger, Dataset]:
     """Read the data through the formula."""
-    if not isinstance(missing, str) or missing not in ("drop", "raise", "interpolate"):
-        raise OptionError(f"missing must be 'drop', 'raise' or 'interpolate'; got {missing!r}.")
+    check_choice(missing, "missing", ("drop", "raise", "interpolate"))
     source, scope = _source(data, curves), Scope(context)
     parsed, samples = _read_formula(formula, source.header, scope, weights)
     original = parsed.aliases.original

@@ -63,7 +63,7 @@ def _block_leverage(block: Block, free: Array, factor: Cholesky) -> Array:
 
 def _leverage(design: Design, shapes: Sequence[Shape]) -> Array:
     """Return each row's leverage. In a large sample, only the scalars can make it stand out."""
-    mean = design.degrees_of_freedom(shapes).sum() / design.n
+    mean = design.mean_leverage(shapes)
     large = mean <= NEGLIGIBLE_LEVERAGE
     free = np.arange(design.n_scalars) if large else design.free(shapes)
     factor = Cholesky(submatrix(design.gram + design.penalty(shapes), free))

@@ -19,14 +19,15 @@ def study(count, q, design="paper", **options):
         fit = cq.fqr(truth.formula, data).fit(q, seed=seed, **options)
         curve, beta = fit.curves["x"], truth.curves["x"]
         band, effect = curve.conf_band(), curve.effect(0.0, 0.4)
+        integral = quad(beta, 0, 0.4)[0]
         rows.append(
             {
                 **((fit.params - truth.params(q)) / fit.bse),
                 "band": holds(band, beta).all(),
                 "points": holds(curve.conf_band(kind="pointwise"), beta).mean(),
                 "width": (band["upper"] - band["lower"]).mean() / 2,
-                "effect": (effect["estimate"] - quad(beta, 0, 0.4)[0]) / effect["se"],
-                "effect held": effect["lower"] <= quad(beta, 0, 0.4)[0] <= effect["upper"],
+                "effect": (effect["estimate"] - integral) / effect["se"],
+                "effect held": effect["lower"] <= integral <= effect["upper"],
                 "pvalue": curve.pvalue,
             }
         )
