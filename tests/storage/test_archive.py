@@ -15,7 +15,7 @@ import closefqr as cq
 
 from ..helpers import FORMULA, X, split
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).parent / "files"
 
 
 def reloaded(result, folder):
