@@ -6,6 +6,7 @@ define them are not.
 
 from . import datasets
 from ._version import __version__
+from .data.long import curves_from_long
 from .errors import (
     ClosefqrError,
     ConvergenceWarning,
@@ -16,7 +17,6 @@ from .errors import (
     ModelFileError,
     OptionError,
 )
-from .formula.long import curves_from_long
 from .model import FunctionalQuantReg, fqr, load
 from .report.comparison import compare
 from .results.curve import CoefficientCurve

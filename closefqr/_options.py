@@ -14,8 +14,8 @@ from ._messages import suggest
 from .core.arrays import Array
 from .core.estimator import CurveSettings
 from .core.parallel import Parallelism
+from .data.curves import CurveSpec
 from .errors import DataError, OptionError
-from .formula.curves import CurveSpec
 from .formula.dataset import Dataset
 from .formula.spec import Specification
 

@@ -22,10 +22,10 @@ from .formula.dataset import Dataset, prepare
 from .formula.plain import as_formula
 from .inference.slopes import Level, describe_level, equal_slopes
 from .inference.uncertainty import assess
-from .results.archive import read
 from .results.multi import MultiQuantileResults
 from .results.record import Record, make_record
 from .results.single import FunctionalQuantRegResults
+from .storage.archive import read
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

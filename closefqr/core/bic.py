@@ -59,7 +59,7 @@ def _backfit(quadratic: Quadratic, active: Sequence[int], coef: Array) -> tuple[
     The other curves keep their coefficients, so a refit's cost does not grow with them.
     """
     design = quadratic.design
-    spans = [np.arange(design.size)[design.curves[which].columns] for which in active]
+    spans = [np.arange(design.size)[design.penalised[which].columns] for which in active]
     columns = np.concatenate([np.arange(design.n_scalars), *spans])
     starts = design.n_scalars + np.cumsum([0, *map(len, spans)])
     held = coef.copy()
@@ -72,15 +72,15 @@ def _backfit(quadratic: Quadratic, active: Sequence[int], coef: Array) -> tuple[
         design,
         rows=LocalRows(cut(block.x, y, block.w)),
         y=y,
-        curves=tuple(
-            replace(design.curves[i], start=int(s)) for i, s in zip(active, starts, strict=False)
+        penalised=tuple(
+            replace(design.penalised[i], start=int(s)) for i, s in zip(active, starts, strict=False)
         ),
         constant=None if design.constant is None else design.constant[columns],
         gram=submatrix(design.gram, columns),
         x_centre=design.x_centre[columns],
     )
     return Quadratic(
-        part, (quadratic.target - design.gram @ held)[columns], quadratic.gain
+        part, (quadratic.target - design.gram @ held)[columns], quadratic.precision
     ), columns
 
 
@@ -118,9 +118,11 @@ def select_by_bic(
         shapes = list(_cross_validate(pilot, candidates, folds))
     coef = pilot.quadratic.solve(shapes)
     for which, choice in enumerate(choices):
-        source = design.curves[which].source
+        source = design.penalised[which].source
         active = [
-            i for i, c in enumerate(design.curves) if c.source == source or design.overlap[which, i]
+            i
+            for i, c in enumerate(design.penalised)
+            if c.source == source or design.overlap[which, i]
         ]
         part, columns = _backfit(pilot.quadratic, active, coef)
         chosen = _choose(pilot, part, [shapes[i] for i in active], active.index(which), choice)

@@ -97,7 +97,7 @@ class Design:
     y: Array
     weights: Array | None
     n_scalars: int
-    curves: tuple[CurveBlock, ...]
+    penalised: tuple[CurveBlock, ...]
     constant: Array | None
     gram: Array
     x_centre: Array
@@ -146,14 +146,14 @@ class Design:
 
     def free(self, shapes: Sequence[Shape]) -> Array:
         """Return the columns whose coefficients are not held at zero."""
-        pairs = zip(self.curves, shapes, strict=True)
+        pairs = zip(self.penalised, shapes, strict=True)
         kept = [curve.start + curve.basis.free(shape.support) for curve, shape in pairs]
         return np.concatenate([np.arange(self.n_scalars), *kept])
 
     def penalty(self, shapes: Sequence[Shape]) -> Array:
         """Return the Hessian of the roughness penalty."""
         matrix = np.zeros_like(self.gram)
-        for curve, shape in zip(self.curves, shapes, strict=True):
+        for curve, shape in zip(self.penalised, shapes, strict=True):
             if shape.kept:
                 roughness = curve.basis.roughness(shape.support, shape.edge_weight)
                 if curve.anchored:
@@ -188,8 +188,8 @@ class Design:
         whole curves. It is 0 if it is slight, or if the curves share their source.
         """
         partial = self.partial_gram
-        overlap = np.zeros((len(self.curves), len(self.curves)))
-        for (i, one), (j, other) in combinations(enumerate(self.curves), 2):
+        overlap = np.zeros((len(self.penalised), len(self.penalised)))
+        for (i, one), (j, other) in combinations(enumerate(self.penalised), 2):
             if one.source != other.source:
                 a, b = one.columns, other.columns
                 scale = np.linalg.norm(partial[a, a]) * np.linalg.norm(partial[b, b])

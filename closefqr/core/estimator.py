@@ -112,9 +112,9 @@ def solve(
 def _smoothing_units(design: Design, curvature: float, standardize: bool) -> tuple[float, ...]:
     """Standardised, γ applies with y and the curve at unit scale and t on [0, 1]."""
     if standardize:
-        units = [design.curve_scale(curve) ** 2 / design.y_scale for curve in design.curves]
+        units = [design.curve_scale(curve) ** 2 / design.y_scale for curve in design.penalised]
     else:
-        units = [curve.length ** (1 - 2 * curve.basis.order) for curve in design.curves]
+        units = [curve.length ** (1 - 2 * curve.basis.order) for curve in design.penalised]
     return tuple(unit / curvature for unit in units)
 
 
@@ -124,7 +124,7 @@ def _scad_scales(
     """Standardised, λ applies where the loss has curvature 1 in each interval's size."""
     if not standardize:
         return 1.0, 1.0
-    curve = design.curves[which]
+    curve = design.penalised[which]
     per_interval = design.curve_scale(curve) / curve.basis.intervals
     return per_interval * float(np.sqrt(curvature / design.y_scale)), design.y_scale
 
@@ -152,8 +152,8 @@ def _algorithm_one(
     observed = design.mean(loss.curvature(design.residuals(start)))
     penalties = [
         FunctionalScad(
-            design.curves[which].basis,
-            design.curves[which].columns,
+            design.penalised[which].basis,
+            design.penalised[which].columns,
             sparsity,
             *_scad_scales(design, which, observed, settings.standardize),
         )

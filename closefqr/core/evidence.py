@@ -43,7 +43,7 @@ class CurveModel:
     ----------
     gram, target
         The loss is ``coef @ gram @ coef / 2 - target @ coef``.
-    gain
+    precision
         The factor that turns the loss into a negative log likelihood.
     known
         The decompositions found so far.
@@ -52,7 +52,7 @@ class CurveModel:
     basis: SplineBasis
     gram: Array
     target: Array
-    gain: float
+    precision: float
     known: Decompositions = field(default_factory=Decompositions)
 
     @cached_property
@@ -80,7 +80,7 @@ class CurveModel:
                 factors[key] = found
         free, posterior, complexity = found
         whitened = posterior.whiten(self.target[free])
-        return complexity - self.gain * float(whitened @ whitened)
+        return complexity - self.precision * float(whitened @ whitened)
 
     def spectrum(self, shape: Shape) -> tuple[Array, Array]:
         """Return the eigenvalues and eigenvectors of the information against the prior."""
@@ -103,7 +103,7 @@ class CurveModel:
         values, vectors = self.spectrum(shape)
         grid = values[0] * SMOOTHING_GRID if candidates is None else candidates
         usable = np.maximum(grid, self._least_smoothing)[:, None]
-        fit = self.gain * (self.target @ vectors) ** 2 / (values + usable)
+        fit = self.precision * (self.target @ vectors) ** 2 / (values + usable)
         scores = (np.log1p(values / usable) - fit).sum(axis=1)
         best = int(np.argmin(scores))
         return float(scores[best]), replace(shape, smoothing=float(grid[best]))
@@ -133,12 +133,12 @@ class Quadratic:
 
     design: Design
     target: Array
-    gain: float
+    precision: float
     known: dict[int, Decompositions] = field(default_factory=dict)
 
     def curve(self, which: int, shapes: Sequence[Shape]) -> CurveModel:
         """Return the model of one curve, given the shapes of the others."""
-        curve, gram = self.design.curves[which], self.design.gram
+        curve, gram = self.design.penalised[which], self.design.gram
         others = [s.dropped() if i == which else s for i, s in enumerate(shapes)]
         free = self.design.free(others)
         factor = Cholesky(submatrix(gram + self.design.penalty(others), free))
@@ -148,13 +148,13 @@ class Quadratic:
             curve.basis,
             gram[curve.columns, curve.columns] - cross.T @ cross,
             self.target[curve.columns] - factor.whiten(self.target[free]) @ cross,
-            self.gain,
+            self.precision,
             fresh if any(s.kept for s in others) else self.known.setdefault(which, fresh),
         )
 
     def information(self, which: int) -> tuple[Array, Array]:
         """Return the spectrum of one whole curve, given the scalars alone."""
-        whole = [Shape(curve.basis.everywhere(), 1.0) for curve in self.design.curves]
+        whole = [Shape(curve.basis.everywhere(), 1.0) for curve in self.design.penalised]
         return self.curve(which, [shape.dropped() for shape in whole]).spectrum(whole[which])
 
     def solve(self, shapes: Sequence[Shape]) -> Array:

@@ -55,7 +55,7 @@ def _clipped_moment(block: Block, coef: Array, low: float, high: float) -> Array
 
 def affordable_degrees(design: Design) -> float:
     """Return the degrees of freedom for each curve that leave six rows to each of them."""
-    return max((design.n - design.n_scalars) / max(len(design.curves), 1) / 6, 1.5)
+    return max((design.n - design.n_scalars) / max(len(design.penalised), 1) / 6, 1.5)
 
 
 def warm_start(design: Design) -> Start:
@@ -65,7 +65,7 @@ def warm_start(design: Design) -> Start:
     model = Quadratic(design, coef, 1.0)
     shapes = [
         Shape(curve.basis.everywhere(), smoothing_for(model.information(which)[0], degrees))
-        for which, curve in enumerate(design.curves)
+        for which, curve in enumerate(design.penalised)
     ]
     for _ in range(2):
         middle, reach = design.quantile(resid, 0.5), START_CLIP * design.spread(resid)
@@ -94,7 +94,7 @@ def fit_pilot(start: Start, q: float, kernel: str) -> Pilot:
         quadratic = replace(
             start.quadratic,
             target=design.gram @ coef - solution.gradient / noise.curvature,
-            gain=design.effective_n * noise.curvature**2 / noise.variance,
+            precision=design.effective_n * noise.curvature**2 / noise.variance,
         )
         settled = abs(np.log(noise.scale / before.scale)) < SETTLED
         if round_ == MAX_ROUNDS or (settled and (round_ > 1 or not shapes)):

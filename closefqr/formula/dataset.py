@@ -14,19 +14,20 @@ from .._messages import count
 from ..core.arrays import Array
 from ..core.design import CurveBlock, Design, build_design
 from ..core.parallel import one_blas_thread
+from ..data.columns import clean, complete_frame, kind_of
+from ..data.curves import CurveSpec, Projector, specify
+from ..data.labels import warn_of_twins
+from ..data.layout import Coefficient, Layout
+from ..data.mask import read_weights, rows_to_keep
+from ..data.samples import Samples, find_samples
+from ..data.source import MemorySource, Source
+from ..data.table import Table, as_table, is_dask, unknown_name, warn_unused
+from ..data.wide import find_family
 from ..errors import DataError, FormulaError
+from ..terms.identify import check_identified
 from . import engine
-from .columns import clean, complete_frame, kind_of
-from .curves import CurveSpec, Projector, specify
-from .identify import check_identified
-from .labels import warn_of_twins
-from .mask import read_weights, rows_to_keep
-from .samples import Samples, find_samples
-from .source import MemorySource, Source
-from .spec import Coefficient, Layout, Specification, Variables, capture
-from .table import Table, as_table, is_dask, unknown_name, warn_unused
+from .spec import Specification, Variables, capture
 from .terms import FormulaReader, ParsedFormula, Scope, identifiers, is_built_in, placeholder
-from .wide import find_family
 
 #: What to write for the functions of R's formulas.
 FROM_R = {
@@ -39,7 +40,7 @@ FROM_R = {
 
 
 @dataclass(frozen=True)
-class Ledger:
+class RowAccount:
     """What became of the rows and values that were given."""
 
     index: pd.Index
@@ -70,7 +71,7 @@ class Dataset:
 
 def _source(data: Any, curves: Mapping[str, Any] | None) -> Source:
     if is_dask(data):
-        from .partitions import PartitionSource
+        from ..data.partitions import PartitionSource
 
         return PartitionSource(data, curves)
     return MemorySource(as_table(data, curves))
@@ -176,7 +177,7 @@ def prepare(
     weights: Any,
     missing: str,
     context: Mapping[str, Any],
-) -> tuple[Specification, Ledger, Dataset]:
+) -> tuple[Specification, RowAccount, Dataset]:
     """Read the data through the formula."""
     check_choice(missing, "missing", ("drop", "raise", "interpolate"))
     source, scope = _source(data, curves), Scope(context)
@@ -237,7 +238,7 @@ def prepare(
         {original(key): column for key, column in outside.items() if key in right},
     )
     design, notes = _design(spec, source, keep, matrix.values, y, w)
-    ledger = Ledger(
+    account = RowAccount(
         index if keep.all() else index[keep],
         int((wanted & ~keep).sum()),
         int((~wanted).sum()),
@@ -246,7 +247,7 @@ def prepare(
         tuple(notes),
         tuple(survey.examples),
     )
-    return spec, ledger, Dataset(design, source, keep)
+    return spec, account, Dataset(design, source, keep)
 
 
 def _design(

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.numbers import to_numbers
+from ..data.table import as_table, clean_label, library
 from ..errors import DataError, OptionError
-from .numbers import to_numbers
-from .table import as_table, clean_label, library
 
 
 def _named_curves(curves: Any, names: Sequence[str] | None = None) -> dict[str, Any]:

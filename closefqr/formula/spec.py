@@ -13,17 +13,15 @@ import pandas as pd
 
 from .._messages import count
 from ..core.arrays import Array
+from ..data.columns import clean, complete_frame
+from ..data.curves import CurveSpec, Projector
+from ..data.layout import Coefficient, Layout, chunks
+from ..data.samples import find_samples
+from ..data.table import Table
 from ..errors import DataError
 from . import engine
 from .aliases import Aliases
-from .columns import clean, complete_frame
-from .curves import CurveSpec, Projector
-from .samples import Samples, find_samples
-from .table import Table
 from .terms import placeholder
-
-#: Cells of a curve that are read and projected at one time.
-CHUNK_CELLS = 2**22
 
 
 @dataclass(frozen=True)
@@ -36,33 +34,6 @@ class Module:
 def capture(value: Any) -> Any:
     """Return the form in which a caller's variable is kept."""
     return Module(value.__name__) if isinstance(value, ModuleType) else value
-
-
-@dataclass(frozen=True)
-class Coefficient:
-    """A coefficient curve: its label, its curve, and the evaluated column it multiplies."""
-
-    label: str
-    curve: int
-    multiplier: int
-
-
-@dataclass(frozen=True)
-class Layout:
-    """How evaluated columns and projected curves make up the design."""
-
-    labels: tuple[str, ...]
-    scalars: tuple[int, ...]
-    coefficients: tuple[Coefficient, ...]
-
-    def assemble(self, evaluated: Array, projected: Sequence[Array]) -> Array:
-        """Return rows of the design: the scalars, then each coefficient's integrals."""
-        parts = [evaluated[:, list(self.scalars)]]
-        for coefficient in self.coefficients:
-            factor, integrals = evaluated[:, [coefficient.multiplier]], projected[coefficient.curve]
-            parts.append(integrals if (factor == 1).all() else integrals * factor)
-        design = np.empty((len(evaluated), sum(part.shape[1] for part in parts)))
-        return np.concatenate(parts, axis=1, out=design)
 
 
 @dataclass(frozen=True)
@@ -98,12 +69,6 @@ class Variables:
                 "log(0), the log of a negative number and a lag are common causes."
             )
         return matrix
-
-
-def chunks(n_rows: int, samples: Sequence[Samples]) -> list[slice]:
-    """Return the runs of rows in which curves are read."""
-    step = max(CHUNK_CELLS // max((len(s.positions) for s in samples), default=1), 1)
-    return [slice(first, min(first + step, n_rows)) for first in range(0, n_rows, step)]
 
 
 @dataclass(frozen=True)

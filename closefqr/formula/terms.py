@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._messages import suggest
+from ..data.curves import CurveOptions
 from ..errors import FormulaError
 from . import engine
 from .aliases import Aliases
-from .curves import CurveOptions
 from .engine import FactorSpec, TermSpec
 
 _ARGUMENTS = [field.name for field in dataclasses.fields(CurveOptions)]

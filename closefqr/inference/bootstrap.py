@@ -149,7 +149,7 @@ def _informed_axes(fit: Estimate, shapes: Sequence[Shape]) -> Array:
         values, vectors = fit.pilot.quadratic.information(which)
         alive = max(
             int((values > SHRUNK_AWAY * shape.smoothing).sum()),
-            fit.design.curves[which].basis.order,
+            fit.design.penalised[which].basis.order,
         )
         axes.append(vectors[:, :alive])
     return block_diag(*axes)
@@ -158,7 +158,7 @@ def _informed_axes(fit: Estimate, shapes: Sequence[Shape]) -> Array:
 def _select(half: Design, whole: Array, q: float, settings: Settings) -> list[Shape]:
     """Tune on one half. The ridge stands in for any column that the half lacks."""
     if not half.y_scale:  # a constant response selects nothing
-        return [Shape(~curve.basis.everywhere(), 1.0) for curve in half.curves]
+        return [Shape(~curve.basis.everywhere(), 1.0) for curve in half.penalised]
     half = replace(half, gram=half.gram + RIDGE * whole)
     return estimate(warm_start(half), q, settings).shapes
 

@@ -50,7 +50,7 @@ def whole_curve_pvalue(
     prior
         The factor that turns the other curves' penalty into the variance of its bias.
     """
-    design, own = fit.design, fit.design.curves[which].columns
+    design, own = fit.design, fit.design.penalised[which].columns
     values, vectors = fit.pilot.quadratic.information(which)
     others = [shape.dropped() if i == which else shape for i, shape in enumerate(shapes)]
     free, penalty = design.free(others), fit.curvature * design.penalty(others)

@@ -86,7 +86,7 @@ def _directions(start: Start) -> dict[int, Array]:
             found[j] = identity[:, [j]]
         elif j != (first := spanning[0]):  # dummies that stand in for an intercept
             found[j] = identity[:, [j]] / constant[j] - identity[:, [first]] / constant[first]
-    for which, curve in enumerate(design.curves):
+    for which, curve in enumerate(design.penalised):
         vectors = start.quadratic.information(which)[1][:, :DIRECTIONS]
         leading = design.partial_gram[curve.columns, curve.columns] @ vectors
         found[curve.start] = identity[:, curve.columns] @ leading

@@ -150,7 +150,7 @@ def assess(
                 covariance += sandwich(hessian + penalty, _excess(meat, independent), free)
 
     # The penalty is the precision of a prior, under which the bias has this variance.
-    prior, penalty = fit.curvature / pilot.quadratic.gain, models[0][0]
+    prior, penalty = fit.curvature / pilot.quadratic.precision, models[0][0]
     bread = Cholesky(hessian + penalty).inverse()
     full = full + prior * bread @ (np.eye(design.size) - hessian @ bread) / UNDERSMOOTH
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from .._messages import count
 from ..core.arrays import Array
+from ..data.curves import CurveSpec
 from ..errors import OptionError
-from ..formula.curves import CurveSpec
 
 #: Okabe and Ito's blue and vermilion, which differ in grey and for colour-blind readers.
 #: No meaning rests on colour alone: each also has its own line style or hatching.

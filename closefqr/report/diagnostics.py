@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..core.arrays import Array
+from ..data.curves import CurveSpec
 from ..errors import OptionError
-from ..formula.curves import CurveSpec
 from . import canvas
 
 if TYPE_CHECKING:

@@ -11,17 +11,17 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..core.parallel import one_blas_thread
+from ..data.table import as_table, is_dask, warn_unused
 from ..errors import OptionError
 from ..formula.plain import name_columns
 from ..formula.spec import Specification
-from ..formula.table import as_table, is_dask, warn_unused
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..model import FunctionalQuantReg
     from ..report.tables import Summary
-    from .archive import Contents
+    from ..storage.archive import Contents
 
 
 def evaluate(
@@ -81,7 +81,7 @@ class Results(ABC):
         The file holds the fit, each row's fitted value, residual and index label, and up
         to 50 of the observed curves. It is replaced whole or not at all.
         """
-        from .archive import write
+        from ..storage.archive import write
 
         write(path, self._contents())
 

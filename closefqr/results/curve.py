@@ -12,7 +12,7 @@ from .._checks import check_choice, check_level
 from ..core.arrays import Array
 from ..core.basis import windows
 from ..core.parallel import one_blas_thread
-from ..formula.curves import CurveSpec
+from ..data.curves import CurveSpec
 from ..inference import bands
 from .record import Record
 

@@ -117,7 +117,7 @@ def _doubts(fit: Estimate, uncertainty: Uncertainty) -> list[str]:
             "Some coefficients rest on a single cluster, as a dummy for one does. Their "
             "standard errors take that cluster's rows as independent."
         )
-    if design.curves and design.n - design.n_scalars < FEW_PER_CURVE * len(design.curves):
+    if design.penalised and design.n - design.n_scalars < FEW_PER_CURVE * len(design.penalised):
         doubts.append(
             f"There are fewer than {FEW_PER_CURVE} observations for each curve. So few cannot "
             "resolve a curve's shape, and its band may be too narrow."
@@ -143,7 +143,7 @@ def make_record(
             tuple(Trial(t.sparsity, t.smoothing / unit, t.share, t.score) for t in chosen.path),
         )
         for curve, chosen, unit, pvalue in zip(
-            design.curves, fit.selections, fit.smoothing_units, uncertainty.pvalues, strict=True
+            design.penalised, fit.selections, fit.smoothing_units, uncertainty.pvalues, strict=True
         )
     )
     scalars = design.uncentre(fit.coef)

@@ -11,11 +11,11 @@ import pandas as pd
 
 from .._checks import check_choice, check_flag, check_level
 from ..core.arrays import Array
+from ..data.table import is_dask
 from ..errors import OptionError
-from ..formula.table import is_dask
 from ..inference import bands
+from ..storage.archive import Contents
 from . import contrasts
-from .archive import Contents
 from .base import Results, evaluate, predict
 from .curve import CoefficientCurve, summed_effect
 from .prediction import Prediction

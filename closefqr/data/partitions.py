@@ -19,8 +19,8 @@ from ..core.parallel import one_blas_thread
 from ..core.rows import Block, LocalRows, Rows, add
 from ..errors import DataError, OptionError
 from .curves import Projector
+from .layout import Layout
 from .source import EXAMPLES, Projected, Source, Survey, make_blocks, survey_table
-from .spec import Layout
 from .table import Table, as_table, is_dask
 
 

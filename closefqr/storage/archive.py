@@ -20,17 +20,18 @@ from .._version import __version__
 from ..core.arrays import Array
 from ..core.basis import SplineBasis
 from ..core.tuning import Trial
+from ..data.curves import CurveSpec
+from ..data.grid import Axis
+from ..data.layout import Coefficient, Layout
 from ..errors import ModelFileError
 from ..formula.aliases import Aliases
-from ..formula.curves import CurveSpec
-from ..formula.dataset import Ledger
+from ..formula.dataset import RowAccount
 from ..formula.engine import State
-from ..formula.grid import Axis
 from ..formula.restrict import check_portable
-from ..formula.spec import Coefficient, Layout, Module, Specification, Variables
+from ..formula.spec import Module, Specification, Variables
 from ..inference.slopes import Outcome
+from ..results.record import CurveRecord, Record
 from .codec import Codec
-from .record import CurveRecord, Record
 
 FORMAT, VERSION, DOCUMENT = "closefqr", 1, "model.json"
 
@@ -40,7 +41,7 @@ class Contents:
     """What a file holds. ``slopes`` is ``None`` unless a list of levels was fitted."""
 
     spec: Specification
-    ledger: Ledger
+    ledger: RowAccount
     records: tuple[Record, ...]
     slopes: tuple[Outcome, ...] | None
 
@@ -53,7 +54,7 @@ _RECORDS: dict[str, type] = {
     "CurveRecord": CurveRecord,
     "CurveSpec": CurveSpec,
     "Layout": Layout,
-    "Ledger": Ledger,
+    "Ledger": RowAccount,
     "Module": Module,
     "Outcome": Outcome,
     "Record": Record,

@@ -12,8 +12,8 @@ import pandas as pd
 from ..core.arrays import Array
 from ..core.rows import Block, LocalRows, Rows, cut
 from .curves import Projector
+from .layout import Layout, chunks
 from .samples import Samples, find_samples
-from .spec import Layout, chunks
 from .table import Table
 
 #: Curves kept for plotting.

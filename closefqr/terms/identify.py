@@ -81,7 +81,7 @@ def check_identified(
     design: Design, scalars: Sequence[str], curves: Sequence[str]
 ) -> tuple[Design, list[str]]:
     """Refuse redundant terms; return the design with weak curves anchored, and notes."""
-    unpenalised = len(scalars) + sum(curve.basis.order for curve in design.curves)
+    unpenalised = len(scalars) + sum(curve.basis.order for curve in design.penalised)
     if design.n < unpenalised + 2:
         raise DataError(
             f"The model has {count(unpenalised, 'unpenalised coefficient')} but only "
@@ -94,7 +94,7 @@ def check_identified(
         _check_rank(design.gram[:d, :d], scalars)
 
     blocks, notes, axes, labels = [], [], [np.eye(d)], list(scalars)
-    for curve, label in zip(design.curves, curves, strict=True):
+    for curve, label in zip(design.penalised, curves, strict=True):
         anchored, note = _anchor(design, curve, label, scalars)
         blocks.append(replace(curve, anchored=anchored))
         if note:
@@ -106,4 +106,4 @@ def check_identified(
         labels += [f"the curve {label}"] * axes[-1].shape[1]
     span = block_diag(*axes)
     _check_rank(span.T @ design.gram @ span, labels)
-    return replace(design, curves=tuple(blocks)), notes
+    return replace(design, penalised=tuple(blocks)), notes

@@ -1,0 +1,1 @@
+"""Frames, axes, curves and gaps, turned into clean arrays."""

@@ -1,0 +1,47 @@
+"""How evaluated columns and projected curves are laid side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+from .samples import Samples
+
+#: Cells of a curve that are read and projected at one time.
+CHUNK_CELLS = 2**22
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """A coefficient curve: its label, its curve, and the evaluated column it multiplies."""
+
+    label: str
+    curve: int
+    multiplier: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How evaluated columns and projected curves make up the design."""
+
+    labels: tuple[str, ...]
+    scalars: tuple[int, ...]
+    coefficients: tuple[Coefficient, ...]
+
+    def assemble(self, evaluated: Array, projected: Sequence[Array]) -> Array:
+        """Return rows of the design: the scalars, then each coefficient's integrals."""
+        parts = [evaluated[:, list(self.scalars)]]
+        for coefficient in self.coefficients:
+            factor, integrals = evaluated[:, [coefficient.multiplier]], projected[coefficient.curve]
+            parts.append(integrals if (factor == 1).all() else integrals * factor)
+        design = np.empty((len(evaluated), sum(part.shape[1] for part in parts)))
+        return np.concatenate(parts, axis=1, out=design)
+
+
+def chunks(n_rows: int, samples: Sequence[Samples]) -> list[slice]:
+    """Return the runs of rows in which curves are read."""
+    step = max(CHUNK_CELLS // max((len(s.positions) for s in samples), default=1), 1)
+    return [slice(first, min(first + step, n_rows)) for first in range(0, n_rows, step)]
