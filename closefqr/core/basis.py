@@ -1,9 +1,11 @@
-"""B-splines on [0, 1] and their exact integrals."""
+"""What every basis of a coefficient curve offers, and B-splines on [0, 1]."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -28,19 +30,108 @@ def windows(mask: Array) -> list[tuple[int, int]]:
     return list(zip(changes[::2], changes[1::2], strict=True))
 
 
-def _gauss_nodes(breaks: Array, count: int) -> tuple[Array, Array]:
+def gauss_nodes(breaks: Array, count: int) -> tuple[Array, Array]:
     """Gauss-Legendre nodes and weights, one row for each gap between the breaks."""
     nodes, weights = leggauss(count)
     half = 0.5 * np.diff(breaks)[:, None]
     return breaks[:-1, None] + half * (nodes + 1.0), half * weights
 
 
-@dataclass(frozen=True)
-class SplineBasis:
-    """B-splines on equal intervals of [0, 1].
+class Basis(ABC):
+    """The functions on [0, 1] of which a coefficient curve is a sum.
 
-    A *support* is a boolean array with an entry for each interval, true where the
-    coefficient curve may differ from zero.
+    The domain is cut into ``intervals``. A *support* is a boolean array with an entry for
+    each, true where the curve may differ from zero. ``order`` is that of the derivative or
+    difference that the roughness penalty squares.
+    """
+
+    #: Whether the curve exists at its sampling points alone.
+    discrete: ClassVar[bool] = False
+    #: Whether [0, 1] is one turn of a cycle.
+    periodic: ClassVar[bool] = False
+
+    intervals: int
+    order: int
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """The number of basis functions."""
+
+    @property
+    @abstractmethod
+    def shortest(self) -> int:
+        """The number of intervals in the shortest window."""
+
+    @property
+    @abstractmethod
+    def breaks(self) -> Array:
+        """The ends of the intervals."""
+
+    @abstractmethod
+    def evaluate(self, points: Array) -> Array:
+        """Return every basis function at the points, a row for each point."""
+
+    @abstractmethod
+    def integral(self, start: float, end: float) -> Array:
+        """Return the integral of every basis function from ``start`` to ``end``."""
+
+    @abstractmethod
+    def projection(self, grid: Array) -> Array:
+        """Return the matrix that turns sampled curves into rows of the design U."""
+
+    @abstractmethod
+    def mass(self, weights: Array | float = 1.0) -> Array:
+        """Return the sum of the matrices W_j, each times its interval's weight."""
+
+    @abstractmethod
+    def roughness(self, support: Array | None = None, edge_weight: float = 1.0) -> Array:
+        """Return V, with the roughness at the edges of the windows weighted apart."""
+
+    @abstractmethod
+    def rms(self, coef: Array) -> Array:
+        """Return the root mean square of a curve on each interval."""
+
+    @abstractmethod
+    def free(self, support: Array) -> Array:
+        """Return the positions of the basis functions that touch no null interval."""
+
+    @cached_property
+    def ridge(self) -> Array:
+        """What is added to the roughness matrix to make it definite."""
+        return POLYNOMIAL_FREQUENCY ** (2 * self.order) * self.mass()
+
+    def from_nodes(self, nodes: Array) -> Array:
+        """Return the matrix that turns a curve's values at nodes into the nearest coefficients."""
+        return np.linalg.solve(self.mass(), self.projection(nodes).T)
+
+    def polynomials(self) -> Array:
+        """Return the coefficients of the polynomials that have no roughness."""
+        points = np.linspace(0.0, 1.0, 4 * self.size)
+        powers = np.vander(points - 0.5, self.order, increasing=True)
+        design = self.evaluate(points)
+        return np.linalg.solve(design.T @ design, design.T @ powers)
+
+    def everywhere(self) -> Array:
+        """Return the support without null regions."""
+        return np.ones(self.intervals, dtype=bool)
+
+    def windows(self, support: Array) -> list[tuple[int, int]]:
+        """Return each window as ``(first interval, one past the last)``."""
+        return windows(support)
+
+    def tidy(self, support: Array) -> Array:
+        """Remove the windows that are too short to hold a whole basis function."""
+        support = support.copy()
+        for start, end in self.windows(support):
+            if end - start < self.shortest:
+                support[np.arange(start, end) % self.intervals] = False
+        return support
+
+
+@dataclass(frozen=True)
+class SplineBasis(Basis):
+    """B-splines on equal intervals of [0, 1], with exact integrals.
 
     Parameters
     ----------
@@ -60,6 +151,11 @@ class SplineBasis:
     def size(self) -> int:
         """The number of basis functions, K + p."""
         return self.intervals + self.degree
+
+    @property
+    def shortest(self) -> int:
+        """The number of intervals that one basis function spans."""
+        return min(self.degree + 1, self.intervals)
 
     @cached_property
     def breaks(self) -> Array:
@@ -99,7 +195,7 @@ class SplineBasis:
         domain's length on any increasing grid that covers [0, 1].
         """
         breaks = np.union1d(self.breaks, grid[(grid > 0) & (grid < 1)])
-        nodes, weights = (a.ravel() for a in _gauss_nodes(breaks, self.degree // 2 + 2))
+        nodes, weights = (a.ravel() for a in gauss_nodes(breaks, self.degree // 2 + 2))
         nodes = np.clip(nodes, max(grid[0], 0.0), min(grid[-1], 1.0))
         hats = BSpline.design_matrix(nodes, np.pad(grid, 1, mode="edge"), 1)
         splines = BSpline.design_matrix(nodes, self._knots, self.degree)
@@ -107,7 +203,7 @@ class SplineBasis:
 
     def _products(self, derivative: int) -> Array:
         """Each interval's integrals of products of the functions that touch it."""
-        nodes, weights = _gauss_nodes(self.breaks, self.degree + 1)
+        nodes, weights = gauss_nodes(self.breaks, self.degree + 1)
         values = self._spline(nodes, nu=derivative)
         local = np.take_along_axis(values, self._touching[:, None, :], axis=2)
         return np.einsum("jn,jna,jnb->jab", weights, local, local)
@@ -140,38 +236,14 @@ class SplineBasis:
                     weights[max(end - EDGE_INTERVALS, 0) : end] = edge_weight
         return self._assemble(self._stiffness, weights)
 
-    @cached_property
-    def ridge(self) -> Array:
-        """What is added to the roughness matrix to make it definite."""
-        return POLYNOMIAL_FREQUENCY ** (2 * self.order) * self.mass()
-
     def rms(self, coef: Array) -> Array:
         """Return the root mean square of a spline on each interval."""
         local = coef[self._touching]
         squares = np.einsum("ja,jab,jb->j", local, self._mass, local)
         return np.sqrt(self.intervals * np.maximum(squares, 0.0))
 
-    def polynomials(self) -> Array:
-        """Return the coefficients of the polynomials that have no roughness."""
-        points = np.linspace(0.0, 1.0, 4 * self.size)
-        powers = np.vander(points - 0.5, self.order, increasing=True)
-        design = self.evaluate(points)
-        return np.linalg.solve(design.T @ design, design.T @ powers)
-
-    def everywhere(self) -> Array:
-        """Return the support without null regions."""
-        return np.ones(self.intervals, dtype=bool)
-
     def free(self, support: Array) -> Array:
         """Return the positions of the basis functions that touch no null interval."""
         allowed = np.ones(self.size, dtype=bool)
         allowed[self._touching[~support]] = False
         return allowed.nonzero()[0]
-
-    def tidy(self, support: Array) -> Array:
-        """Remove the windows that are too short to hold a whole basis function."""
-        support = support.copy()
-        for start, end in windows(support):
-            if end - start < min(self.degree + 1, self.intervals):
-                support[start:end] = False
-        return support
