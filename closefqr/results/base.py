@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     from ..model import FunctionalQuantReg
     from ..report.tables import Summary
-    from ..storage.archive import Contents
+    from ..storage.contents import Contents
 
 
 def evaluate(

@@ -13,7 +13,7 @@ from .._checks import is_number
 from ..core.arrays import Array
 from ..errors import OptionError
 from ..inference.slopes import Outcome
-from ..storage.archive import Contents
+from ..storage.contents import Contents
 from .base import Results, predict
 from .record import Record
 from .single import FunctionalQuantRegResults, linear_predictor

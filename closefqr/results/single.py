@@ -14,7 +14,7 @@ from ..core.arrays import Array
 from ..data.table import is_dask
 from ..errors import OptionError
 from ..inference import bands
-from ..storage.archive import Contents
+from ..storage.contents import Contents
 from . import contrasts
 from .base import Results, evaluate, predict
 from .curve import CoefficientCurve, summed_effect

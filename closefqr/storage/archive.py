@@ -1,81 +1,59 @@
-"""The file of a saved model: a zip of one JSON document and NumPy arrays, without pickle.
-
-The tags in `_RECORDS` and the names of those classes' fields are the format. A change to
-either needs a new `VERSION`, and `read` must then migrate the older documents.
-"""
+"""The file of a saved model: a zip of one JSON document and NumPy arrays, without pickle."""
 
 from __future__ import annotations
 
-import io
 import json
 import os
 import secrets
 import zipfile
-from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from .._version import __version__
-from ..core.arrays import Array
-from ..core.basis import SplineBasis
-from ..core.tuning import Trial
-from ..data.curves import CurveSpec
-from ..data.grid import Axis
-from ..data.layout import Coefficient, Layout
 from ..errors import ModelFileError
-from ..formula.aliases import Aliases
-from ..formula.dataset import RowAccount
-from ..formula.engine import State
 from ..formula.restrict import check_portable
-from ..formula.spec import Module, Specification, Variables
-from ..inference.slopes import Outcome
-from ..results.record import CurveRecord, Record
-from .codec import Codec
+from .codec import Encoder, decode
+from .contents import Contents
+from .members import Members
 
-FORMAT, VERSION, DOCUMENT = "closefqr", 1, "model.json"
-
-
-@dataclass(frozen=True)
-class Contents:
-    """What a file holds. ``slopes`` is ``None`` unless a list of levels was fitted."""
-
-    spec: Specification
-    ledger: RowAccount
-    records: tuple[Record, ...]
-    slopes: tuple[Outcome, ...] | None
+FORMAT, VERSION, DOCUMENT = "closefqr", 2, "model.json"
+#: The fastest compression. More would take longer and save little of floats.
+COMPRESSION_LEVEL = 1
 
 
-_RECORDS: dict[str, type] = {
-    "Aliases": Aliases,
-    "Axis": Axis,
-    "Coefficient": Coefficient,
-    "Contents": Contents,
-    "CurveRecord": CurveRecord,
-    "CurveSpec": CurveSpec,
-    "Layout": Layout,
-    "Ledger": RowAccount,
-    "Module": Module,
-    "Outcome": Outcome,
-    "Record": Record,
-    "Specification": Specification,
-    "SplineBasis": SplineBasis,
-    "State": State,
-    "Trial": Trial,
-    "Variables": Variables,
-}
-
-
-def write(path: str | os.PathLike[str], contents: Contents) -> None:
-    """Write beside the target, then rename, so that a failure leaves any old file whole."""
-    check_portable(contents.spec)
-    arrays: dict[str, Array] = {}
+def _pack(file: BinaryIO, contents: Contents) -> None:
+    encoder = Encoder()
     document = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": __version__,
-        "contents": Codec(_RECORDS, arrays).encode(contents),
+        "contents": encoder.encode(contents),
     }
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, True, COMPRESSION_LEVEL) as archive:
+        archive.writestr(DOCUMENT, json.dumps(document))
+        for name, array in encoder.arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def _check_loads(draft: Path) -> None:
+    try:
+        read(draft)
+    except ModelFileError as error:
+        raise ModelFileError(
+            f"The model cannot be saved, because it would not load again: "
+            f"{error.__cause__ or error}"
+        ) from error
+
+
+def write(path: str | os.PathLike[str], contents: Contents) -> None:
+    """Write beside the target, read that back, then rename it.
+
+    So a failure leaves any old file whole, and what is written always loads.
+    """
+    check_portable(contents.spec)
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(
@@ -86,20 +64,17 @@ def write(path: str | os.PathLike[str], contents: Contents) -> None:
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
         with draft.open("xb") as file:
-            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-                archive.writestr(DOCUMENT, json.dumps(document))
-                for name, array in arrays.items():
-                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                        np.save(member, array, allow_pickle=False)
+            _pack(file, contents)
             file.flush()
             os.fsync(file.fileno())
+        _check_loads(draft)
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def _unpack(archive: zipfile.ZipFile, path: object) -> Contents:
-    document = json.loads(archive.read(DOCUMENT))
+def _unpack(members: Members, path: object) -> Contents:
+    document = json.loads(members.content(DOCUMENT))
     if document["format"] != FORMAT:
         raise ValueError("it is in another format")
     if document["version"] > VERSION:
@@ -107,12 +82,7 @@ def _unpack(archive: zipfile.ZipFile, path: object) -> Contents:
             f"{path} has format version {document['version']}, from a newer closefqr. This one "
             f"({__version__}) reads up to version {VERSION}: upgrade closefqr."
         )
-    arrays = {
-        name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
-        for name in archive.namelist()
-        if name.endswith(".npy")
-    }
-    contents = Codec(_RECORDS, arrays).decode(document["contents"])
+    contents = decode(document["contents"], members.array)
     check_portable(contents.spec)
     if {record.coef.shape for record in contents.records} != {(contents.spec.width,)}:
         raise ValueError("its coefficients do not match its formula")
@@ -120,14 +90,15 @@ def _unpack(archive: zipfile.ZipFile, path: object) -> Contents:
 
 
 def read(path: str | os.PathLike[str]) -> Contents:
-    """Read a file, and check that its formula stays within the allowed functions."""
+    """Read a file of any version, and check that its parts agree."""
     with Path(path).expanduser().open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                return _unpack(archive, path)
+                return _unpack(Members(archive, os.fstat(file.fileno()).st_size), path)
         except ModelFileError:
             raise
-        except Exception as error:  # damage can surface in zip, zlib, JSON or NumPy
+        except Exception as error:  # damage can surface in zip, zlib, JSON, NumPy or pandas
             raise ModelFileError(
-                f"{path} is truncated, damaged, or not a model that closefqr saved ({error})."
+                f"{path} is truncated, damaged, or not a model that closefqr saved "
+                f"({str(error)[:200]})."
             ) from error

@@ -123,8 +123,8 @@ def test_damaged_and_newer_files_are_explained(fit, tmp_path):
         with pytest.raises(cq.ModelFileError, match="truncated, damaged"):
             cq.load(path)
     path.write_bytes(whole)
-    tamper(path, lambda text: text.replace('"version": 1', '"version": 2'))
-    with pytest.raises(cq.ModelFileError, match="version 2, from a newer closefqr"):
+    tamper(path, lambda text: text.replace('"version": 2', '"version": 3'))
+    with pytest.raises(cq.ModelFileError, match="version 3, from a newer closefqr"):
         cq.load(path)
 
 
