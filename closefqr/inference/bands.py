@@ -13,6 +13,10 @@ from ..core.arrays import Array
 DRAWS = 10_000
 #: A band's centre moves towards the sparse estimate by at most this many standard errors.
 MAX_PULL = 1.0
+#: The draws are held in so many parts, each of which fits in cache.
+PARTS = 40
+#: A simulated quantile is trusted only if at least so many draws lie beyond it.
+LEAST_BEYOND = 20
 
 
 def critical_value(alpha: float, df: float) -> float:
@@ -33,7 +37,7 @@ def standard_errors(rows: Array, covariance: Array) -> Array:
 @lru_cache(maxsize=2)
 def _draws(size: int) -> Array:
     """Return Normal draws in parts that fit in cache. Making them is most of a band's cost."""
-    return np.random.default_rng(0).standard_normal((40, DRAWS // 40, size))
+    return np.random.default_rng(0).standard_normal((PARTS, DRAWS // PARTS, size))
 
 
 def simultaneous_value(rows: Array, covariance: Array, alpha: float, df: float) -> float:
@@ -44,7 +48,7 @@ def simultaneous_value(rows: Array, covariance: Array, alpha: float, df: float) 
     loadings /= np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), np.finfo(float).tiny)
     largest = [np.abs(part @ loadings.T).max(axis=1) for part in _draws(len(covariance))]
     # Beyond the draws' reach, the tail is continued at the same multiple of Bonferroni's.
-    reach = max(alpha, 20 / DRAWS)
+    reach = max(alpha, LEAST_BEYOND / DRAWS)
     level = 2 * ndtr(-np.quantile(largest, 1 - reach)) * alpha / reach
     return critical_value(min(level, alpha), df)
 
@@ -56,18 +60,27 @@ def gumbel_value(points: int, alpha: float) -> float:
     return float(root - shift / root)
 
 
+def gumbel_points(support: Array) -> int:
+    """Return the number of knots in a support, which the paper's band takes as its points.
+
+    They are equally spaced and grow denser with the basis, as the paper asks of them.
+    """
+    starts = support & ~np.append(False, support[:-1])
+    return int(support.sum() + starts.sum())
+
+
 def band(
-    estimate: Array, reference: Array, drift: Array, reach: Array, own_reach: Array, se: Array
+    estimate: Array, reference: Array, shift: Array, reach: Array, own_reach: Array, se: Array
 ) -> tuple[Array, Array]:
     """Return limits at ``reach`` around the point between the sparse and the reference fit.
 
     The reference is nearly unbiased but noisy; the sparse fit is precise unless its support
     is wrong. Their mean errs less than the reference, and the cap on its pull bounds what
-    a wrong support can do. The limits are widened by ``drift`` on the side to which less
+    a wrong support can do. The limits are widened by ``shift`` on the side to which less
     smoothing would move, and then to hold the sparse fit within its ``own_reach``.
     """
     centre = reference + np.clip((estimate - reference) / 2, -MAX_PULL * se, MAX_PULL * se)
-    lower, upper = centre + np.minimum(drift, 0) - reach, centre + np.maximum(drift, 0) + reach
+    lower, upper = centre + np.minimum(shift, 0) - reach, centre + np.maximum(shift, 0) + reach
     return np.minimum(lower, estimate - own_reach), np.maximum(upper, estimate + own_reach)
 
 

@@ -18,7 +18,8 @@ from ..core.pilot import warm_start
 from ..core.rows import Block, LocalRows
 from ..core.solver import minimize
 from ..core.splits import assign_folds
-from .sandwich import Scores
+from .sandwich import Equations
+from .scores import Scores
 
 #: Draws in one task. It is fixed, so that the numbers do not depend on the workers.
 CHUNK = 25
@@ -173,18 +174,18 @@ def _draws(refits: Sequence[_Refit], count: int, seed: np.random.SeedSequence) -
 
 
 def split_wild_bootstrap(
-    fit: Estimate,
+    equations: Equations,
     settings: Settings,
     reference: Sequence[Shape],
-    scores: Scores,
     n_boot: int,
     parallelism: Parallelism,
-) -> tuple[Array, Array]:
+) -> list[Array]:
     """Return the covariances of the full-basis fit and of the selected one.
 
     Each half takes half of the ``n_boot`` draws. A draw is refitted twice: on the support
     that the other half selected, and on the full basis for the bands.
     """
+    fit, scores = equations.fit, equations.scores
     design = fit.design
     seeds = np.random.SeedSequence(settings.seed).spawn(3)
     folds = assign_folds(design, 2, settings.groups, np.random.default_rng(seeds[2]))
@@ -212,4 +213,4 @@ def split_wild_bootstrap(
         sum(np.atleast_2d(np.cov(half[:, model].T)) for half in np.split(draws, counts[:1]))
         for model in (0, 1)
     )
-    return np.asarray(full), np.asarray(sparse)
+    return [np.asarray(full), np.asarray(sparse)]

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtri
@@ -18,9 +19,10 @@ from ..core.design import Design, Shape
 from ..core.estimator import Estimate
 from ..core.pilot import Start
 from ..core.rows import Block
-from .cluster import jackknife
-from .sandwich import bread_and_meat, row_scores
-from .uncertainty import Uncertainty
+from .covariances import Covariance
+from .jackknife import jackknife
+from .reference import reference_model
+from .sandwich import Model, linearise
 
 #: Each curve is compared along this many of its best-informed directions.
 DIRECTIONS = 3
@@ -55,19 +57,24 @@ class Outcome:
     pvalue: float
 
 
-def describe_level(fit: Estimate, uncertainty: Uncertainty, groups: Array | None) -> Level:
+# OLD NAMES BEGIN
+def describe_level(fit: Any, uncertainty: Any, groups: Any) -> Any:
+    return _level(fit, groups)
+
+
+# OLD NAMES END
+def _level(fit: Estimate, groups: Array | None) -> Level:
     """Linearise one level's quadratic model in its rows' scores."""
-    pilot, design, hessian = fit.pilot, fit.design, uncertainty.hessian
-    curvature, clusters = pilot.noise.curvature, uncertainty.clusters
+    pilot, design = fit.pilot, fit.design
+    curvature = pilot.noise.curvature
     penalty = curvature * design.penalty(pilot.shapes)
-    if fit.loss.width > pilot.loss.width:  # the uncertainty then describes another loss
-        own = fit.at_pilot()
-        rows = row_scores(own)
-        hessian = bread_and_meat(own, rows)[0]
-        if groups is not None:
-            (clusters,), _ = jackknife(
-                own, rows, hessian, groups, [(penalty, np.arange(design.size))]
-            )
+    if fit.loss.width > pilot.loss.width:  # the fit's equations then describe another loss
+        equations = linearise(fit.at_pilot())
+        model = Model.of(equations.fit, pilot.shapes)
+    else:
+        equations, model = linearise(fit), reference_model(fit)
+    hessian = equations.hessian
+    clusters = None if groups is None else jackknife(equations, groups, [model])[0][0]
     bread = Cholesky(hessian + penalty)
     influence = np.eye(design.size) / curvature + bread.solve(design.gram - hessian / curvature)
     scores = pilot.loss.slope(pilot.resid)
@@ -125,8 +132,18 @@ def _wald(column: int, values: Array, covariance: Array, df: float) -> Outcome:
     )
 
 
-def equal_slopes(start: Start, levels: Sequence[Level], df: float) -> tuple[Outcome, ...]:
+def equal_slopes(
+    start: Start, fits: Sequence[Estimate], covariance: Covariance
+) -> tuple[Outcome, ...]:
     """Test each term, and last all together. The result is empty if there are no slopes."""
+    # OLD NAMES BEGIN
+    if not isinstance(covariance, Covariance):
+        return _equal_slopes(start, fits, covariance)
+    # OLD NAMES END
+    return _equal_slopes(start, [_level(fit, covariance.groups) for fit in fits], covariance.df)
+
+
+def _equal_slopes(start: Start, levels: Sequence[Level], df: float) -> tuple[Outcome, ...]:
     design = start.quadratic.design
     shapes = [
         replace(own[0], smoothing=float(np.median([shape.smoothing for shape in own])))

@@ -1,0 +1,109 @@
+"""What every kind of covariance offers. The defaults are those of independent rows."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.estimator import Estimate, Settings
+from ...core.parallel import Parallelism
+from ..dependence import Dependence, Independent
+from ..sandwich import Equations, Model, sandwich
+
+
+class RowValues(Protocol):
+    """Reads what a user gave for each row, as a column's name or as the values themselves.
+
+    Each result has an entry for every row that is used. ``what`` names the value in errors.
+    """
+
+    @property
+    def n_rows(self) -> int:
+        """The number of rows that are used."""
+
+    def names_column(self, value: Any) -> bool:
+        """Whether the value is the name of a column of the data."""
+
+    def groups(self, value: Any, what: str) -> Array:
+        """Return codes that count from 0."""
+
+    def numbers(self, value: Any, what: str) -> Array:
+        """Return finite numbers."""
+
+    def times(self, value: Any, what: str) -> Array:
+        """Return finite numbers, with dates as days."""
+
+
+class Covariance(ABC):
+    """A way to estimate the sampling error of a fit. It holds options, and no results.
+
+    Attributes
+    ----------
+    name, keywords
+        Its ``cov_type``, and the keys that its ``cov_kwds`` may have.
+    works_on_dask
+        Whether it can do without the rows in this process's memory.
+    """
+
+    name: ClassVar[str]
+    keywords: ClassVar[tuple[str, ...]] = ()
+    works_on_dask: ClassVar[bool] = True
+
+    @classmethod
+    @abstractmethod
+    def read(cls, keywords: Mapping[str, Any], values: RowValues) -> Covariance:
+        """Check the values of the keywords that were given, and read the rows' values."""
+
+    @property
+    def label(self) -> str:
+        """A few words for a summary."""
+        return self.name
+
+    @property
+    def options(self) -> dict[str, int | float | str]:
+        """Its keywords that are plain numbers or text."""
+        return {}
+
+    @property
+    def dependence(self) -> Dependence:
+        """Which rows it allows to depend on each other."""
+        return Independent()
+
+    @property
+    def groups(self) -> Array | None:
+        """A code for each row, if folds should keep groups whole."""
+        return None
+
+    @property
+    def n_boot(self) -> int | None:
+        """The number of bootstrap draws, if there are any."""
+        return None
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of t quantiles; infinite for Normal ones."""
+        return np.inf
+
+    def doubts(self, fit: Estimate) -> list[str]:
+        """Return reasons why its intervals may be unreliable. Every fit asks, so it is cheap."""
+        return []
+
+    def meats(self, equations: Equations, models: Sequence[Model]) -> list[Array]:
+        """Return the variance of the loss's gradient, for each model."""
+        return [equations.independent_meat for _ in models]
+
+    def covariances(
+        self,
+        equations: Equations,
+        models: Sequence[Model],
+        meats: Sequence[Array],
+        settings: Settings,
+        parallelism: Parallelism,
+    ) -> list[Array]:
+        """Return the covariances of the two models: the reference fit and the selected one."""
+        pairs = zip(models, meats, strict=True)
+        return [sandwich(equations.hessian, meat, model) for model, meat in pairs]

@@ -1,0 +1,130 @@
+"""Each row's part in the estimating equations of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..core.arrays import Array, Cholesky, submatrix
+from ..core.design import Design, Shape
+from ..core.estimator import Estimate
+from ..core.loss import SmoothedLoss, normal_density
+from ..core.noise import left_out, local_scale, mean_curvature
+from ..core.rows import Block
+
+#: A leverage below this is as good as the mean of all rows.
+NEGLIGIBLE_LEVERAGE = 0.002
+#: A row's density is pooled with the mean as if so many average rows joined each
+#: coefficient's own. That keeps a small category, with no residual near zero, from an absurd
+#: standard error, and fades as the category grows.
+POOLED_ROWS = 4
+#: The weight of the quantiles' spacing, against the kernel, in the mean density. This
+#: share keeps coverage level between Normal and Cauchy noise at q = 0.1.
+SPACING_SHARE = 1 / 3
+#: The corrections of the density are of first order, and are trusted no further than this.
+MAX_INFLATION = 0.1
+#: The density at the quantile itself is read from levels this much closer than Bofinger's.
+EXACT_NARROWING = 0.7
+#: A kernel this much narrower than the pilot's is a step, but for rounding error.
+STEP_WIDTH = 1e-3
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Each row's part in the estimating equations.
+
+    Attributes
+    ----------
+    resid
+        The residual as if left out, which fitting has not shrunk.
+    slope, left_out_slope
+        The loss's derivative at the fitted residual, and at ``resid``.
+    recentring
+        What re-centring the intercept on the exact quantile adds to ``left_out_slope``.
+    density
+        The conditional density at the quantile.
+    leverage
+        The pull of the row on its own fitted value.
+    exact_density
+        The mean density at the quantile itself, unsmoothed.
+    """
+
+    resid: Array
+    slope: Array
+    left_out_slope: Array
+    recentring: Array
+    density: Array
+    leverage: Array
+    exact_density: float
+
+
+def _block_leverage(block: Block, free: Array, factor: Cholesky) -> Array:
+    return block.w * (factor.whiten(block.x.take(free, axis=1).T) ** 2).sum(axis=0)
+
+
+def _leverage(design: Design, shapes: Sequence[Shape]) -> Array:
+    """Return each row's leverage. In a large sample, only the scalars can make it stand out."""
+    mean = design.mean_leverage(shapes)
+    large = mean <= NEGLIGIBLE_LEVERAGE
+    free = np.arange(design.n_scalars) if large else design.free(shapes)
+    factor = Cholesky(submatrix(design.gram + design.penalty(shapes), free))
+    leverage = np.minimum(design.rows.collect(_block_leverage, free, factor), 1.0)
+    return np.where(leverage > NEGLIGIBLE_LEVERAGE, leverage, mean) if large else leverage
+
+
+def _density(fit: Estimate, resid: Array, leverage: Array) -> tuple[Array, float]:
+    """Return each row's density at the fit, as the smoothed loss sees it, and their mean."""
+    design = fit.design
+    # A narrow kernel fits well, but is too noisy a measure of the density.
+    kernel = fit.loss if fit.loss.width > fit.pilot.loss.width else fit.pilot.loss
+    density = kernel.curvature(resid)
+    observed = design.mean(density)
+    # The kernel overstates the mean density in a long tail, and the spacing of quantiles
+    # understates it. A blend of the two is steadier than either.
+    from_spacing = mean_curvature(local_scale(design, resid, kernel.q), kernel)
+    mean = observed * (from_spacing / observed) ** SPACING_SHARE
+    relative = 1 + (1 - leverage) ** POOLED_ROWS * (density / observed - 1)
+    # Noise in a Hessian inflates its inverse, by about this share.
+    inflation = design.mean(leverage) * design.mean((relative - 1) ** 2)
+    mean *= 1 + min(inflation, MAX_INFLATION)
+    return mean * relative, mean
+
+
+def _exact_density(design: Design, resid: Array, leverage: Array, q: float) -> float:
+    """Return the mean density at the quantile itself."""
+    standard = float(normal_density(ndtri(q)))
+    density = standard / local_scale(design, resid, q, EXACT_NARROWING)
+    # Left-out residuals hold the fit's error as well as the noise, which flattens them.
+    blur = design.mean(leverage) * q * (1 - q) / standard**2
+    return density * min(float(np.sqrt(1 + blur)), 1 + MAX_INFLATION)
+
+
+def _smoothed_residuals(fit: Estimate) -> Array:
+    """Return the residuals of the smoothed loss's minimum, before re-centring."""
+    constant = fit.design.constant
+    if constant is None:
+        return fit.resid
+    moved = fit.coef - fit.solution.coef
+    return fit.resid + float(moved @ constant / (constant @ constant))
+
+
+def row_scores(fit: Estimate) -> Scores:
+    """Compute the scores of a fit."""
+    design, loss = fit.design, fit.loss
+    leverage = _leverage(design, fit.shapes)
+    fitted = _smoothed_residuals(fit)
+    resid = left_out(fitted, loss, fit.curvature, leverage)
+    left_out_slope = loss.slope(resid)
+    density, mean_density = _density(fit, resid, leverage)
+    exact_density = _exact_density(design, resid, leverage, loss.q)
+    recentring = np.zeros(design.n)
+    if design.constant is not None:
+        # A row on the fitted quantile counts half, whichever way rounding put it.
+        step = SmoothedLoss(loss.q, STEP_WIDTH * fit.pilot.loss.width)
+        side = step.slope(resid - design.quantile(resid, loss.q))
+        recentring = side * (mean_density / exact_density) - left_out_slope
+    slope = loss.slope(fitted)
+    return Scores(resid, slope, left_out_slope, recentring, density, leverage, exact_density)
