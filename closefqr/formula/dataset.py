@@ -12,19 +12,21 @@ import pandas as pd
 from .._checks import check_choice
 from .._messages import count
 from ..core.arrays import Array
-from ..core.design import CurveBlock, Design, build_design
+from ..core.design import Design
 from ..core.parallel import one_blas_thread
 from ..data.columns import clean, complete_frame, kind_of
 from ..data.curves import CurveSpec, Projector, specify
+from ..data.grid import read_points
 from ..data.labels import warn_of_twins
 from ..data.layout import Coefficient, Layout
 from ..data.mask import read_weights, rows_to_keep
+from ..data.numbers import to_numbers
 from ..data.samples import Samples, find_samples
 from ..data.source import MemorySource, Source
 from ..data.table import Table, as_table, is_dask, unknown_name, warn_unused
 from ..data.wide import find_family
 from ..errors import DataError, FormulaError
-from ..terms.identify import check_identified
+from ..terms import CurveInput, assemble
 from . import engine
 from .spec import Specification, Variables, capture
 from .terms import FormulaReader, ParsedFormula, Scope, identifiers, is_built_in, placeholder
@@ -60,13 +62,45 @@ class Dataset:
     source: Source
     keep: Array
 
-    def groups(self, values: Any) -> Array:
-        """Return a code for the cluster of each row that is used."""
-        column = self.source.per_row(values, "groups")[self.keep]
-        labels = clean(column, "groups", "category")
-        if labels.isna().any():
-            raise DataError(f"groups is missing in {count(int(labels.isna().sum()), 'row')}.")
+    @property
+    def n_rows(self) -> int:
+        """The number of rows that are used."""
+        return int(self.keep.sum())
+
+    def names_column(self, value: Any) -> bool:
+        """Whether a value is the name of a column of the data, or of a level of its index."""
+        frame = self.source.header.frame
+        return isinstance(value, str) and value in (*frame.columns, *frame.index.names)
+
+    def groups(self, value: Any, what: str = "groups") -> Array:
+        """Return a code for the group of each row that is used."""
+        labels = clean(self._used(value, what), what, "category")
+        _check_present(labels.isna().to_numpy(), what)
         return pd.factorize(labels)[0]
+
+    def numbers(self, value: Any, what: str) -> Array:
+        """Return a finite number for each row that is used."""
+        numbers = to_numbers(self._used(value, what), what)
+        _check_present(~np.isfinite(numbers), what)
+        return numbers
+
+    def times(self, value: Any, what: str) -> Array:
+        """Return the time of each row that is used, with dates as days."""
+        column = self._used(value, what)
+        _check_present(column.isna().to_numpy(), what)
+        codes, distinct = pd.factorize(column)
+        found = read_points(distinct)
+        if found is None:
+            raise DataError(f"{what} must be numbers or dates, but holds {distinct[0]!r}.")
+        return found[0][codes]
+
+    def _used(self, value: Any, what: str) -> pd.Series:
+        return self.source.per_row(value, what)[self.keep]
+
+
+def _check_present(absent: Array, what: str) -> None:
+    if absent.any():
+        raise DataError(f"{what} is missing in {count(int(absent.sum()), 'row')}.")
 
 
 def _source(data: Any, curves: Mapping[str, Any] | None) -> Source:
@@ -260,11 +294,10 @@ def _design(
 ) -> tuple[Design, list[str]]:
     w = np.ones(len(y)) if weights is None else weights[keep] / weights[keep].max()
     equal, w = w.min() == 1, w / w.sum()
-    blocks = [
-        CurveBlock(curve.basis, columns.start, curve.length, curve.name)
-        for _, curve, columns in spec.columns()
+    curves = [
+        CurveInput(term.label, curve.basis, curve.length, curve.name)
+        for term, curve, _ in spec.columns()
     ]
     rows = source.rows(spec.layout, keep, evaluated, y, w)
     scalars = evaluated[:, list(spec.layout.scalars)]
-    design = build_design(rows, y, None if equal else w, scalars, blocks)
-    return check_identified(design, spec.scalar_labels, [c.label for c in spec.layout.coefficients])
+    return assemble(rows, y, None if equal else w, scalars, spec.scalar_labels, curves)
