@@ -5,10 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import lapack
 
 Array = NDArray[Any]
+
+#: The distance between a standard Normal's first and last deciles.
+NORMAL_DECILE_RANGE = 2.563
+#: The least and the greatest share by which the diagonal of a singular matrix is raised.
+LEAST_JITTER, MOST_JITTER = 1e-14, 1e-3
+#: Weights within this share of a quantile's level are taken to reach it exactly.
+LEVEL_ROUNDING = 1e-11
 
 
 class Cholesky:
@@ -21,9 +28,9 @@ class Cholesky:
 
     def __init__(self, matrix: Array) -> None:
         self.lower, failed = lapack.dpotrf(matrix, lower=True)
-        jitter = 1e-14
+        jitter = LEAST_JITTER
         while failed:
-            if jitter > 1e-3:
+            if jitter > MOST_JITTER:
                 raise np.linalg.LinAlgError("the matrix is not positive definite")
             diagonal = np.abs(np.diag(matrix))
             raised = matrix + np.diag(jitter * np.where(diagonal > 0, diagonal, 1.0))
@@ -63,7 +70,7 @@ def joint_eigen(matrix: Array, metric: Array) -> tuple[Array, Array]:
     return np.maximum(values[::-1], 0.0), root.T @ vectors[:, ::-1]
 
 
-def quantile(values: Array, levels: Any, weights: Array | None = None) -> Array:
+def quantile(values: Array, levels: ArrayLike, weights: Array | None = None) -> Array:
     """Return sample quantiles that minimise the (weighted) check loss.
 
     Where a whole interval minimises it, the midpoint is taken. Integer weights give
@@ -76,7 +83,7 @@ def quantile(values: Array, levels: Any, weights: Array | None = None) -> Array:
         order = np.argsort(values)
         ordered, below = values[order], np.cumsum(weights[order])
     target = np.asarray(levels) * below[-1]
-    slack = 1e-11 * below[-1]
+    slack = LEVEL_ROUNDING * below[-1]
     last = len(values) - 1
     low = np.minimum(np.searchsorted(below, target - slack), last)
     high = np.minimum(np.searchsorted(below, target + slack), last)

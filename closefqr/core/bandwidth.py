@@ -6,33 +6,43 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Array
+from .design import Design
 from .loss import SmoothedLoss
+from .noise import BANDWIDTH_RATE
 from .pilot import Pilot
-from .rows import Block
+from .rows import moment
 
 #: The bias that smoothing may leave in any contrast, in its standard errors.
 TOLERATED_BIAS = 0.2
 #: The pilot's bandwidth is narrowed to no less than this share.
 NARROWEST = 1 / 4
+#: Distances from the median are capped at this quantile of theirs, against outliers.
+DISTANCE_CAP = 0.9
+#: The kernel that measures the response to spread, in units of the noise: wide, to be steady.
+PROBE_WIDTH = 0.7
 
 
-def _moment(block: Block, values: Array) -> Array:
-    return (block.w * values) @ block.x
+def paper_bandwidth(design: Design) -> float:
+    """Return Liu, Hu, You and Cao's ``((K + p + d) / n) ** (2 / 5)``, in the response's units.
+
+    K + p is the size of one curve's basis (here the largest), and d counts the scalars.
+    """
+    basis_size = max((term.size for term in design.penalised), default=0)
+    return float(((basis_size + design.n_scalars) / design.n) ** BANDWIDTH_RATE)
 
 
 def _spread_signal(pilot: Pilot) -> float:
     """Estimate n times the variance of log spread that the covariates explain."""
     design, resid = pilot.quadratic.design, pilot.resid
     distance = np.abs(resid - design.quantile(resid, 0.5))
-    cap = design.quantile(distance, 0.9)
+    cap = design.quantile(distance, DISTANCE_CAP)
     response = design.mean(np.where(distance < cap, distance, 0.0))
     if response <= 0:
         return 0.0
     distance = np.minimum(distance, cap)
     distance -= design.mean(distance)
-    moment = design.rows.sum(_moment, per_row=[distance])
-    explained = moment @ replace(pilot.quadratic, target=moment).solve(pilot.shapes)
+    moments = design.rows.sum(moment, per_row=[distance])
+    explained = moments @ design.solve(pilot.shapes, moments)
     by_chance = design.mean(distance**2) * (design.degrees_of_freedom(pilot.shapes).sum() - 1)
     return max(design.effective_n * explained - by_chance, 0.0) / response**2
 
@@ -45,9 +55,9 @@ def choose_loss(pilot: Pilot) -> SmoothedLoss:
     only as far as the spread follows the covariates. That bias grows with h squared.
     """
     design, loss, noise = pilot.quadratic.design, pilot.loss, pilot.noise
-    # How the mean score responds to log spread, measured with a kernel wide enough to be
-    # steady, then carried to the pilot's bandwidth as it would be for Normal noise.
-    probe = SmoothedLoss(loss.q, 0.7 * noise.scale)
+    # How the mean score responds to log spread, carried from the probe's bandwidth to the
+    # pilot's as it would be for Normal noise.
+    probe = SmoothedLoss(loss.q, PROBE_WIDTH * noise.scale)
     resid = pilot.resid - design.quantile(pilot.resid, loss.q)
     response = abs(design.mean(resid * probe.curvature(resid)))
     ratio = np.hypot(noise.scale, probe.width) / np.hypot(noise.scale, loss.width)

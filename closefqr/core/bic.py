@@ -7,12 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Array, submatrix
+from .arrays import Array
 from .design import Shape
 from .evidence import Quadratic
 from .loss import check_loss
 from .pilot import Pilot
-from .rows import LocalRows, cut
 from .solver import fit_shapes, recentre, rough
 from .splits import assign_folds
 from .tuning import Choices, Selection, Trial, scad_path
@@ -26,6 +25,8 @@ BIC_FACTORS = np.logspace(1.0, -1.0, 3)
 #: Outliers are drawn in to this many robust standard deviations from the pilot fit. One
 #: wild value would otherwise fill the logarithm in BIC, and hide every gain in fit.
 FAR_OUT = 10.0
+#: A mean loss below this share of the response's scale counts as a perfect fit.
+PERFECT = 1e-12
 
 
 def _cross_validate(
@@ -39,7 +40,7 @@ def _cross_validate(
         for i, shapes in enumerate(candidates):
             coef = fit_shapes(train, loss, curvature, shapes, coef, rough(train)).coef
             resid = design.residuals(recentre(train, coef, loss.q)[0])
-            losses[i] += design.mean(held * check_loss(resid, loss.q))
+            losses[i] += design.mean(np.where(held, check_loss(resid, loss.q), 0.0))
     return candidates[int(np.argmin(losses))]
 
 
@@ -47,10 +48,11 @@ def _bic(pilot: Pilot, quadratic: Quadratic, shapes: list[Shape], excess: Array)
     """Refit on the supports, and return 2n times Lee, Noh and Park's criterion."""
     design, loss, start = quadratic.design, pilot.loss, quadratic.solve(shapes)
     fit = fit_shapes(design, loss, pilot.noise.curvature, shapes, start, rough(design))
-    mean_loss = design.mean(check_loss(recentre(design, fit.coef, loss.q)[1] - excess, loss.q))
+    _, resid = recentre(design, fit.coef, loss.q)
+    mean_loss = design.mean(check_loss(resid - excess, loss.q))
     degrees = design.degrees_of_freedom(shapes).sum()
     n = design.effective_n
-    return float(2 * n * np.log(mean_loss + 1e-12 * design.y_scale) + np.log(n) * degrees)
+    return float(2 * n * np.log(mean_loss + PERFECT * design.y_scale) + np.log(n) * degrees)
 
 
 def _backfit(quadratic: Quadratic, active: Sequence[int], coef: Array) -> tuple[Quadratic, Array]:
@@ -58,30 +60,11 @@ def _backfit(quadratic: Quadratic, active: Sequence[int], coef: Array) -> tuple[
 
     The other curves keep their coefficients, so a refit's cost does not grow with them.
     """
-    design = quadratic.design
-    spans = [np.arange(design.size)[design.penalised[which].columns] for which in active]
-    columns = np.concatenate([np.arange(design.n_scalars), *spans])
-    starts = design.n_scalars + np.cumsum([0, *map(len, spans)])
+    part, columns = quadratic.design.part(active, coef)
     held = coef.copy()
     held[columns] = 0.0
-    block, y = (
-        design.rows.take(np.arange(design.n), np.eye(design.size)[:, columns]),
-        design.residuals(held),
-    )
-    part = replace(
-        design,
-        rows=LocalRows(cut(block.x, y, block.w)),
-        y=y,
-        penalised=tuple(
-            replace(design.penalised[i], start=int(s)) for i, s in zip(active, starts, strict=False)
-        ),
-        constant=None if design.constant is None else design.constant[columns],
-        gram=submatrix(design.gram, columns),
-        x_centre=design.x_centre[columns],
-    )
-    return Quadratic(
-        part, (quadratic.target - design.gram @ held)[columns], quadratic.precision
-    ), columns
+    target = quadratic.target - quadratic.design.gram @ held
+    return Quadratic(part, target[columns], quadratic.precision), columns
 
 
 def _choose(
@@ -91,7 +74,8 @@ def _choose(
     model, initial = quadratic.curve(which, shapes), shapes[which]
     grid = initial.smoothing * BIC_FACTORS if choice.smoothing is None else choice.smoothing
     scored: dict[tuple[bytes, float], Selection] = {}
-    path, reach = [], FAR_OUT * quadratic.design.spread(pilot.resid)
+    path = []
+    reach = FAR_OUT * quadratic.design.spread(pilot.resid)
     excess = pilot.resid - np.clip(pilot.resid, -reach, reach)
     for smoothing in grid.tolist():
         supports = list(scad_path(model, smoothing, choice))
@@ -99,7 +83,7 @@ def _choose(
             supports.append((2 * supports[-1][0], initial.dropped().support))
         for sparsity, support in supports:
             shapes[which] = shape = Shape(support, smoothing, choice.edge_weight or 1.0)
-            key = support.tobytes(), smoothing * shape.kept
+            key = support.tobytes(), smoothing if shape.kept else 0.0
             if key not in scored:
                 score = _bic(pilot, quadratic, shapes, excess)
                 scored[key] = Selection(shape, score, sparsity)

@@ -10,76 +10,23 @@ from itertools import combinations
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .arrays import Array, Cholesky, quantile, submatrix
-from .basis import SplineBasis
-from .rows import Block, LocalRows, Rows, cut, residuals
+from .arrays import NORMAL_DECILE_RANGE, Array, Cholesky, quantile, submatrix
+from .rows import Block, LocalRows, Rows, cut, gram, residuals
+from .term import PenalisedTerm, Shape, Term
+
+__all__ = ["Design", "Shape", "centre_rows"]
 
 #: Curves that overlap less than this are tuned as if they were unrelated.
 SLIGHT_OVERLAP = 0.2
 
 
 @dataclass(frozen=True)
-class CurveBlock:
-    """The columns of one coefficient curve.
-
-    Attributes
-    ----------
-    length
-        The length of the domain, in the user's units.
-    source
-        Equal for curves made from the same measurements, as in an interaction.
-    anchored
-        Whether the data barely inform the curve's level or trend, as when each curve
-        sums to zero. These have no roughness, so they are given the basis's ridge.
-    """
-
-    basis: SplineBasis
-    start: int
-    length: float = 1.0
-    source: str = ""
-    anchored: bool = False
-
-    @property
-    def columns(self) -> slice:
-        """The curve's columns in the design."""
-        return slice(self.start, self.start + self.basis.size)
-
-
-@dataclass(frozen=True)
-class Shape:
-    """How one coefficient curve is constrained.
-
-    Attributes
-    ----------
-    support
-        True for each interval on which the curve may differ from zero.
-    smoothing
-        The multiplier of the roughness matrix, for a loss of mean curvature 1.
-    edge_weight
-        The share of the roughness that is charged at the edges of windows.
-    """
-
-    support: Array
-    smoothing: float
-    edge_weight: float = 1.0
-
-    @property
-    def kept(self) -> bool:
-        """Whether the curve may differ from zero anywhere."""
-        return bool(self.support.any())
-
-    def dropped(self) -> Shape:
-        """Return the shape with an empty support."""
-        return Shape(np.zeros_like(self.support), self.smoothing)
-
-
-@dataclass(frozen=True)
 class Design:
-    """The rows, the layout of their columns, and their second moments.
+    """The rows, the terms that their columns belong to, and their second moments.
 
-    The scalar columns come first. If they span a constant, the response and the other
-    columns are centred, which keeps large offsets out of the arithmetic. Nothing is
-    rescaled: every step is equivariant, so coefficients keep the user's units.
+    If the unpenalised columns span a constant, the response and the other columns are
+    centred, which keeps large offsets out of the arithmetic. Nothing is rescaled: every
+    step is equivariant, so coefficients keep the user's units.
 
     Attributes
     ----------
@@ -91,17 +38,19 @@ class Design:
         The weighted mean of the rows' outer products.
     x_centre, y_centre
         What was subtracted.
+    mixing
+        What the leading columns were then multiplied by, if they were nearly collinear.
     """
 
     rows: Rows
     y: Array
     weights: Array | None
-    n_scalars: int
-    penalised: tuple[CurveBlock, ...]
+    terms: tuple[Term, ...]
     constant: Array | None
     gram: Array
     x_centre: Array
     y_centre: float
+    mixing: Array | None = None
 
     @property
     def n(self) -> int:
@@ -112,6 +61,39 @@ class Design:
     def size(self) -> int:
         """The number of columns."""
         return len(self.gram)
+
+    @cached_property
+    def penalised(self) -> tuple[PenalisedTerm, ...]:
+        """The terms that have a shape. Every list of shapes pairs with these."""
+        return tuple(term for term in self.terms if isinstance(term, PenalisedTerm))
+
+    @cached_property
+    def curves(self) -> tuple[PenalisedTerm, ...]:
+        """The terms that may have null regions."""
+        return tuple(term for term in self.penalised if term.selectable)
+
+    @cached_property
+    def unpenalised(self) -> Array:
+        """The columns of the terms that have no shape."""
+        mask = np.ones(self.size, dtype=bool)
+        for term in self.penalised:
+            mask[term.columns] = False
+        return np.flatnonzero(mask)
+
+    @property
+    def n_scalars(self) -> int:
+        """The number of unpenalised columns."""
+        return len(self.unpenalised)
+
+    @property
+    def level_leverage(self) -> Array | float:
+        """The part of each row's leverage that comes from its levels' effects."""
+        return 0.0
+
+    @property
+    def level_degrees(self) -> float:
+        """The effective degrees of freedom of the levels' effects."""
+        return 0.0
 
     @cached_property
     def effective_n(self) -> float:
@@ -134,11 +116,11 @@ class Design:
     def spread(self, values: Array) -> float:
         """Return a robust standard deviation, positive unless all values are equal."""
         low, middle, high = quantile(values, [0.1, 0.5, 0.9], self.weights)
-        return float(high - low) / 2.563 or self.mean(np.abs(values - middle))
+        return float(high - low) / NORMAL_DECILE_RANGE or self.mean(np.abs(values - middle))
 
-    def curve_scale(self, curve: CurveBlock) -> float:
-        """Return the curve's root mean square about its mean, times its domain's length."""
-        return float(np.sqrt(np.trace(self.gram[curve.columns, curve.columns]) * curve.basis.size))
+    def curve_scale(self, term: PenalisedTerm) -> float:
+        """Return a curve's root mean square about its mean, times its domain's length."""
+        return float(np.sqrt(self.gram.diagonal()[term.columns].sum() * term.size))
 
     def residuals(self, coef: Array) -> Array:
         """Return the residual of every row."""
@@ -146,63 +128,78 @@ class Design:
 
     def free(self, shapes: Sequence[Shape]) -> Array:
         """Return the columns whose coefficients are not held at zero."""
-        pairs = zip(self.penalised, shapes, strict=True)
-        kept = [curve.start + curve.basis.free(shape.support) for curve, shape in pairs]
-        return np.concatenate([np.arange(self.n_scalars), *kept])
+        kept = [term.free(shape) for term, shape in zip(self.penalised, shapes, strict=True)]
+        return np.sort(np.concatenate([self.unpenalised, *kept]))
 
     def penalty(self, shapes: Sequence[Shape]) -> Array:
         """Return the Hessian of the roughness penalty."""
         matrix = np.zeros_like(self.gram)
-        for curve, shape in zip(self.penalised, shapes, strict=True):
+        for term, shape in zip(self.penalised, shapes, strict=True):
             if shape.kept:
-                roughness = curve.basis.roughness(shape.support, shape.edge_weight)
-                if curve.anchored:
-                    roughness += curve.basis.ridge
-                matrix[curve.columns, curve.columns] = 2.0 * shape.smoothing * roughness
+                matrix[term.columns, term.columns] = term.penalty(shape)
         return matrix
+
+    def factor(self, shapes: Sequence[Shape]) -> tuple[Array, Cholesky]:
+        """Return the free columns and their penalised Gram matrix, for solves and determinants."""
+        free = self.free(shapes)
+        return free, Cholesky(submatrix(self.gram + self.penalty(shapes), free))
+
+    def solve(self, shapes: Sequence[Shape], moment: Array) -> Array:
+        """Return the penalised least-squares coefficients for a mean of rows times values."""
+        free, factor = self.factor(shapes)
+        coef = np.zeros(self.size)
+        coef[free] = factor.solve(moment[free])
+        return coef
 
     def degrees_of_freedom(self, shapes: Sequence[Shape]) -> Array:
         """Return each coefficient's share of the effective degrees of freedom."""
-        free, shares = self.free(shapes), np.zeros(self.size)
-        gram = submatrix(self.gram, free)
-        factor = Cholesky(gram + submatrix(self.penalty(shapes), free))
-        shares[free] = factor.solve(gram).diagonal()
+        free, factor = self.factor(shapes)
+        shares = np.zeros(self.size)
+        shares[free] = factor.solve(submatrix(self.gram, free)).diagonal()
         return shares
+
+    def leverages(self, shapes: Sequence[Shape]) -> Array:
+        """Return the pull of each row on its own fitted value."""
+        own = self.rows.collect(_leverages, *self.factor(shapes))
+        return np.minimum(own + self.level_leverage, 1.0)
 
     def mean_leverage(self, shapes: Sequence[Shape]) -> float:
         """Return the effective degrees of freedom for each row."""
-        return float(self.degrees_of_freedom(shapes).sum() / self.n)
+        return float(self.degrees_of_freedom(shapes).sum() + self.level_degrees) / self.n
 
     @cached_property
     def partial_gram(self) -> Array:
-        """The Gram matrix of what the scalars leave of each column."""
-        scalars = slice(0, self.n_scalars)
-        cross = Cholesky(self.gram[scalars, scalars]).whiten(self.gram[scalars])
+        """The Gram matrix of what the unpenalised columns leave of each column."""
+        factor = Cholesky(submatrix(self.gram, self.unpenalised))
+        cross = factor.whiten(self.gram[self.unpenalised])
         return self.gram - cross.T @ cross
 
     @cached_property
     def overlap(self) -> Array:
-        """How far each pair of curves repeats each other, from 0 to 1.
+        """How far each pair of penalised terms could replace each other, from 0 to 1.
 
-        This is the RV coefficient given the scalars: a squared correlation between
-        whole curves. It is 0 if it is slight, or if the curves share their source.
+        This is the RV coefficient given the scalars: a squared correlation between whole
+        curves. It is 0 if it is slight, if they share their source, or if one must stay.
         """
         partial = self.partial_gram
         overlap = np.zeros((len(self.penalised), len(self.penalised)))
         for (i, one), (j, other) in combinations(enumerate(self.penalised), 2):
-            if one.source != other.source:
+            if one.selectable and other.selectable and one.source != other.source:
                 a, b = one.columns, other.columns
                 scale = np.linalg.norm(partial[a, a]) * np.linalg.norm(partial[b, b])
                 overlap[i, j] = overlap[j, i] = np.linalg.norm(partial[a, b]) ** 2 / scale
         return np.where(overlap > SLIGHT_OVERLAP, overlap, 0.0)
 
     def families(self, above: float = 0.0) -> list[list[int]]:
-        """Group the curves that are linked by overlaps above the given one."""
+        """Group the penalised terms that are linked by overlaps above the given one."""
         count, labels = connected_components(self.overlap > above)
         return [np.flatnonzero(labels == label).tolist() for label in range(count)]
 
     def uncentre(self, values: Array) -> Array:
-        """Map centred coefficients (along axis 0) to the user's, but for ``y_centre``."""
+        """Map the design's coefficients (along axis 0) to the user's, but for ``y_centre``."""
+        if self.mixing is not None:
+            mixed = len(self.mixing)
+            values = np.concatenate([self.mixing @ values[:mixed], values[mixed:]])
         if self.constant is None:
             return values
         return values - np.multiply.outer(self.constant, self.x_centre @ values)
@@ -215,47 +212,43 @@ class Design:
             rows=LocalRows(cut(block.x, block.y, block.w)),
             y=block.y,
             weights=None if self.weights is None else block.w,
-            gram=_gram(block),
+            gram=gram(block),
         )
 
+    def part(self, which: Sequence[int], held: Array) -> tuple[Design, Array]:
+        """Return the design of some penalised terms and all others, and its columns in this.
 
-def _column_means(block: Block) -> Array:
-    return block.w @ block.x
+        What the coefficients ``held`` give in the remaining columns leaves the response.
+        """
+        left_out = [term for i, term in enumerate(self.penalised) if i not in which]
+        kept = [term for term in self.terms if not any(term is other for other in left_out)]
+        columns = np.concatenate([term.positions for term in kept])
+        rest = held.copy()
+        rest[columns] = 0.0
+        terms = [replace(t, start=int(np.searchsorted(columns, t.start))) for t in kept]
+        part = replace(
+            self,
+            rows=self.rows.mapped(_part, columns, rest).stored(),
+            y=self.residuals(rest),
+            terms=tuple(terms),
+            constant=None if self.constant is None else self.constant[columns],
+            gram=submatrix(self.gram, columns),
+            x_centre=self.x_centre[columns],
+        )
+        return part, columns
 
 
-def _gram(block: Block) -> Array:
-    if block.w.min() == block.w.max():
-        return block.w[0] * (block.x.T @ block.x)
-    return block.gram(block.w)
+def _leverages(block: Block, free: Array, factor: Cholesky) -> Array:
+    return block.w * (factor.whiten(block.x.take(free, axis=1).T) ** 2).sum(axis=0)
 
 
-def constant_direction(scalars: Array) -> Array | None:
-    """Return coefficients that turn the scalar columns into ones, if there are any."""
-    for j in np.flatnonzero(scalars[0]):
-        if (scalars[:, j] == scalars[0, j]).all():
-            return np.eye(scalars.shape[1])[j] / scalars[0, j]
-    if not scalars.shape[1]:
-        return None
-    norms = np.maximum(np.linalg.norm(scalars, axis=0), np.finfo(float).tiny)
-    coef = np.linalg.lstsq(scalars / norms, np.ones(len(scalars)), rcond=None)[0]
-    coef = np.where(np.abs(coef) > 1e-9, coef, 0.0) / norms
-    return coef if np.abs(scalars @ coef - 1.0).max() < 1e-9 else None
+def _part(block: Block, columns: Array, rest: Array) -> Block:
+    return replace(block, x=block.x.take(columns, axis=1), y=residuals(block, rest))
 
 
-def build_design(
-    rows: Rows, y: Array, weights: Array | None, scalars: Array, curves: Sequence[CurveBlock]
-) -> Design:
-    """Centre the rows, whose columns are the scalars and then each curve's U."""
-    n_scalars = scalars.shape[1]
-    size = n_scalars + sum(curve.basis.size for curve in curves)
-    constant = constant_direction(scalars)
-    x_centre, y_centre = np.zeros(size), 0.0
-    if constant is not None:
-        constant = np.pad(constant, (0, size - n_scalars))
-        x_centre = np.where(constant == 0, rows.sum(_column_means), 0.0)
-        y_centre = float(quantile(y, 0.5, weights))
-        rows = rows.shifted(x_centre, y_centre)
-    gram = rows.sum(_gram)
-    return Design(
-        rows, y - y_centre, weights, n_scalars, tuple(curves), constant, gram, x_centre, y_centre
-    )
+def centre_rows(x: Array, x_centre: Array, mixing: Array | None) -> Array:
+    """Return new rows in the coordinates of a design that was centred and mixed so."""
+    centred = x - x_centre
+    if mixing is not None:
+        centred[:, : len(mixing)] = centred[:, : len(mixing)] @ mixing
+    return centred

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from .arrays import Array
-from .bandwidth import choose_loss
+from .bandwidth import choose_loss, paper_bandwidth
 from .bic import select_by_bic
 from .design import Design, Shape
 from .fscad import FunctionalScad, shrink
-from .loss import SmoothedLoss
+from .loss import Kernel, SmoothedLoss
 from .pilot import Pilot, Start, fit_pilot
 from .select import select_by_evidence
 from .solver import EXACT, Solution, fit_shapes, minimize, narrow, recentre
@@ -35,16 +37,20 @@ class CurveSettings:
 
 @dataclass(frozen=True)
 class Settings:
-    """The options of a fit, with an entry in ``curves`` for each curve of the design."""
+    """The options of a fit, with an entry in ``curves`` for each curve of the design.
+
+    Penalised terms beyond the end of ``curves`` are tuned freely.
+    """
 
     curves: tuple[CurveSettings, ...]
-    method: str = "close"
-    select: str = "evidence"
-    bandwidth: float | None = None
-    kernel: str = "gaussian"
+    method: Literal["close", "sql"] = "close"
+    select: Literal["evidence", "bic"] = "evidence"
+    bandwidth: float | Literal["paper"] | None = None
+    kernel: Kernel = "gaussian"
     standardize: bool = True
     seed: int = 0
     groups: Array | None = None
+    debias: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -72,6 +78,9 @@ class Estimate:
     coef: Array
     resid: Array
     converged: bool
+    effects: tuple[Array, ...] = ()
+    levels: tuple[Array, ...] = ()
+    debiased: bool = False
 
     @property
     def design(self) -> Design:
@@ -82,6 +91,41 @@ class Estimate:
     def shapes(self) -> list[Shape]:
         """The selected shapes."""
         return [selection.shape for selection in self.selections]
+
+    @cached_property
+    def degrees(self) -> Array:
+        """Each coefficient's share of the effective degrees of freedom."""
+        return self.design.degrees_of_freedom(self.shapes)
+
+    @property
+    def total_degrees(self) -> float:
+        """The effective degrees of freedom, with those of the levels' effects."""
+        return float(self.degrees.sum()) + self.design.level_degrees
+
+    @property
+    def observed(self) -> Array:
+        """The response, in the user's units."""
+        return self.design.y + self.design.y_centre
+
+    @property
+    def fitted(self) -> Array:
+        """The fitted quantile of each row, in the user's units."""
+        return self.observed - self.resid
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """The terms' reasons to distrust the fit."""
+        return tuple(
+            doubt
+            for term in self.design.penalised
+            for doubt in term.doubts(float(self.degrees[term.columns].sum()))
+        )
+
+    def moved_to(self, coef: Array) -> Estimate:
+        """Return the same fit with other coefficients, re-centred on the exact quantile."""
+        solution = replace(self.solution, coef=coef)
+        coef, resid = recentre(self.design, coef, self.loss.q)
+        return replace(self, solution=solution, coef=coef, resid=resid)
 
     def at_pilot(self) -> Estimate:
         """Return the pilot fit in the form of an estimate."""
@@ -109,7 +153,7 @@ def solve(
     return fit_shapes(design, loss, curvature, shapes, start, tolerance)
 
 
-def _smoothing_units(design: Design, curvature: float, standardize: bool) -> tuple[float, ...]:
+def smoothing_units(design: Design, curvature: float, standardize: bool) -> tuple[float, ...]:
     """Standardised, γ applies with y and the curve at unit scale and t on [0, 1]."""
     if standardize:
         units = [design.curve_scale(curve) ** 2 / design.y_scale for curve in design.penalised]
@@ -172,18 +216,20 @@ def _algorithm_one(
     return found, result.converged
 
 
-def _choices(
+def read_choices(
     pilot: Pilot, settings: Settings, curvature: float, units: Sequence[float]
 ) -> list[Choices]:
     design, choices = pilot.quadratic.design, []
-    for which, curve in enumerate(settings.curves):
+    for which, term in enumerate(design.penalised):
+        curve = settings.curves[which] if which < len(settings.curves) else CurveSettings()
         unit, weight = _scad_scales(design, which, curvature, settings.standardize)
         smoothing = None
         if curve.smoothing is not None:
             straight = STRAIGHT * pilot.quadratic.information(which)[0][0]
             smoothing = np.minimum(units[which] * np.array(curve.smoothing), straight)
         sparsity = None if curve.sparsity is None else np.array(curve.sparsity)
-        support = pilot.shapes[which].support if settings.method == "sql" else curve.support
+        whole = settings.method == "sql" or not term.selectable
+        support = term.basis.everywhere() if whole else curve.support
         choices.append(
             Choices(smoothing, sparsity, support, curve.edge_weight, unit, weight / curvature)
         )
@@ -196,12 +242,14 @@ def estimate(start: Start, q: float, settings: Settings) -> Estimate:
     pilot = fit_pilot(start, q, settings.kernel)
     if settings.bandwidth is None:
         loss = choose_loss(pilot)
+    elif settings.bandwidth == "paper":
+        loss = SmoothedLoss(q, paper_bandwidth(design), settings.kernel)
     else:
         loss = SmoothedLoss(q, settings.bandwidth, settings.kernel)
     curvature = pilot.noise.curvature_of(loss)
-    units = _smoothing_units(design, curvature, settings.standardize)
+    units = smoothing_units(design, curvature, settings.standardize)
 
-    choices = _choices(pilot, settings, curvature, units)
+    choices = read_choices(pilot, settings, curvature, units)
     found, converged = _algorithm_one(pilot, loss, choices, settings)
     for which, selection in found.items():
         choices[which] = replace(choices[which], sparsity=None, support=selection.shape.support)

@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Array, Cholesky, joint_eigen, submatrix
-from .basis import SplineBasis
+from .basis import Basis
 from .design import Design, Shape
 
 #: The grid of smoothing values, relative to the largest eigenvalue of the information.
@@ -23,6 +23,12 @@ SMOOTHING_GRID = np.logspace(0.0, -15.0, 151)
 
 #: The most cells of Cholesky factors that one curve keeps for reuse.
 KEPT_CELLS = 2**24
+#: An eigenvalue below this share of the largest is rounding error, not information.
+ROUNDING = 1e-15
+#: Eigenvalues are kept above zero, so that they can divide.
+LEAST_EIGENVALUE = 1e-200
+#: The most degrees of freedom that can be asked for, as a share of all that there are.
+MOST_DEGREES = 0.9
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class CurveModel:
         The decompositions found so far.
     """
 
-    basis: SplineBasis
+    basis: Basis
     gram: Array
     target: Array
     precision: float
@@ -91,9 +97,8 @@ class CurveModel:
             values, local = joint_eigen(gram, prior)
             vectors = np.zeros((self.basis.size, len(free)))
             vectors[free] = local
-            # What is left below this share is rounding error, not information.
-            informed = max(int((values > 1e-15 * values[0]).sum()), 1)
-            spectra[key] = np.maximum(values[:informed], 1e-200), vectors[:, :informed]
+            informed = max(int((values > ROUNDING * values[0]).sum()), 1)
+            spectra[key] = np.maximum(values[:informed], LEAST_EIGENVALUE), vectors[:, :informed]
         return spectra[key]
 
     def smooth(self, shape: Shape, candidates: Array | None = None) -> tuple[float, Shape]:
@@ -118,7 +123,7 @@ def smoothing_for(values: Array, degrees: float) -> float:
     """Return the smoothing at which these eigenvalues give so many degrees of freedom."""
     grid = values[0] * SMOOTHING_GRID
     reached = (values / (values + grid[:, None])).sum(axis=1)
-    return float(grid[np.argmin(np.abs(reached - min(degrees, 0.9 * reached[-1])))])
+    return float(grid[np.argmin(np.abs(reached - min(degrees, MOST_DEGREES * reached[-1])))])
 
 
 @dataclass(frozen=True)
@@ -140,16 +145,17 @@ class Quadratic:
         """Return the model of one curve, given the shapes of the others."""
         curve, gram = self.design.penalised[which], self.design.gram
         others = [s.dropped() if i == which else s for i, s in enumerate(shapes)]
-        free = self.design.free(others)
-        factor = Cholesky(submatrix(gram + self.design.penalty(others), free))
+        free, factor = self.design.factor(others)
         cross = factor.whiten(gram[free, curve.columns])
-        fresh = Decompositions()
+        known = Decompositions()
+        if not any(shape.kept for shape in others):
+            known = self.known.setdefault(which, known)
         return CurveModel(
             curve.basis,
             gram[curve.columns, curve.columns] - cross.T @ cross,
             self.target[curve.columns] - factor.whiten(self.target[free]) @ cross,
             self.precision,
-            fresh if any(s.kept for s in others) else self.known.setdefault(which, fresh),
+            known,
         )
 
     def information(self, which: int) -> tuple[Array, Array]:
@@ -159,7 +165,4 @@ class Quadratic:
 
     def solve(self, shapes: Sequence[Shape]) -> Array:
         """Return the coefficients that minimise the model under the given shapes."""
-        free, coef = self.design.free(shapes), np.zeros(self.design.size)
-        matrix = submatrix(self.design.gram + self.design.penalty(shapes), free)
-        coef[free] = Cholesky(matrix).solve(self.target[free])
-        return coef
+        return self.design.solve(shapes, self.target)

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array
-from .basis import SplineBasis
+from .basis import Basis
 
 SCAD_A = 3.7
 #: Hunter and Li's perturbation, as a share of λ. It keeps the weights finite.
 PERTURBATION = 1e-7
-#: The run ends when no size changes by this share of itself, or of a hundredth of λ.
+#: The run ends when no size changes by this share of itself plus `SMALL_SIZE` times λ.
 SETTLED = 1e-3
+SMALL_SIZE = 0.01
 
 
 def scad_slope(size: Array, sparsity: float) -> Array:
@@ -29,7 +30,7 @@ class FunctionalScad:
     With ``unit`` and ``weight`` both 1 this is the paper's penalty in raw units.
     """
 
-    basis: SplineBasis
+    basis: Basis
     columns: slice
     sparsity: float
     unit: float = 1.0
@@ -83,7 +84,7 @@ def shrink(
         coef = solve(matrix, coef)
         before, sizes = sizes, [penalty.sizes(coef) for penalty in penalties]
         converged = all(
-            (np.abs(new - old) <= SETTLED * (0.01 * scale + new)).all()
+            (np.abs(new - old) <= SETTLED * (SMALL_SIZE * scale + new)).all()
             for new, old, scale in zip(sizes, before, scales, strict=True)
         )
         if converged:

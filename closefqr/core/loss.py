@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy.special import expit, ndtr
 
 from .arrays import Array
 
+Kernel = Literal["gaussian", "logistic"]
+
 #: Each kernel's standard deviation at bandwidth 1.
 KERNEL_SD = {"gaussian": 1.0, "logistic": float(np.pi / np.sqrt(3.0))}
+#: Densities are held above the exponential of minus this. That keeps denormal numbers,
+#: which are slow, out of later matrix products.
+LARGEST_EXPONENT = 100.0
 
 
 def normal_density(z: Array) -> Array:
     """Return the standard Normal density."""
-    # The clip keeps denormal numbers, which are slow, out of later matrix products.
-    return np.exp(-0.5 * np.minimum(z * z, 200.0)) / np.sqrt(2.0 * np.pi)
+    return np.exp(-np.minimum(0.5 * z * z, LARGEST_EXPONENT)) / np.sqrt(2.0 * np.pi)
 
 
 def check_loss(resid: Array, q: float) -> Array:
@@ -30,7 +35,7 @@ class SmoothedLoss:
 
     q: float
     bandwidth: float
-    kernel: str = "gaussian"
+    kernel: Kernel = "gaussian"
 
     @property
     def width(self) -> float:
@@ -54,5 +59,5 @@ class SmoothedLoss:
         scaled = resid / self.bandwidth
         if self.kernel == "gaussian":
             return normal_density(scaled) / self.bandwidth
-        tail = expit(-np.minimum(np.abs(scaled), 100.0))
+        tail = expit(-np.minimum(np.abs(scaled), LARGEST_EXPONENT))
         return tail * (1.0 - tail) / self.bandwidth

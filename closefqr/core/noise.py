@@ -7,17 +7,30 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from .arrays import Array, quantile
+from .arrays import NORMAL_DECILE_RANGE, Array, quantile
 from .design import Design
-from .loss import KERNEL_SD, SmoothedLoss, normal_density
+from .loss import KERNEL_SD, Kernel, SmoothedLoss, normal_density
 
 #: The pilot kernel's width is BANDWIDTH_CONSTANT * scale * n ** -0.4. This is the paper's
 #: rule for about 43 coefficients, put in the units of the noise.
 BANDWIDTH_CONSTANT = 4.5
+BANDWIDTH_RATE = 0.4
 #: The widest kernel, in units of the noise. Wider ones approach least squares.
 MAX_WIDTH = 0.5
 #: The local scale is at least this share of the overall one, which ties cannot undo.
 MIN_LOCAL_SCALE = 0.05
+#: Nor is it below this share of the response's scale, even if the fit is perfect.
+MIN_SCALE = 1e-7
+#: The quantiles that measure the local scale lie at least so many rows to each side, if
+#: that is no more than a quarter of the rows.
+LEAST_ROWS = 8.0
+#: The least distance of their Normal scores, which the ends of (0, 1) could close.
+LEAST_SCORE_GAP = 1e-3
+#: The score's variance is at least this share of the check loss's. Ties can leave no
+#: variation at all, and tuning would then trust the data too much.
+MIN_VARIANCE = 0.25
+#: Leaving out a row is a first-order step, trusted up to this leverage.
+MAX_LEVERAGE = 0.8
 
 
 @dataclass(frozen=True)
@@ -58,30 +71,29 @@ def local_scale(design: Design, resid: Array, q: float, narrowing: float = 1.0) 
     """
     n, z = design.effective_n, ndtri(q)
     reach = (4.5 * normal_density(z) ** 4 / (2 * z * z + 1) ** 2 / n) ** 0.2
-    reach = max(narrowing * reach, min(8.0 / n, 0.25))
+    reach = max(narrowing * reach, min(LEAST_ROWS / n, 0.25))
     levels = np.clip([q - reach, q + reach], 0.5 / (n + 1), 1 - 0.5 / (n + 1))
     low, high, bottom, top = quantile(resid, [*levels, 0.1, 0.9], design.weights)
-    overall = (top - bottom) / 2.563 or design.spread(resid)
-    scale = (high - low) / max(np.diff(ndtri(levels))[0], 1e-3)
-    return float(max(scale, MIN_LOCAL_SCALE * overall, 1e-7 * design.y_scale))
+    overall = (top - bottom) / NORMAL_DECILE_RANGE or design.spread(resid)
+    scale = (high - low) / max(np.diff(ndtri(levels))[0], LEAST_SCORE_GAP)
+    return float(max(scale, MIN_LOCAL_SCALE * overall, MIN_SCALE * design.y_scale))
 
 
-def default_loss(design: Design, scale: float, q: float, kernel: str) -> SmoothedLoss:
+def default_loss(design: Design, scale: float, q: float, kernel: Kernel) -> SmoothedLoss:
     """Return the loss with the default bandwidth for noise of the given scale."""
-    width = min(BANDWIDTH_CONSTANT * design.effective_n**-0.4, MAX_WIDTH)
+    width = min(BANDWIDTH_CONSTANT * design.effective_n**-BANDWIDTH_RATE, MAX_WIDTH)
     if design.constant is None:
         width /= 2  # no intercept can be moved to undo the bias of smoothing
     return SmoothedLoss(q, width * scale / KERNEL_SD[kernel], kernel)
 
 
-def describe(design: Design, resid: Array, q: float, kernel: str) -> Noise:
+def describe(design: Design, resid: Array, q: float, kernel: Kernel) -> Noise:
     """Describe residuals that are not shrunk by fitting."""
     scale = local_scale(design, resid, q)
     loss = default_loss(design, scale, q, kernel)
     slope = loss.slope(resid)
     variance = design.mean((slope - design.mean(slope)) ** 2)
-    # Ties can leave no variation at all, and tuning would then trust the data too much.
-    variance = max(variance, 0.25 * q * (1 - q))
+    variance = max(variance, MIN_VARIANCE * q * (1 - q))
     return Noise(scale, loss, mean_curvature(scale, loss), variance)
 
 
@@ -91,5 +103,5 @@ def left_out(resid: Array, loss: SmoothedLoss, curvature: float, leverage: Array
     A quantile fit draws residuals to zero. Taken at face value they overstate the
     density there, which asks for less smoothing, which draws in more of them.
     """
-    leverage = np.minimum(leverage, 0.8)
+    leverage = np.minimum(leverage, MAX_LEVERAGE)
     return resid + loss.slope(resid) * (leverage / (1.0 - leverage) / curvature)

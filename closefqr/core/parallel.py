@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
-from threading import Lock
+from threading import current_thread, main_thread
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -22,30 +22,21 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-class _OneThread:
-    """Holds BLAS to one thread for as long as any thread of this process asks."""
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread, if this is the process's main thread.
 
-    def __init__(self) -> None:
-        self._lock, self._users = Lock(), 0
+    Every product is on a block that fits in cache or on a small matrix, where threads
+    cost more than they give. One thread also makes sums, and so results, repeatable.
 
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                self._limit = _controller().limit(limits=1, user_api="blas")
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._limit.restore_original_limits()
-
-
-#: Every product is on a block that fits in cache or on a small matrix, where threads
-#: cost more than they give. One thread also makes sums, and so results, repeatable.
-one_blas_thread = _OneThread()
+    The limit belongs to the whole process, and setting it is not thread-safe. So other
+    threads never touch it: those of joblib and Dask run under their caller's.
+    """
+    if current_thread() is not main_thread():
+        yield
+        return
+    with _controller().limit(limits=1, user_api="blas"):
+        yield
 
 
 def _run(function: Callable[..., T], arguments: Sequence[Any]) -> T:
@@ -68,15 +59,26 @@ class Parallelism:
         self, function: Callable[..., T], tasks: Sequence[Sequence[Any]], label: str = ""
     ) -> list[T]:
         """Return ``function(*task)`` for each task, in order."""
-        from joblib import Parallel, delayed
         from tqdm import tqdm
 
-        calls = (delayed(_run)(function, task) for task in tasks)
+        with one_blas_thread():
+            results = self._results(function, tasks)
+            if self.progress is False or (self.progress is None and len(tasks) < 2):
+                return list(results)
+            delay = 0.0 if self.progress else PATIENCE
+            return list(tqdm(results, label, len(tasks), leave=False, delay=delay))
+
+    def _results(self, function: Callable[..., T], tasks: Sequence[Sequence[Any]]) -> Iterable[T]:
+        # One task gains nothing from a worker, and would be copied there and back.
+        if self.n_jobs == 1 or len(tasks) < 2:
+            return (function(*task) for task in tasks)
+        from joblib import Parallel, delayed
+
+        # joblib would hand workers read-only maps of temporary files, which results that are
+        # used later must not depend on.
+        options = {"n_jobs": self.n_jobs, "max_nbytes": None}
         try:
-            pool = Parallel(self.n_jobs, return_as="generator", batch_size=1)
+            pool = Parallel(return_as="generator", batch_size=1, **options)
         except ValueError:  # a back end that cannot report results as they come
-            pool = Parallel(self.n_jobs)
-        if self.progress is False:
-            return list(pool(calls))
-        delay = 0.0 if self.progress else PATIENCE
-        return list(tqdm(pool(calls), label, len(tasks), leave=False, delay=delay))
+            pool = Parallel(**options)
+        return pool(delayed(_run)(function, task) for task in tasks)

@@ -9,8 +9,8 @@ import numpy as np
 from .arrays import Array
 from .design import Design, Shape
 from .evidence import Quadratic, smoothing_for
-from .loss import SmoothedLoss
-from .noise import Noise, describe, left_out
+from .loss import Kernel, SmoothedLoss
+from .noise import MAX_LEVERAGE, Noise, describe, left_out
 from .rows import Block
 from .solver import ROUGH, Solution, fit_shapes, rough
 
@@ -18,6 +18,9 @@ from .solver import ROUGH, Solution, fit_shapes, rough
 START_DEGREES = 10.0
 #: That fit sees residuals clipped at this many robust standard deviations.
 START_CLIP = 3.0
+#: A curve is given a degree of freedom for so many rows, and never fewer than `FEWEST_DEGREES`.
+ROWS_PER_DEGREE = 6
+FEWEST_DEGREES = 1.5
 MAX_ROUNDS = 8
 #: The rounds end when the scale of the noise changes by less than this share.
 SETTLED = 0.04
@@ -54,8 +57,9 @@ def _clipped_moment(block: Block, coef: Array, low: float, high: float) -> Array
 
 
 def affordable_degrees(design: Design) -> float:
-    """Return the degrees of freedom for each curve that leave six rows to each of them."""
-    return max((design.n - design.n_scalars) / max(len(design.penalised), 1) / 6, 1.5)
+    """Return the degrees of freedom for each curve that the rows can support."""
+    rows = design.n - design.n_scalars - design.level_degrees
+    return max(rows / max(len(design.penalised), 1) / ROWS_PER_DEGREE, FEWEST_DEGREES)
 
 
 def warm_start(design: Design) -> Start:
@@ -70,19 +74,19 @@ def warm_start(design: Design) -> Start:
     for _ in range(2):
         middle, reach = design.quantile(resid, 0.5), START_CLIP * design.spread(resid)
         moment = design.rows.sum(_clipped_moment, coef, middle - reach, middle + reach)
-        coef = replace(model, target=design.gram @ coef + moment).solve(shapes)
+        coef = design.solve(shapes, design.gram @ coef + moment)
         resid = design.residuals(coef)
     return Start(model, tuple(shapes), coef, resid)
 
 
-def fit_pilot(start: Start, q: float, kernel: str) -> Pilot:
+def fit_pilot(start: Start, q: float, kernel: Kernel) -> Pilot:
     """Alternate between the fit, the noise and each curve's smoothing."""
     design, shapes, coef, resid = start.quadratic.design, start.shapes, start.coef, start.resid
     shift = design.quantile(resid, q)
     if design.constant is not None:
         coef = coef + shift * design.constant
     leverage = design.mean_leverage(shapes)
-    noise = describe(design, (resid - shift) / max(1.0 - leverage, 0.2), q, kernel)
+    noise = describe(design, (resid - shift) / (1.0 - min(leverage, MAX_LEVERAGE)), q, kernel)
     for round_ in range(1, MAX_ROUNDS + 1):
         loss, before = noise.loss, noise
         # The first round only finds the smoothing, which needs less precision.

@@ -9,7 +9,7 @@ from operator import itemgetter
 import numpy as np
 
 from .arrays import Array
-from .basis import windows
+from .basis import Basis
 from .design import Shape
 from .evidence import CurveModel
 from .tuning import Choices, Selection, Trial, scad_path
@@ -21,6 +21,8 @@ EDGE_WEIGHTS = (0.1, 1.0, 0.01)
 MOVES = (1, 3, 8)
 #: Gains in score smaller than this are not worth another round.
 NEGLIGIBLE = 0.05
+#: The smoothing that a window may have, as multiples of the least.
+SMOOTHING_STEPS = np.logspace(0, 8, 81)
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Charges:
         spike could imitate a broad bump, and win by being cheaper.
     """
 
+    basis: Basis
     window: float
     domain: float
     least_smoothing: float
@@ -45,21 +48,24 @@ class Charges:
     def of(self, support: Array) -> float:
         """Return the price of a support."""
         share = np.count_nonzero(support) / len(support)
-        return self.window * len(windows(support)) + self.domain * share
+        return self.window * len(self.basis.windows(support)) + self.domain * share
 
 
-def _neighbours(support: Array) -> Iterator[Array]:
+def _neighbours(basis: Basis, support: Array) -> Iterator[Array]:
     """Yield the supports one move away: a window or gap flipped, or edges moved."""
 
     def changed(value: bool, *spans: tuple[int, int]) -> Array:
         other = support.copy()
         for start, end in spans:
-            other[max(start, 0) : end] = value
+            if basis.periodic:
+                other[np.arange(start, end) % len(other)] = value
+            else:
+                other[max(start, 0) : end] = value
         return other
 
-    for gap in windows(~support):
+    for gap in basis.windows(~support):
         yield changed(True, gap)
-    for start, end in windows(support):
+    for start, end in basis.windows(support):
         yield changed(False, (start, end))
         for step in MOVES:
             outer = (start - step, start), (end, end + step)
@@ -78,7 +84,7 @@ class WindowSearch:
         self.model, self.choices, self.charges = model, choices, charges
         self.grid = choices.smoothing
         if self.grid is None:
-            self.grid = charges.least_smoothing * np.logspace(0, 8, 81)
+            self.grid = charges.least_smoothing * SMOOTHING_STEPS
 
     def run(self, smooth: Shape) -> Selection:
         """Score the supports on the fSCAD path from the smooth fit, and polish the best."""
@@ -119,10 +125,11 @@ class WindowSearch:
             score = better
 
     def _descend(self, score: float, shape: Shape) -> tuple[float, Shape]:
+        basis = self.model.basis
         seen = {shape.support.tobytes(), shape.dropped().support.tobytes()}
         while True:
             best = shape
-            for support in map(self.model.basis.tidy, _neighbours(shape.support)):
+            for support in map(basis.tidy, _neighbours(basis, shape.support)):
                 if support.tobytes() in seen:
                     continue
                 seen.add(support.tobytes())

@@ -75,7 +75,7 @@ class _Selector:
         """
         score, smooth = model.smooth(self.whole[which], self.choices[which].smoothing)
         domain = min(self.log_n * model.degrees_of_freedom(smooth), MAX_DOMAIN_CHARGE * self.n)
-        self.charges[which] = Charges(2 * self.log_n, domain, smooth.smoothing)
+        self.charges[which] = Charges(model.basis, 2 * self.log_n, domain, smooth.smoothing)
         return score
 
     def _entry(self, which: int, shapes: Sequence[Shape]) -> float:

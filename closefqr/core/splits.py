@@ -9,8 +9,8 @@ from .design import Design
 from .rows import Block
 
 
-def _scalars(block: Block, count: int) -> Array:
-    return block.x[:, :count]
+def _scalars(block: Block, columns: Array) -> Array:
+    return block.x[:, columns]
 
 
 def assign_folds(
@@ -23,7 +23,7 @@ def assign_folds(
     """
     if groups is not None:
         return rng.permutation(groups.max() + 1)[groups] % count
-    scalars = design.rows.collect(_scalars, design.n_scalars)
+    scalars = design.rows.collect(_scalars, design.unpenalised)
     dummies = [
         column == column.max()
         for column in scalars.T

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -75,13 +75,13 @@ def scad_path(
 
     smooth = solve(roughness, model.target)
     sparsities = choices.sparsity
-    coarse: dict[str, Any] = {}
+    run = partial(shrink)
     if sparsities is None:
-        coarse = {"max_rounds": PATH_ROUNDS, "collapse": PATH_COLLAPSE}
+        run = partial(shrink, max_rounds=PATH_ROUNDS, collapse=PATH_COLLAPSE)
         sparsities = np.append(0.0, PATH * choices.unit * basis.rms(smooth).max())
     for sparsity in np.sort(sparsities).tolist():
         if sparsity == 0:
             yield 0.0, basis.everywhere()
             continue
         penalty = FunctionalScad(basis, slice(None), sparsity, choices.unit, choices.weight)
-        yield sparsity, shrink(solve, [penalty], roughness, smooth, **coarse).supports[0]
+        yield sparsity, run(solve, [penalty], roughness, smooth).supports[0]

@@ -1,6 +1,11 @@
-"""The kinds of term that a model can hold, one to a file."""
+"""The kinds of term that a model can hold, one to a file.
 
-from .assembly import assemble
+A kind with columns of its own subclasses `core.term.Term`, or `PenalisedTerm` if it is
+tuned. One with an intercept for each level subclasses `LevelTerm`.
+"""
+
+from .assembly import EffectInput, assemble
 from .curve import CurveInput
+from .smooth import SmoothInput
 
-__all__ = ["CurveInput", "assemble"]
+__all__ = ["CurveInput", "EffectInput", "SmoothInput", "assemble"]

@@ -10,100 +10,90 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .._messages import count, warn
-from ..core.arrays import Array, Cholesky, joint_eigen
-from ..core.design import CurveBlock, Design
+from ..core.arrays import LEAST_JITTER, Array, Cholesky
+from ..core.design import Design
+from ..core.term import Moments, Term
 from ..errors import DataError, DataWarning
 
 #: A column with less than this share of its variance left by the others is redundant.
 REDUNDANT = 1e-10
 #: Variation below this share of the mean square is rounding error.
 ROUNDING = 1e-24
-#: A curve's level or trend is barely informed below this share of its best direction.
-BARELY_INFORMED = 1e-3
-#: Scalars repeat a curve's level or trend if they leave less than this share of it.
-REPEATED = 1e-2
+#: A column takes part in a collinearity if its weight is this share of the largest.
+INVOLVED = 1e-4
+#: The most terms that a message lists.
+LISTED = 8
+#: The rows needed beyond the unpenalised coefficients, to measure the noise at all.
+SPARE_ROWS = 2
 
 
-def _check_rank(gram: Array, labels: Sequence[str]) -> None:
-    """Name the first column that the earlier ones determine, and those that do."""
-    scale = np.sqrt(gram.diagonal())
+def listed(labels: Sequence[str]) -> str:
+    """Return the first few distinct labels, for a message."""
+    return ", ".join(list(dict.fromkeys(labels))[:LISTED])
+
+
+def shares_left(gram: Array) -> Array:
+    """Return the share of each column's mean square that the earlier ones leave."""
+    scale = np.sqrt(np.maximum(gram.diagonal(), np.finfo(float).tiny))
     correlation = gram / np.outer(scale, scale)
-    left = Cholesky(correlation + 1e-14 * np.eye(len(gram))).lower.diagonal() ** 2
-    for last in np.flatnonzero(left < REDUNDANT).tolist():
-        weights = np.abs(Cholesky(correlation[:last, :last]).solve(correlation[:last, last]))
-        others = dict.fromkeys(compress(labels, weights > 1e-4 * weights.max()))
-        spline = labels[last].startswith(("cr(", "cc(", "cs("))
-        advice = (
-            "Give the spline constraints='center'."
-            if spline
-            else "Remove one of them from the formula."
-        )
-        raise DataError(
-            f"{labels[last]} is redundant: it is collinear with {', '.join(list(others)[:8])}. "
-            + advice
-        )
+    return Cholesky(correlation + LEAST_JITTER * np.eye(len(gram))).lower.diagonal() ** 2
 
 
-def _anchor(
-    design: Design, curve: CurveBlock, label: str, scalars: Sequence[str]
-) -> tuple[bool, str]:
-    """Say whether the curve's polynomial part needs a penalty, and note if scalars are why."""
-    own, partial = (
-        design.gram[curve.columns, curve.columns],
-        design.partial_gram[curve.columns, curve.columns],
-    )
-    if np.trace(own) <= ROUNDING * np.sum(design.x_centre[curve.columns] ** 2):
-        raise DataError(f"The curve {label} is constant: it is the same in every row. Remove it.")
-    if np.trace(partial) <= REDUNDANT * np.trace(own):
-        raise DataError(
-            f"The curve {label} is constant, or determined by {', '.join(scalars[:8])}. "
-            "Remove one of them from the formula."
-        )
-    powers, mass = curve.basis.polynomials(), curve.basis.mass()
-    information = powers.T @ partial @ powers
-    weakest = joint_eigen(information, powers.T @ mass @ powers)[0][-1]
-    barely = weakest < BARELY_INFORMED * np.linalg.norm(partial) * curve.basis.intervals
-    marginal = powers.T @ own @ powers
-    if joint_eigen(marginal, powers.T @ mass @ powers)[0][-1] <= max(
-        weakest / REPEATED, ROUNDING**0.5 * np.trace(own)
-    ):
-        return bool(barely), ""
-    direction = powers @ joint_eigen(information, marginal)[1][:, -1]
-    shared = design.gram[: len(scalars), curve.columns] @ direction
-    closest = scalars[int(np.argmax(shared**2 / design.gram.diagonal()[: len(scalars)]))]
-    return True, (
-        f"{closest} nearly equals the mean or trend of the curve {label}. Their effects "
-        "cannot be told apart, and the split between them is arbitrary."
+def redundant(label: str, others: Sequence[str], weights: Array) -> DataError:
+    """Return the error for a column that others, with these standardised weights, add up to."""
+    involved = np.abs(weights) > INVOLVED * np.abs(weights).max()
+    advice = "Remove one of them from the formula."
+    if label.startswith(("cr(", "cc(", "cs(")):
+        advice = "Give the spline constraints='center'."
+    return DataError(
+        f"{label} is redundant: it is collinear with {listed(list(compress(others, involved)))}. "
+        + advice
     )
 
 
-def check_identified(
-    design: Design, scalars: Sequence[str], curves: Sequence[str]
-) -> tuple[Design, list[str]]:
-    """Refuse redundant terms; return the design with weak curves anchored, and notes."""
-    unpenalised = len(scalars) + sum(curve.basis.order for curve in design.penalised)
-    if design.n < unpenalised + 2:
-        raise DataError(
-            f"The model has {count(unpenalised, 'unpenalised coefficient')} but only "
-            f"{count(design.n, 'usable row')}; it needs at least {unpenalised + 2}."
-        )
-    d = len(scalars)
-    for name in compress(scalars, design.gram.diagonal() <= ROUNDING * design.x_centre**2):
-        raise DataError(f"{name} is constant in the rows used. Remove it from the formula.")
-    if d:
-        _check_rank(design.gram[:d, :d], scalars)
+def check_rank(gram: Array, labels: Sequence[str], absorbers: Sequence[str]) -> None:
+    """Name the first column that the earlier ones determine, and those that do."""
+    determined = np.flatnonzero(shares_left(gram) < REDUNDANT)
+    if len(determined):
+        last = int(determined[0])
+        weights = Cholesky(gram[:last, :last]).solve(gram[:last, last])
+        weights = np.abs(weights) * np.sqrt(gram.diagonal()[:last])
+        effects = [f"the effects of {label}" for label in absorbers]
+        weights = np.append(weights, np.full(len(effects), weights.max()))
+        raise redundant(labels[last], [*labels[:last], *effects], weights)
 
-    blocks, notes, axes, labels = [], [], [np.eye(d)], list(scalars)
-    for curve, label in zip(design.penalised, curves, strict=True):
-        anchored, note = _anchor(design, curve, label, scalars)
-        blocks.append(replace(curve, anchored=anchored))
-        if note:
-            notes.append(note)
-            warn(note, DataWarning)
-        # An anchored curve is represented by its best-informed direction instead.
-        own = design.partial_gram[curve.columns, curve.columns]
-        axes.append(np.linalg.eigh(own)[1][:, -1:] if anchored else curve.basis.polynomials())
-        labels += [f"the curve {label}"] * axes[-1].shape[1]
-    span = block_diag(*axes)
-    _check_rank(span.T @ design.gram @ span, labels)
-    return replace(design, penalised=tuple(blocks)), notes
+
+def check_not_absorbed(term: str, left: float, absorbed: float, moments: Moments) -> None:
+    """Refuse a term if the absorbed effects leave nothing of its variance."""
+    if absorbed > 0 and left <= REDUNDANT * absorbed:
+        raise DataError(
+            f"{term} is absorbed by the effects of {listed(moments.absorbers)}: it does not vary "
+            "once they are taken out. Remove it, or write re() for the effect in place of '|'."
+        )
+
+
+def check_enough_rows(design: Design) -> None:
+    """Refuse a model that could pass through all its rows."""
+    needed = design.n_scalars + sum(term.basis.order for term in design.penalised)
+    if design.n < needed + SPARE_ROWS:
+        raise DataError(
+            f"The model has {count(needed, 'unpenalised coefficient')} but only "
+            f"{count(design.n, 'usable row')}; it needs at least {needed + SPARE_ROWS}."
+        )
+
+
+def identify(design: Design, moments: Moments) -> tuple[Design, list[str]]:
+    """Refuse redundant terms; return the design with weak ones anchored, and notes."""
+    terms: list[Term] = []
+    notes: list[str] = []
+    for term in design.terms:
+        fitted, own_notes = term.identified(moments)
+        terms.append(fitted)
+        notes += own_notes
+    for note in notes:
+        warn(note, DataWarning)
+    axes = [term.axes(moments) for term in terms]
+    span = block_diag(*(directions for directions, _ in axes))
+    labels = [label for _, own in axes for label in own]
+    check_rank(span.T @ design.gram @ span, labels, moments.absorbers)
+    return replace(design, terms=tuple(terms)), notes
