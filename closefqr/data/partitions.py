@@ -57,8 +57,10 @@ def _sum(blocks: list[Block], function: Callable[..., Any], args: Any, per_row: 
     return LocalRows(blocks).sum(function, *args, per_row=per_row)
 
 
-def _collect(blocks: list[Block], function: Callable[..., Array], args: Any) -> Array:
-    return LocalRows(blocks).collect(function, *args)
+def _collect(blocks: list[Block], function: Callable[..., Array], args: Any, per_row: Any) -> Array:
+    if not per_row:
+        return LocalRows(blocks).collect(function, *args)
+    return LocalRows(blocks).collect(function, *args, per_row=per_row)
 
 
 def _shift(blocks: list[Block], x: Array, y: float) -> list[Block]:
@@ -67,6 +69,8 @@ def _shift(blocks: list[Block], x: Array, y: float) -> list[Block]:
 
 class PartitionRows(Rows):
     """Blocks persisted on Dask's workers. Only sums and vectors come back."""
+
+    in_memory = False
 
     def __init__(self, parts: Sequence[Any], spans: Sequence[slice]) -> None:
         with _vectors_in_graph():
@@ -80,8 +84,13 @@ class PartitionRows(Rows):
         with _vectors_in_graph():
             return reduce(add, dask.compute(*tasks))
 
-    def collect(self, function: Callable[..., Array], *args: Any) -> Array:
-        tasks = [_task(_collect, part, function, args) for part in self.parts]
+    def collect(
+        self, function: Callable[..., Array], *args: Any, per_row: Sequence[Array] = ()
+    ) -> Array:
+        tasks = [
+            _task(_collect, part, function, args, [values[span] for values in per_row])
+            for part, span in zip(self.parts, self.spans, strict=True)
+        ]
         with _vectors_in_graph():
             return np.concatenate(dask.compute(*tasks))
 
