@@ -9,24 +9,21 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..core.arrays import Array, Cholesky, quantile
-from ..core.design import Design, Shape
-from ..core.estimator import Estimate, Settings, estimate
+from ..core.design import Shape
+from ..core.estimator import Estimate, Settings
 from ..core.loss import SmoothedLoss
 from ..core.noise import left_out
 from ..core.parallel import Parallelism
-from ..core.pilot import warm_start
 from ..core.rows import Block, LocalRows
 from ..core.solver import minimize
-from ..core.splits import assign_folds
+from .halves import RIDGE, Half, draw_in_chunks, select_on, split
 from .sandwich import Equations
 from .scores import Scores
 
-#: Draws in one task. It is fixed, so that the numbers do not depend on the workers.
-CHUNK = 25
 #: Directions that the penalty shrinks below this share are left out of full-basis refits.
 SHRUNK_AWAY = 1e-3
-#: A ridge this slight holds a coefficient that one half cannot estimate at its start.
-RIDGE = 1e-9
+#: On each side of the fit, the smallest of m residuals, m to this power, are spread evenly.
+EVEN_POWER = 0.7
 
 
 @dataclass(frozen=True)
@@ -89,7 +86,7 @@ def _wild_values(resid: Array, pool: Array) -> tuple[Array, Array]:
     """
     ranks = (np.argsort(np.argsort(np.abs(resid), kind="stable")) + 0.5) / len(resid)
     below, above = -pool[pool < 0], pool[pool > 0]
-    near = int((min(len(below), len(above)) + 1) ** 0.7)
+    near = int((min(len(below), len(above)) + 1) ** EVEN_POWER)
     return -_size_at(ranks, below, near), _size_at(ranks, above, near)
 
 
@@ -156,21 +153,30 @@ def _informed_axes(fit: Estimate, shapes: Sequence[Shape]) -> Array:
     return block_diag(*axes)
 
 
-def _select(half: Design, whole: Array, q: float, settings: Settings) -> list[Shape]:
-    """Tune on one half. The ridge stands in for any column that the half lacks."""
-    if not half.y_scale:  # a constant response selects nothing
-        return [Shape(~curve.basis.everywhere(), 1.0) for curve in half.penalised]
-    half = replace(half, gram=half.gram + RIDGE * whole)
-    return estimate(warm_start(half), q, settings).shapes
+@dataclass(frozen=True)
+class _Pair:
+    """One half's fits on the full basis and on the support that the other half selected."""
+
+    full: _Refit
+    selected: _Refit
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """Refit both to the same resampled rows."""
+        n = len(self.full.below)
+        negative, chance = rng.random(n) < self.full.loss.q, rng.random(n)
+        donors = rng.integers(n, size=n)
+        return np.array([fit.draw(negative, chance, donors) for fit in (self.full, self.selected)])
 
 
-def _draws(refits: Sequence[_Refit], count: int, seed: np.random.SeedSequence) -> Array:
-    rng, n = np.random.default_rng(seed), len(refits[0].below)
-    randoms = (
-        (rng.random(n) < refits[0].loss.q, rng.random(n), rng.integers(n, size=n))
-        for _ in range(count)
+def _prepare(
+    fit: Estimate, scores: Scores, half: Half, reference: Sequence[Shape], settings: Settings
+) -> _Pair:
+    shapes = select_on(fit, half.other, settings)
+    selected_axes = np.eye(fit.design.size)[:, fit.design.free(shapes)]
+    return _Pair(
+        _refit(fit, scores, half.own, reference, _informed_axes(fit, reference)),
+        _refit(fit, scores, half.own, shapes, selected_axes),
     )
-    return np.array([[refit.draw(*random) for refit in refits] for random in randoms])
 
 
 def split_wild_bootstrap(
@@ -185,32 +191,10 @@ def split_wild_bootstrap(
     Each half takes half of the ``n_boot`` draws. A draw is refitted twice: on the support
     that the other half selected, and on the full basis for the bands.
     """
-    fit, scores = equations.fit, equations.scores
-    design = fit.design
-    seeds = np.random.SeedSequence(settings.seed).spawn(3)
-    folds = assign_folds(design, 2, settings.groups, np.random.default_rng(seeds[2]))
-    halves = [np.flatnonzero(folds == side) for side in (0, 1)]
-    selecting = []
-    for other in reversed(halves):
-        groups = settings.groups
-        groups = None if groups is None else np.unique(groups[other], return_inverse=True)[1]
-        selecting.append(
-            (design.subset(other), design.gram, fit.loss.q, replace(settings, groups=groups))
-        )
-    selected = parallelism.silent().map(_select, selecting)
-
-    full_axes, tasks = _informed_axes(fit, reference), []
-    counts = [n_boot // 2, n_boot - n_boot // 2]
-    for index, shapes, count, seed in zip(halves, selected, counts, seeds, strict=False):
-        refits = (
-            _refit(fit, scores, index, reference, full_axes),
-            _refit(fit, scores, index, shapes, np.eye(design.size)[:, design.free(shapes)]),
-        )
-        sizes = np.diff([*range(0, count, CHUNK), count]).tolist()
-        tasks += [(refits, *task) for task in zip(sizes, seed.spawn(len(sizes)), strict=True)]
-    draws = np.concatenate(parallelism.map(_draws, tasks, "Bootstrap"))
-    full, sparse = (
-        sum(np.atleast_2d(np.cov(half[:, model].T)) for half in np.split(draws, counts[:1]))
-        for model in (0, 1)
-    )
-    return [np.asarray(full), np.asarray(sparse)]
+    fit, halves = equations.fit, split(equations.fit, settings)
+    tasks = [(fit, equations.scores, half, reference, settings) for half in halves]
+    pairs = parallelism.silent().map(_prepare, tasks)
+    first, second = draw_in_chunks(pairs, halves, [n_boot // 2, n_boot - n_boot // 2], parallelism)
+    return [
+        np.atleast_2d(np.cov(first[:, model].T) + np.cov(second[:, model].T)) for model in (0, 1)
+    ]

@@ -1,4 +1,4 @@
-"""The one-step jackknife that leaves out one cluster at a time."""
+"""The one-step jackknife that leaves out one block of dependent rows at a time."""
 
 from __future__ import annotations
 
@@ -10,24 +10,46 @@ from scipy import sparse
 from ..core.arrays import Array, Cholesky, submatrix
 from ..core.design import Design
 from ..core.rows import Block
+from .confined import row_weights
+from .pooling import Pooling
 from .sandwich import Equations, Model
 
-#: A cluster with less than this share of the leverage of a single coefficient barely
+#: A block with less than this share of the leverage of a single coefficient barely
 #: changes the Hessian when it leaves, so the whole sample's is used for it.
-SMALL_CLUSTER = 0.05
-#: Cells of per-cluster Hessians held at one time.
+SMALL_BLOCK = 0.05
+#: Cells of the blocks' own Hessians held at one time.
 BATCH_CELLS = 2 * 10**7
-#: The share of a cluster's Hessian that stays when it leaves, so that a coefficient
-#: which only that cluster informs stays defined.
+#: The share of a block's Hessian that stays when it leaves, so that a coefficient
+#: which little else informs stays defined.
 REMAINDER = 1e-3
-#: A cluster with more than this share of the information on a direction is alone in it.
-SOLE_SHARE = 0.99
+#: Up to so many groups, each run of rows returns a sum for all of them. Beyond, it returns
+#: only those that it has, so that the cost stays linear in the rows.
+FEW_GROUPS = 5000
 
 
-def _sums(block: Block, count: int, values: Array, groups: Array) -> Array:
-    rows = np.arange(len(block.y))
-    entries = block.w * values, (groups, rows)
-    return sparse.csr_array(entries, shape=(count, len(rows))) @ block.x
+def _add_up(rows: Array, weights: Array, groups: Array, count: int) -> Array:
+    entries = weights, (groups, np.arange(len(rows)))
+    return sparse.csr_array(entries, shape=(count, len(rows))) @ rows
+
+
+def _all_sums(block: Block, count: int, values: Array, groups: Array) -> Array:
+    return _add_up(block.x, block.w * values, groups, count)
+
+
+def _own_sums(block: Block, values: Array, groups: Array) -> list[tuple[Array, Array]]:
+    present, local = np.unique(groups, return_inverse=True)
+    return [(present, _add_up(block.x, block.w * values, local, len(present)))]
+
+
+def group_sums(design: Design, values: Array, groups: Array) -> Array:
+    """Return, for each group, the weighted sum of its rows times their values."""
+    count = int(groups.max()) + 1
+    if count <= FEW_GROUPS:
+        return design.rows.sum(_all_sums, count, per_row=[values, groups])
+    sums = np.zeros((count, design.size))
+    for present, own in design.rows.sum(_own_sums, per_row=[values, groups]):
+        sums[present] += own
+    return sums
 
 
 def _hessians(block: Block, batch: Array, density: Array, groups: Array) -> Array:
@@ -40,59 +62,67 @@ def _hessians(block: Block, batch: Array, density: Array, groups: Array) -> Arra
     return hessians
 
 
-def _scalar_columns(block: Block, count: int, root: Array) -> Array:
-    return np.sqrt(block.w)[:, None] * (block.x[:, :count] @ root.T)
+def _own_move(block: Block, moves: Array, positions: Array) -> Array:
+    return np.einsum("ij,ij->i", block.x, moves[positions])
 
 
-def single_cluster_directions(design: Design, groups: Array) -> Array:
-    """Return, as rows, the directions among the scalars that one cluster alone informs."""
-    d = design.n_scalars
-    root, found = Cholesky(design.gram[:d, :d]).whiten(np.eye(d)), [np.empty((0, d))]
-    white = design.rows.collect(_scalar_columns, d, root)
-    for cluster in np.flatnonzero(np.bincount(groups, (white**2).sum(axis=1)) > SOLE_SHARE):
-        own = white[groups == cluster]
-        shares, vectors = np.linalg.eigh(own.T @ own)
-        found.append(vectors[:, shares > SOLE_SHARE].T @ root)
-    return np.vstack(found)
+def _centred_sums(design: Design, values: Array, groups: Array) -> Array:
+    """Return the groups' sums, each less its share of their total."""
+    sums = group_sums(design, values, groups)
+    sums -= np.outer(np.bincount(groups, row_weights(design)), sums.sum(axis=0))
+    return sums
 
 
-def jackknife(
-    equations: Equations, groups: Array, models: Sequence[Model]
-) -> tuple[list[Array], Array]:
-    """Return, for each model, a row for each cluster whose squares sum to the meat.
+def _left_out_slopes(
+    equations: Equations, blocks: Array, large: Array, models: Sequence[Model], confined: Array
+) -> list[Array]:
+    """Return, for each model, how each row's slope changes when its block is left out.
 
-    Also return, as rows, the directions among the scalars that one cluster alone informs.
-    That cluster's score is zero along them, so the jackknife cannot see their error.
-
-    Leaving out cluster g moves the
-    coefficients by ``inv(H - H_g + P) @ s_g``. The gradient that moves the whole
-    sample's fit as far is ``s_g + H_g @ move``, and the meat is its jackknife variance.
+    Leaving out block g moves the coefficients by ``inv(H - H_g + P) @ s_g``. Directions
+    that are confined to one block stay where they are.
     """
-    scores, hessian = equations.scores, equations.hessian
-    design, count = equations.fit.design, int(groups.max()) + 1
-    weights = np.full(design.n, 1 / design.n) if design.weights is None else design.weights
-    sums = design.rows.sum(_sums, count, per_row=[scores.slope, groups])
-    sums -= np.outer(np.bincount(groups, weights), sums.sum(axis=0))
-    gradients = [sums.copy() for _ in models]
-    d = design.n_scalars
-    root, alone = Cholesky(hessian[:d, :d]).whiten(np.eye(d)), [np.empty((0, d))]
-    large = np.flatnonzero(np.bincount(groups, scores.leverage) > SMALL_CLUSTER)
+    design, density, hessian = equations.fit.design, equations.scores.density, equations.hessian
+    sums = _centred_sums(design, equations.scores.slope, blocks)[large]
+    sums -= sums @ confined
+    held = hessian + hessian @ confined
+    # The last row stays zero, and serves the rows of small blocks.
+    moves = np.zeros((len(models), len(large) + 1, design.size))
     step = max(BATCH_CELLS // design.size**2, 1)
     for first in range(0, len(large), step):
         batch = large[first : first + step]
-        hessians = design.rows.sum(_hessians, batch, per_row=[scores.density, groups])
-        for cluster, own in zip(batch, hessians, strict=True):
-            for gradient, model in zip(gradients, models, strict=True):
-                penalty, free = model.penalty, model.free
-                rest = Cholesky(submatrix(hessian - (1 - REMAINDER) * own + penalty, free))
-                gradient[cluster] += own[:, free] @ rest.solve(sums[cluster, free])
-            shares, vectors = np.linalg.eigh(root @ own[:d, :d] @ root.T)
-            alone.append(vectors[:, shares > SOLE_SHARE].T @ root)
-    recentring = np.outer(
-        np.bincount(groups, weights * scores.recentring), equations.intercept_pull
-    )
-    for gradient in gradients:
-        gradient += recentring
-        gradient -= gradient.mean(axis=0)
-        gradient *= np.sqrt((count - 1) / count)
-    return gradients, np.pad(np.vstack(alone), ((0, 0), (0, design.size - d)))
+        hessians = design.rows.sum(_hessians, batch, per_row=[density, blocks])
+        for i, own in enumerate(hessians, first):
+            for move, model in zip(moves, models, strict=True):
+                rest = submatrix(held - (1 - REMAINDER) * own + model.penalty, model.free)
+                move[i, model.free] = Cholesky(rest).solve(sums[i, model.free])
+    position = np.full(blocks.max() + 1, -1)
+    position[large] = np.arange(len(large))
+    per_row = [position[blocks]]
+    return [density * design.rows.collect(_own_move, move, per_row=per_row) for move in moves]
+
+
+def unit_gradients(
+    equations: Equations, pooling: Pooling, models: Sequence[Model], confined: Array
+) -> list[Array]:
+    """Return, for each model, each unit's part of the gradient, as the jackknife sees it.
+
+    ``confined`` projects on the directions that one block alone informs, which are left out.
+    """
+    design, scores, units = equations.fit.design, equations.scores, pooling.units
+    shared = _centred_sums(design, scores.slope, units)
+    recentring = np.bincount(units, row_weights(design) * scores.recentring)
+    shared += np.outer(recentring, equations.intercept_pull)
+    n_blocks = int(pooling.blocks.max()) + 1
+
+    def finished(parts: Array) -> Array:
+        parts -= parts.mean(axis=0)
+        parts *= np.sqrt((n_blocks - 1) / n_blocks)
+        return parts - parts @ confined if confined.any() else parts
+
+    leverage = scores.leverage - design.level_leverage
+    large = np.flatnonzero(np.bincount(pooling.blocks, leverage) > SMALL_BLOCK)
+    if not len(large):
+        parts = finished(shared)
+        return [parts for _ in models]
+    changes = _left_out_slopes(equations, pooling.blocks, large, models, confined)
+    return [finished(shared + group_sums(design, change, units)) for change in changes]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array, Cholesky, joint_eigen, submatrix
-from ..core.design import Shape
+from ..core.design import Design, Shape
 from ..core.estimator import Estimate
 from ..core.rows import Block
 from .scores import Scores, row_scores
@@ -69,10 +69,13 @@ def _common_value(values: Array) -> tuple[float, Array]:
     return common, np.where(np.abs(rest) > ROUNDING * common, rest, 0.0)
 
 
-def _intercept_pull(constant: Array | None, hessian: Array) -> Array:
+def _intercept_pull(design: Design, hessian: Array) -> Array:
+    constant = design.constant
     if constant is None:
         return np.zeros(len(hessian))
-    return hessian @ constant / (constant @ hessian @ constant)
+    # The column's mean square is 1, unless random effects have whitened it.
+    mean_square = constant @ design.gram @ constant
+    return hessian @ constant * mean_square / (constant @ hessian @ constant)
 
 
 def linearise(fit: Estimate) -> Equations:
@@ -93,7 +96,7 @@ def linearise(fit: Estimate) -> Equations:
 
     weights = 1 / design.n if design.weights is None else design.weights
     recentring_variance = design.mean(weights * recentring * scores.recentring)
-    pull = _intercept_pull(design.constant, hessian)
+    pull = _intercept_pull(design, hessian)
     meat = meat + np.outer(cross, pull) + np.outer(pull, cross + recentring_variance * pull)
     return Equations(fit, scores, hessian, meat, pull)
 

@@ -67,12 +67,12 @@ def _block_leverage(block: Block, free: Array, factor: Cholesky) -> Array:
 
 def _leverage(design: Design, shapes: Sequence[Shape]) -> Array:
     """Return each row's leverage. In a large sample, only the scalars can make it stand out."""
-    mean = design.mean_leverage(shapes)
-    large = mean <= NEGLIGIBLE_LEVERAGE
-    free = np.arange(design.n_scalars) if large else design.free(shapes)
-    factor = Cholesky(submatrix(design.gram + design.penalty(shapes), free))
-    leverage = np.minimum(design.rows.collect(_block_leverage, free, factor), 1.0)
-    return np.where(leverage > NEGLIGIBLE_LEVERAGE, leverage, mean) if large else leverage
+    mean = design.degrees_of_freedom(shapes).sum() / design.n
+    if mean > NEGLIGIBLE_LEVERAGE:
+        return design.leverages(shapes)
+    scalars = design.unpenalised
+    own = design.rows.collect(_block_leverage, scalars, Cholesky(submatrix(design.gram, scalars)))
+    return np.minimum(np.where(own > NEGLIGIBLE_LEVERAGE, own, mean) + design.level_leverage, 1.0)
 
 
 def _density(fit: Estimate, resid: Array, leverage: Array) -> tuple[Array, float]:

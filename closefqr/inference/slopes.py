@@ -19,31 +19,32 @@ from ..core.design import Design, Shape
 from ..core.estimator import Estimate
 from ..core.pilot import Start
 from ..core.rows import Block
+from .confined import confined_directions, confined_projection, row_weights
 from .covariances import Covariance
-from .jackknife import jackknife
+from .jackknife import unit_gradients
+from .pooling import Pooling, kept_positive
 from .reference import reference_model
-from .sandwich import Model, linearise
+from .sandwich import Equations, Model, linearise
 
 #: Each curve is compared along this many of its best-informed directions.
 DIRECTIONS = 3
 #: Levels are compared by polynomial trends up to this degree. More would add noise only.
 TRENDS = 3
+#: The ``column`` of the test of all terms together.
+ALL_TERMS = -1
 
 
 @dataclass(frozen=True)
-class Level:
-    """What the test needs from one level's pilot fit.
+class _Level:
+    """One level's effects, and their errors: ``loadings.T`` times the gradient's.
 
-    The error of ``target`` is ``influence.T`` times the mean of ``scores`` times the rows.
-    ``clusters`` has each cluster's part of that mean, if there are clusters.
+    ``model`` is the one whose residuals the jackknife corrects.
     """
 
-    q: float
-    target: Array
-    influence: Array
-    scores: Array
-    clusters: Array | None
-    shapes: tuple[Shape, ...]
+    effects: Array
+    loadings: Array
+    equations: Equations
+    model: Model
 
 
 @dataclass(frozen=True)
@@ -58,45 +59,45 @@ class Outcome:
 
 
 # OLD NAMES BEGIN
+Level = Any
+
+
 def describe_level(fit: Any, uncertainty: Any, groups: Any) -> Any:
-    return _level(fit, groups)
+    return fit, groups
 
 
 # OLD NAMES END
-def _level(fit: Estimate, groups: Array | None) -> Level:
-    """Linearise one level's quadratic model in its rows' scores."""
-    pilot, design = fit.pilot, fit.design
-    curvature = pilot.noise.curvature
-    penalty = curvature * design.penalty(pilot.shapes)
+def _level(fit: Estimate, shapes: Sequence[Shape], directions: Array) -> _Level:
+    """Smooth one level's quadratic model, and linearise the result in the rows' scores."""
+    pilot, design, curvature = fit.pilot, fit.design, fit.pilot.noise.curvature
     if fit.loss.width > pilot.loss.width:  # the fit's equations then describe another loss
         equations = linearise(fit.at_pilot())
         model = Model.of(equations.fit, pilot.shapes)
     else:
         equations, model = linearise(fit), reference_model(fit)
-    hessian = equations.hessian
-    clusters = None if groups is None else jackknife(equations, groups, [model])[0][0]
-    bread = Cholesky(hessian + penalty)
-    influence = np.eye(design.size) / curvature + bread.solve(design.gram - hessian / curvature)
-    scores = pilot.loss.slope(pilot.resid)
-    scores -= design.mean(scores)
-    return Level(fit.loss.q, pilot.quadratic.target, influence, scores, clusters, pilot.shapes)
+    smoother = Cholesky(design.gram + design.penalty(shapes)).solve(directions)
+    bread = Cholesky(equations.hessian + curvature * design.penalty(pilot.shapes))
+    through_fit = bread.solve((design.gram - equations.hessian / curvature) @ smoother)
+    loadings = smoother / curvature + through_fit
+    return _Level(pilot.quadratic.target @ smoother, loadings, equations, model)
 
 
-def _directions(start: Start) -> dict[int, Array]:
+def _directions(fit: Estimate) -> dict[int, Array]:
     """Return the linear functions to compare, by the first column of their term."""
-    design, found = start.quadratic.design, {}
+    design, found = fit.design, {}
     identity = np.eye(design.size)
+    reported = design.uncentre(identity).T
     constant = np.zeros(design.size) if design.constant is None else design.constant
     spanning = np.flatnonzero(constant)
     for j in range(design.n_scalars):
         if j not in spanning:
-            found[j] = identity[:, [j]]
+            found[j] = reported[:, [j]]
         elif j != (first := spanning[0]):  # dummies that stand in for an intercept
-            found[j] = identity[:, [j]] / constant[j] - identity[:, [first]] / constant[first]
-    for which, curve in enumerate(design.penalised):
-        vectors = start.quadratic.information(which)[1][:, :DIRECTIONS]
-        leading = design.partial_gram[curve.columns, curve.columns] @ vectors
-        found[curve.start] = identity[:, curve.columns] @ leading
+            found[j] = reported[:, [j]] / constant[j] - reported[:, [first]] / constant[first]
+    for which, term in enumerate(design.penalised):
+        vectors = fit.pilot.quadratic.information(which)[1][:, :DIRECTIONS]
+        leading = design.partial_gram[term.columns, term.columns] @ vectors
+        found[term.columns.start] = identity[:, term.columns] @ leading
     return found
 
 
@@ -104,18 +105,42 @@ def _squared_gram(block: Block) -> Array:
     return block.gram(block.w**2)
 
 
-def _covariance(design: Design, levels: Sequence[Level], smoother: Array) -> Array:
-    """Return the joint covariance, indexed by level, direction, level and direction."""
-    influences = np.array([level.influence @ smoother for level in levels])
-    if levels[0].clusters is not None:
-        parts = np.array([lev.clusters @ a for lev, a in zip(levels, influences, strict=True)])
-        return np.einsum("kga,lgb->kalb", parts, parts, optimize=True)
-    # Under the hypothesis, the scores' covariance is the same in every row.
-    scores = np.array([level.scores for level in levels])
-    pooled = (scores * (1 / design.n if design.weights is None else design.weights)) @ scores.T
+def _independent(fits: Sequence[Estimate], design: Design, loadings: Sequence[Array]) -> Array:
+    """Return the joint covariance of the levels' effects, if the rows are independent.
+
+    Under the hypothesis, the scores' covariance is the same in every row.
+    """
+    slopes = [fit.pilot.loss.slope(fit.pilot.resid) for fit in fits]
+    scores = np.array([slope - design.mean(slope) for slope in slopes])
+    between_levels = (scores * row_weights(design)) @ scores.T
     gram = design.gram / design.n if design.weights is None else design.rows.sum(_squared_gram)
-    products = np.einsum("kia,lib->kalb", influences, gram @ influences, optimize=True)
-    return products * pooled[:, None, :, None]
+    stacked, size = np.hstack(loadings), loadings[0].shape[1]
+    return stacked.T @ gram @ stacked * np.kron(between_levels, np.ones((size, size)))
+
+
+def _pooled(
+    fits: Sequence[Estimate], design: Design, levels: Sequence[_Level], pooling: Pooling
+) -> Array:
+    """Return one term of that covariance for dependent rows, without its sign."""
+    parts, unseen = [], []
+    for level in levels:
+        directions = confined_directions(level.equations.fit.design, pooling.blocks)
+        confined = confined_projection(directions, level.equations.hessian)
+        (gradients,) = unit_gradients(level.equations, pooling, [level.model], confined)
+        parts.append(gradients @ level.loadings)
+        unseen.append(confined @ level.loadings)
+    return pooling.variance(np.hstack(parts)) + _independent(fits, design, unseen)
+
+
+def _joint_covariance(
+    fits: Sequence[Estimate], design: Design, levels: Sequence[_Level], covariance: Covariance
+) -> tuple[Array, Array]:
+    """Return the covariance of the levels' effects, and what it is for independent rows."""
+    independent = _independent(fits, design, [level.loadings for level in levels])
+    terms = [
+        pooling.sign * _pooled(fits, design, levels, pooling) for pooling in covariance.poolings
+    ]
+    return (np.sum(terms, axis=0) if terms else independent), independent
 
 
 def _wald(column: int, values: Array, covariance: Array, df: float) -> Outcome:
@@ -126,10 +151,17 @@ def _wald(column: int, values: Array, covariance: Array, df: float) -> Outcome:
     statistic = float(values @ Cholesky(covariance).solve(values))
     if np.isinf(df):
         return Outcome(column, statistic, size, np.inf, float(chdtrc(size, statistic)))
-    statistic *= (df - size + 1) / (df * size)
-    return Outcome(
-        column, statistic, size, df - size + 1, float(fdtrc(size, df - size + 1, statistic))
-    )
+    df_denom = df - size + 1
+    statistic *= df_denom / (df * size)
+    return Outcome(column, statistic, size, df_denom, float(fdtrc(size, df_denom, statistic)))
+
+
+def _common_shapes(fits: Sequence[Estimate]) -> list[Shape]:
+    by_term = zip(*(fit.pilot.shapes for fit in fits), strict=True)
+    return [
+        replace(shapes[0], smoothing=float(np.median([shape.smoothing for shape in shapes])))
+        for shapes in by_term
+    ]
 
 
 def equal_slopes(
@@ -138,33 +170,35 @@ def equal_slopes(
     """Test each term, and last all together. The result is empty if there are no slopes."""
     # OLD NAMES BEGIN
     if not isinstance(covariance, Covariance):
-        return _equal_slopes(start, fits, covariance)
+        from .covariances.cluster import Cluster
+        from .covariances.robust import Robust
+
+        new = Robust() if fits[0][1] is None else Cluster((fits[0][1],))
+        return equal_slopes(start, [fit for fit, _ in fits], new)
     # OLD NAMES END
-    return _equal_slopes(start, [_level(fit, covariance.groups) for fit in fits], covariance.df)
-
-
-def _equal_slopes(start: Start, levels: Sequence[Level], df: float) -> tuple[Outcome, ...]:
-    design = start.quadratic.design
-    shapes = [
-        replace(own[0], smoothing=float(np.median([shape.smoothing for shape in own])))
-        for own in zip(*(level.shapes for level in levels), strict=True)
-    ]
-    directions = _directions(start)
-    if not directions or len(levels) < 2:
+    middle = fits[len(fits) // 2]
+    directions = _directions(middle)
+    if not directions or len(fits) < 2:
         return ()
-    owners = np.concatenate([np.full(d.shape[1], column) for column, d in directions.items()])
-    common = Cholesky(design.gram + design.penalty(shapes))
-    smoother = common.solve(np.hstack(list(directions.values())))
-    powers = np.vander(ndtri([level.q for level in levels]), TRENDS + 1, increasing=True)
+    shapes, stacked = _common_shapes(fits), np.hstack(list(directions.values()))
+    levels = [_level(fit, shapes, stacked) for fit in fits]
+    joint, independent = _joint_covariance(fits, middle.design, levels, covariance)
+
+    powers = np.vander(ndtri([fit.loss.q for fit in fits]), TRENDS + 1, increasing=True)
     trends = np.linalg.qr(powers)[0][:, 1:]
-    values = trends.T @ np.array([level.target @ smoother for level in levels])
-    joint = _covariance(design, levels, smoother)
-    joint = np.einsum("ks,kalb,lt->satb", trends, joint, trends, optimize=True)
-    joint, owners = joint.reshape(values.size, -1), np.tile(owners, len(values))
+    contrasts = np.kron(trends, np.eye(stacked.shape[1]))
+    values = np.concatenate([level.effects for level in levels]) @ contrasts
+    joint, independent = contrasts.T @ joint @ contrasts, contrasts.T @ independent @ contrasts
+    owners = np.concatenate([np.full(d.shape[1], column) for column, d in directions.items()])
+    owners = np.tile(owners, trends.shape[1])
+
     outcomes = []
-    for column in [*directions, -1]:
-        tested = np.flatnonzero((owners == column) | (column < 0))
-        if len(tested) > df / 2:  # few clusters can support the linear trend alone
-            tested = tested[tested < values.shape[1]]
-        outcomes.append(_wald(column, values.ravel()[tested], joint[np.ix_(tested, tested)], df))
+    for column in [*directions, ALL_TERMS]:
+        tested = np.flatnonzero((owners == column) | (column == ALL_TERMS))
+        if len(tested) > covariance.df / 2:  # few clusters can support the linear trend alone
+            tested = tested[tested < stacked.shape[1]]
+        own, own_independent = joint[np.ix_(tested, tested)], independent[np.ix_(tested, tested)]
+        if covariance.needs_floor:
+            own = kept_positive(own, own_independent, own_independent)
+        outcomes.append(_wald(column, values[tested], own, covariance.df))
     return tuple(outcomes)

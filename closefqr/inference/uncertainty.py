@@ -11,8 +11,12 @@ from ..core.design import Design
 from ..core.estimator import Estimate, Settings, solve
 from ..core.parallel import Parallelism
 from ..core.solver import recentre
+from .bundles import bundle
 from .covariances import Covariance
 from .curvetest import CurveTests
+from .dependence import Independent
+from .hidden import hidden_dependence
+from .mundlak import ClusterSplit, disagreements
 from .reference import bias_variance, reference_model, rougher_shift
 from .sandwich import Model, excess, linearise
 
@@ -41,6 +45,8 @@ class Uncertainty:
         The degrees of freedom of t quantiles; infinite for Normal ones.
     notes
         Signs that the rows depend on each other in a way that the covariance ignores.
+    splits
+        Windows on which a curve's effects between clusters and within them disagree.
     """
 
     reference: Array
@@ -52,6 +58,7 @@ class Uncertainty:
     families: tuple[tuple[tuple[int, ...], float], ...]
     df: float
     notes: tuple[str, ...] = ()
+    splits: tuple[ClusterSplit, ...] = ()
 
     # OLD NAMES BEGIN
     drift = property(lambda self: self.rougher_shift)
@@ -98,7 +105,7 @@ def assess(
         from .covariances.robust import Robust
         from .covariances.wild import Wild
 
-        new = Robust() if settings.groups is None else Cluster(settings.groups)
+        new = Robust() if settings.groups is None else Cluster((settings.groups,))
         new = new if covariance is None else Wild(covariance, new)
         found = assess(fit, settings, new, parallelism)
         vars(found)["_lone"] = any("single" in doubt for doubt in new.doubts(fit))
@@ -116,17 +123,25 @@ def assess(
     noise, selected = covariance.covariances(equations, models, meats, settings, parallelism)
     error = noise + bias_variance(equations, reference)
     error = 0.5 * (error + error.T)
-    # The gap is taken before re-centring, whose noise the covariances already count.
-    gap = fit.solution.coef - solution.coef
+    if covariance.takes_support_as_known:
+        scalar_covariance = _uncentred_scalars(design, selected)
+    else:
+        # The gap is taken before re-centring, whose noise the covariances already count.
+        gap = fit.solution.coef - solution.coef
+        scalar_covariance = _scalar_covariance(design, error, selected, gap)
 
-    tests = CurveTests(equations, reference, meats[0], covariance.df)
+    bundles = bundle(fit, covariance.dependence)
+    tests = CurveTests(equations, reference, meats[0], covariance.df, bundles)
+    independent = isinstance(covariance.dependence, Independent)
     return Uncertainty(
         reference=coef,
         rougher_shift=rougher_shift(equations, reference, coef),
         reference_covariance=error,
         selected_covariance=selected,
-        scalar_covariance=_scalar_covariance(design, error, selected, gap),
+        scalar_covariance=scalar_covariance,
         pvalues=tests.of_each(),
         families=tests.of_families(),
         df=covariance.df,
+        notes=hidden_dependence(fit) if independent else (),
+        splits=() if bundles is None else disagreements(fit, bundles, covariance.df),
     )

@@ -11,8 +11,14 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.estimator import Estimate, Settings
 from ...core.parallel import Parallelism
+from ..confined import confined_directions, confined_projection
 from ..dependence import Dependence, Independent
+from ..jackknife import unit_gradients
+from ..pooling import Pooling, kept_positive
 from ..sandwich import Equations, Model, sandwich
+
+#: With fewer clusters or periods than this, their covariance is itself too noisy to trust.
+FEW_CLUSTERS = 20
 
 
 class RowValues(Protocol):
@@ -40,6 +46,8 @@ class RowValues(Protocol):
 
 class Covariance(ABC):
     """A way to estimate the sampling error of a fit. It holds options, and no results.
+
+    A kind for dependent rows states its `poolings`, and `meats` does the rest.
 
     Attributes
     ----------
@@ -88,13 +96,46 @@ class Covariance(ABC):
         """The degrees of freedom of t quantiles; infinite for Normal ones."""
         return np.inf
 
+    @property
+    def poolings(self) -> list[Pooling]:
+        """The terms of the gradient's variance. Independent rows need none."""
+        return []
+
+    @property
+    def needs_floor(self) -> bool:
+        """Whether those terms can add up to a negative variance."""
+        return False
+
+    @property
+    def takes_support_as_known(self) -> bool:
+        """Whether the scalars' errors make no allowance for selection, as in the paper."""
+        return False
+
+    def has_confined_coefficients(self, fit: Estimate) -> bool:
+        """Whether some coefficient rests on one block of dependent rows."""
+        blocks = [pooling.blocks for pooling in self.poolings if pooling.sign > 0]
+        return any(confined_directions(fit.design, codes).size for codes in blocks)
+
     def doubts(self, fit: Estimate) -> list[str]:
         """Return reasons why its intervals may be unreliable. Every fit asks, so it is cheap."""
         return []
 
     def meats(self, equations: Equations, models: Sequence[Model]) -> list[Array]:
         """Return the variance of the loss's gradient, for each model."""
-        return [equations.independent_meat for _ in models]
+        hessian, independent = equations.hessian, equations.independent_meat
+        if not self.poolings:
+            return [independent for _ in models]
+        meats = [np.zeros_like(hessian) for _ in models]
+        for pooling in self.poolings:
+            directions = confined_directions(equations.fit.design, pooling.blocks)
+            confined = confined_projection(directions, hessian)
+            unseen = confined.T @ independent @ confined
+            gradients = unit_gradients(equations, pooling, models, confined)
+            for meat, parts in zip(meats, gradients, strict=True):
+                meat += pooling.sign * (pooling.variance(parts) + unseen)
+        if not self.needs_floor:
+            return meats
+        return [kept_positive(meat, independent, hessian + models[0].penalty) for meat in meats]
 
     def covariances(
         self,

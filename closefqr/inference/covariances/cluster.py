@@ -1,9 +1,10 @@
-"""The covariance for rows that depend on each other within clusters."""
+"""The covariance for rows that depend on each other within clusters, in one or two ways."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,30 +14,51 @@ from ...core.arrays import Array
 from ...core.estimator import Estimate
 from ...errors import DataError, OptionError
 from ..dependence import Clusters
-from ..jackknife import jackknife, single_cluster_directions
-from ..sandwich import Equations, Model
-from .base import Covariance, RowValues
-
-#: With fewer clusters than this, their covariance is itself too noisy to trust.
-FEW_CLUSTERS = 20
+from ..pooling import Pooling
+from .base import FEW_CLUSTERS, Covariance, RowValues
 
 
-def read_groups(value: Any, values: RowValues, least: int, cov_type: str) -> Array:
-    """Return each row's cluster, of which there must be at least so many."""
-    codes = values.groups(value, "groups")
-    if codes.max() + 1 < least:
+def _columns(value: Any, values: RowValues) -> list[Any]:
+    """Split ``groups`` into its groupings. A plain list of labels is one of them."""
+    if getattr(value, "ndim", None) == 2 or hasattr(value, "columns"):
+        if hasattr(value, "columns"):
+            names = list(value.columns)
+            if len(set(names)) < len(names):
+                raise OptionError(f"groups has two columns of one name: {names}.")
+            return [value[name] for name in names]
+        return list(np.asarray(value).T)
+    if not isinstance(value, list | tuple) or not 0 < len(value) < values.n_rows:
+        return [value]
+    are_names = all(isinstance(entry, str) for entry in value)
+    if are_names and (len(value) <= 2 or all(map(values.names_column, value))):
+        return list(value)
+    is_column = [values.names_column(entry) or np.ndim(entry) == 1 for entry in value]
+    return list(value) if all(is_column) else [value]
+
+
+def read_groups(value: Any, values: RowValues, least: int, cov_type: str) -> tuple[Array, ...]:
+    """Return each row's cluster in each grouping, which must have at least so many."""
+    columns = _columns(value, values)
+    if not 1 <= len(columns) <= 2:
+        raise OptionError(f"groups takes one grouping or two; got {len(columns)}.")
+    groupings = tuple(values.groups(column, "groups") for column in columns)
+    if min(codes.max() for codes in groupings) + 1 < least:
         raise DataError(f"groups must have at least {least} clusters for cov_type={cov_type!r}.")
-    return codes
+    return groupings
 
 
 @dataclass(frozen=True, eq=False)
 class Cluster(Covariance):
-    """The jackknife that leaves out one cluster at a time."""
+    """The jackknife that leaves out one cluster at a time.
+
+    With two groupings it is Cameron, Gelbach and Miller's sum of the two, less that of
+    their intersections.
+    """
 
     name = "cluster"
     keywords = ("groups",)
 
-    codes: Array
+    groupings: tuple[Array, ...]
 
     @classmethod
     def read(cls, keywords: Mapping[str, Any], values: RowValues) -> Cluster:
@@ -46,43 +68,65 @@ class Cluster(Covariance):
             )
         return cls(read_groups(keywords["groups"], values, 2, cls.name))
 
+    @cached_property
+    def _cells(self) -> Array:
+        """A code for each combination of clusters that occurs."""
+        first, second = self.groupings
+        pairs = first.astype(np.int64) * (second.max() + 1) + second
+        return np.unique(pairs, return_inverse=True)[1]
+
     @property
-    def n_clusters(self) -> int:
-        """The number of clusters."""
-        return int(self.codes.max()) + 1
+    def _crossed(self) -> bool:
+        """Whether there are two groupings, and neither lies within the other."""
+        if len(self.groupings) == 1:
+            return False
+        return self._cells.max() > max(codes.max() for codes in self.groupings)
+
+    @property
+    def sizes(self) -> str:
+        """The number of clusters in each grouping, in words."""
+        numbers = [int(codes.max()) + 1 for codes in self.groupings]
+        if len(numbers) == 1:
+            return count(numbers[0], "group")
+        return f"{numbers[0]:,} and {numbers[1]:,} groups"
 
     @property
     def label(self) -> str:
-        return f"cluster ({count(self.n_clusters, 'group')})"
+        return f"cluster ({self.sizes})"
 
     @property
     def dependence(self) -> Clusters:
-        return Clusters((self.codes,))
+        return Clusters(self.groupings if self._crossed else (self.groups,))
 
     @property
     def groups(self) -> Array:
-        return self.codes
+        return min(self.groupings, key=np.max)
 
     @property
     def df(self) -> float:
-        return self.n_clusters - 1.0
+        return float(self.groups.max())
+
+    @property
+    def poolings(self) -> list[Pooling]:
+        poolings = [Pooling(codes, codes) for codes in self.dependence.groupings]
+        if self._crossed:
+            poolings.append(Pooling(self._cells, self._cells, sign=-1))
+        return poolings
+
+    @property
+    def needs_floor(self) -> bool:
+        return self._crossed
 
     def doubts(self, fit: Estimate) -> list[str]:
-        doubts = []
-        if self.n_clusters < FEW_CLUSTERS:
+        doubts, fewest = [], int(self.groups.max()) + 1
+        if fewest < FEW_CLUSTERS:
             doubts.append(
-                f"There are only {count(self.n_clusters, 'cluster')}. With so few clusters, "
+                f"There are only {count(fewest, 'cluster')}. With so few clusters, "
                 "intervals are approximate."
             )
-        if len(single_cluster_directions(fit.design, self.codes)):
+        if self.has_confined_coefficients(fit):
             doubts.append(
                 "Some coefficients rest on a single cluster, as a dummy for one does. Their "
                 "standard errors take that cluster's rows as independent."
             )
         return doubts
-
-    def meats(self, equations: Equations, models: Sequence[Model]) -> list[Array]:
-        parts, alone = jackknife(equations, self.codes, models)
-        variances = ((alone @ equations.independent_meat) * alone).sum(axis=1)
-        unseen = np.sqrt(variances)[:, None] * (alone @ equations.hessian)
-        return [part.T @ part + unseen.T @ unseen for part in parts]

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal, cast, get_args
 
-from ..._checks import check_whole
+from ..._checks import check_choice, check_whole
 from ..._messages import count
 from ...core.arrays import Array
 from ...core.estimator import Estimate, Settings
@@ -14,10 +14,14 @@ from ...core.parallel import Parallelism
 from ...errors import OptionError
 from ..bootstrap import split_wild_bootstrap
 from ..dependence import Dependence
+from ..paper_bootstrap import paper_bootstrap
+from ..pooling import Pooling
 from ..sandwich import Equations, Model, excess, sandwich
 from .base import Covariance, RowValues
 from .cluster import Cluster, read_groups
 from .robust import Robust
+
+Recipe = Literal["scaled", "paper"]
 
 DEFAULT_DRAWS = 200
 #: Each half of the split needs enough draws for a variance to mean something.
@@ -33,31 +37,39 @@ class Wild(Covariance):
     """The split wild bootstrap. ``analytic`` is the sandwich for the same dependence."""
 
     name = "wild"
-    keywords = ("n_boot", "groups")
+    keywords = ("n_boot", "groups", "recipe")
     works_on_dask = False
 
     draws: int
     analytic: Covariance
+    recipe: Recipe = "scaled"
 
     @classmethod
     def read(cls, keywords: Mapping[str, Any], values: RowValues) -> Wild:
         draws = check_whole(keywords.get("n_boot", DEFAULT_DRAWS), "n_boot", MIN_DRAWS)
         if draws > MAX_DRAWS:
             raise OptionError(f"n_boot must be at most {MAX_DRAWS:,}; got {draws:,}.")
+        given = keywords.get("recipe", "scaled")
+        given = given.lower() if isinstance(given, str) else given
+        recipe = cast(Recipe, check_choice(given, "recipe", get_args(Recipe)))
         if "groups" not in keywords:
-            return cls(draws, Robust())
+            return cls(draws, Robust(), recipe)
+        if recipe == "paper":
+            raise OptionError("recipe='paper' is for independent rows, so it takes no groups.")
         return cls(draws, Cluster(read_groups(keywords["groups"], values, MIN_CLUSTERS, cls.name)))
 
     @property
     def label(self) -> str:
         details = [count(self.draws, "draw")]
-        if self.groups is not None:
-            details.append(count(int(self.groups.max()) + 1, "group"))
+        if isinstance(self.analytic, Cluster):
+            details.append(self.analytic.sizes)
+        if self.recipe == "paper":
+            details.append("the paper's recipe")
         return f"wild ({', '.join(details)})"
 
     @property
     def options(self) -> dict[str, int | float | str]:
-        return {"n_boot": self.draws}
+        return {"n_boot": self.draws, "recipe": self.recipe}
 
     @property
     def dependence(self) -> Dependence:
@@ -75,11 +87,20 @@ class Wild(Covariance):
     def df(self) -> float:
         return self.analytic.df
 
+    @property
+    def poolings(self) -> list[Pooling]:
+        return self.analytic.poolings
+
+    @property
+    def needs_floor(self) -> bool:
+        return self.analytic.needs_floor
+
+    @property
+    def takes_support_as_known(self) -> bool:
+        return self.recipe == "paper"
+
     def doubts(self, fit: Estimate) -> list[str]:
         return self.analytic.doubts(fit)
-
-    def meats(self, equations: Equations, models: Sequence[Model]) -> list[Array]:
-        return self.analytic.meats(equations, models)
 
     def covariances(
         self,
@@ -90,6 +111,9 @@ class Wild(Covariance):
         parallelism: Parallelism,
     ) -> list[Array]:
         settings = replace(settings, groups=self.groups)
+        if self.recipe == "paper":  # it does not cover the reference fit
+            reference = sandwich(equations.hessian, meats[0], models[0])
+            return [reference, paper_bootstrap(equations.fit, settings, self.draws, parallelism)]
         drawn = split_wild_bootstrap(equations, settings, models[0].shapes, self.draws, parallelism)
         if self.groups is None:
             return drawn

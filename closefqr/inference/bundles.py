@@ -1,0 +1,187 @@
+"""Least squares on clustered rows, reduced to a few dozen independent bundles of clusters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..core.arrays import Array, Cholesky, submatrix
+from ..core.estimator import Estimate
+from ..core.rows import Block
+from .confined import confined_terms, row_weights
+from .dependence import Clusters, Dependence
+from .jackknife import REMAINDER, group_sums
+
+#: More clusters than this are dealt into so many bundles. Bundles are independent as clusters
+#: are, and a test on this many has nearly all the power that more would give.
+MAX_BUNDLES = 64
+#: Fewer clusters have too few patterns of signs for a test at the usual levels.
+LEAST_CLUSTERS = 8
+#: The best-informed directions of each penalised term that are kept.
+AXES = 24
+#: The correlation within clusters is taken to be at most this, so that terms which vary only
+#: between clusters keep some weight.
+MAX_CORRELATION = 0.95
+#: A leverage below this is zero.
+NO_LEVERAGE = 1e-9
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A fit of some columns of a `Regression`.
+
+    Attributes
+    ----------
+    coef, factor
+        The coefficients, and the factor of their penalised Gram matrix.
+    scores
+        For each bundle and every column, the sum of the column times the residuals.
+    restored
+        The same, with the variance put back that the fit took by following the bundle's noise.
+    """
+
+    coef: Array
+    factor: Cholesky
+    scores: Array
+    restored: Array
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Each bundle's weight, Gram matrix, and sums of the columns times the response."""
+
+    mass: Array
+    grams: Array
+    moments: Array
+
+    def along(self, axes: Array) -> Regression:
+        """Return the regression on these combinations of the columns."""
+        return Regression(self.mass, axes.T @ self.grams @ axes, self.moments @ axes)
+
+    def fit(self, columns: Array, penalty: Array, pull: Array) -> Fitted:
+        """Fit some columns, under a penalty whose gradient at zero is ``pull``."""
+        factor = Cholesky(submatrix(self.grams.sum(axis=0), columns) + penalty)
+        coef = factor.solve(self.moments.sum(axis=0)[columns] - pull)
+        scores = self.moments - self.grams[:, :, columns] @ coef
+        centred = scores[:, columns] - np.outer(self.mass, scores[:, columns].sum(axis=0))
+        restored = scores.copy()
+        for bundle, gram in enumerate(self.grams):  # Bell and McCaffrey's correction
+            cross = factor.whiten(gram[columns])
+            leverages, vectors = np.linalg.eigh(factor.whiten(cross[:, columns].T))
+            leverages = np.clip(leverages, NO_LEVERAGE, 1 - REMAINDER)
+            stretch = ((1 - leverages) ** -0.5 - 1) / leverages
+            lost = stretch * (factor.whiten(centred[bundle]) @ vectors)
+            restored[bundle] += (vectors @ lost) @ cross
+        return Fitted(coef, factor, scores, restored)
+
+
+def _grams(block: Block, axes: Array, count: int, bundles: Array) -> Array:
+    x = (block.x @ axes) * np.sqrt(block.w)[:, None]
+    grams = np.zeros((count, axes.shape[1], axes.shape[1]))
+    for bundle in np.unique(bundles):
+        own = x[bundles == bundle]
+        grams[bundle] = own.T @ own
+    return grams
+
+
+def _deal(fit: Estimate, groups: Array) -> Array:
+    """Return each cluster's bundle, by a rank that neither row order nor units can change."""
+    design = fit.design
+    fitted = design.y - design.residuals(fit.pilot.solution.coef)
+    sizes = np.bincount(groups, row_weights(design) * fitted**2)
+    return np.argsort(np.argsort(sizes, kind="stable")) % MAX_BUNDLES
+
+
+class Bundles:
+    """A design's scalars and each term's best-informed directions, summed by bundle.
+
+    Attributes
+    ----------
+    axes, spans
+        Those directions as columns, and the run of them that each penalised term has.
+    mass, means
+        Each cluster's weight, and its mean along the axes.
+    confined
+        For each penalised term, whether it varies in one cluster alone.
+    """
+
+    def __init__(self, fit: Estimate, groups: Array) -> None:
+        design = fit.design
+        self.design, self._groups, self._weights = design, groups, row_weights(design)
+        blocks = [np.eye(design.n_scalars)]
+        for which in range(len(design.penalised)):
+            blocks.append(fit.pilot.quadratic.information(which)[1][:, :AXES])
+        ends = np.cumsum([block.shape[1] for block in blocks])
+        self.axes, self.spans = block_diag(*blocks), list(map(np.arange, ends[:-1], ends[1:]))
+        self.mass = np.bincount(groups, self._weights)
+        self.means = group_sums(design, np.ones(design.n), groups) @ self.axes / self.mass[:, None]
+        self.confined = confined_terms(design, groups)
+        self._bundle = _deal(fit, groups)
+        self._count = int(self._bundle.max()) + 1
+        per_row = [self._bundle[groups]]
+        self._grams = design.rows.sum(_grams, self.axes, self._count, per_row=per_row)
+
+    def columns(self, terms: Sequence[int]) -> Array:
+        """Return the positions, among the axes, of the scalars and of these terms."""
+        scalars = np.arange(self.design.n_scalars)
+        return np.concatenate([scalars, *(self.spans[which] for which in terms)])
+
+    def discounts(self, resid: Array) -> Array:
+        """Return the share of each cluster's means that a random intercept would ignore."""
+        weighted, squares = self._weights * resid, np.bincount(self._groups, self._weights**2)
+        totals = np.bincount(self._groups, weighted)
+        if_equal = (self.mass**2 - squares).sum() * (weighted @ resid)
+        correlation = (totals @ totals - weighted @ weighted) / if_equal if if_equal > 0 else 0.0
+        correlation = np.clip(correlation, 0.0, MAX_CORRELATION)
+        shared = correlation * self.mass**2 / squares
+        return shared / (shared + 1 - correlation)
+
+    def regression(
+        self, response: Array, discounts: Array | float = 0.0, extra: Array | None = None
+    ) -> Regression:
+        """Regress a value for each row on the axes, and on ``extra`` values for each cluster."""
+        size = self.axes.shape[1]
+        means = self.means if extra is None else np.hstack([self.means, extra])
+        totals = np.bincount(self._groups, self._weights * response)
+        grams = np.zeros((self._count, means.shape[1], means.shape[1]))
+        moments = np.zeros((self._count, means.shape[1]))
+        grams[:, :size, :size] = self._grams
+        moments[:, :size] = (
+            group_sums(self.design, response, self._bundle[self._groups]) @ self.axes
+        )
+        kept = np.broadcast_to(1 - np.asarray(discounts), self.mass.shape)
+        for bundle in range(self._count):
+            own = self._bundle == bundle
+            # Take out what the clusters' means gave, and put back the share that is kept.
+            old, new = self.means[own].T, means[own].T * kept[own]
+            grams[bundle, :size, :size] -= (old * self.mass[own]) @ self.means[own]
+            grams[bundle] += (new * self.mass[own]) @ means[own]
+            moments[bundle, :size] -= old @ totals[own]
+            moments[bundle] += new @ totals[own]
+        return Regression(np.bincount(self._bundle, self.mass), grams, moments)
+
+    def window(self, which: int, start: float, end: float) -> Array:
+        """Return, along the axes, a curve that is level on a window and has an effect of 1."""
+        term, span = self.design.penalised[which], self.spans[which]
+        integral = term.basis.integral(start, end)
+        coef = np.linalg.solve(term.basis.mass(), integral)
+        effect = integral @ coef * (1.0 if term.basis.discrete else term.length)
+        vectors = self.axes[term.columns][:, span]
+        pulls = self.design.partial_gram[term.columns, term.columns] @ vectors
+        along = np.zeros(self.axes.shape[1])
+        if effect > 0:  # a window between two points of a discrete curve has none
+            along[span] = Cholesky(vectors.T @ pulls).solve(coef @ pulls) / effect
+        return along
+
+
+def bundle(fit: Estimate, dependence: Dependence) -> Bundles | None:
+    """Return the bundles, if there are terms to test and enough clusters of one grouping."""
+    if not isinstance(dependence, Clusters) or len(dependence.groupings) > 1:
+        return None
+    (groups,) = dependence.groupings
+    if groups.max() + 1 < LEAST_CLUSTERS or not fit.design.penalised:
+        return None
+    return Bundles(fit, groups)

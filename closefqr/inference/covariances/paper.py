@@ -1,0 +1,65 @@
+"""The sandwich of Theorems 2 and 3 of Liu, Hu, You and Cao, as they write it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array, submatrix
+from ...core.estimator import Estimate, Settings
+from ...core.parallel import Parallelism
+from ...core.rows import Block
+from ..confined import orthonormal_axes
+from ..sandwich import Equations, Model, sandwich
+from .base import Covariance, RowValues
+
+
+def _moments(block: Block, density: Array) -> tuple[Array, Array]:
+    return block.gram(block.w**2), block.gram(block.w * density)
+
+
+class Paper(Covariance):
+    """``q (1 - q) inv(Σ₂) Σ₁ inv(Σ₂) / n`` on the selected support, with no penalty.
+
+    Σ₁ is the rows' mean outer product. Σ₂ weights them by the fit's kernel at their residuals.
+    The theorems do not cover the reference fit, which keeps the robust sandwich.
+    """
+
+    name = "paper"
+
+    @classmethod
+    def read(cls, keywords: Mapping[str, Any], values: RowValues) -> Paper:
+        return cls()
+
+    @property
+    def takes_support_as_known(self) -> bool:
+        return True
+
+    def doubts(self, fit: Estimate) -> list[str]:
+        free = fit.design.free(fit.shapes)
+        rank = orthonormal_axes(submatrix(fit.design.gram, free)).shape[1]
+        if rank == len(free):
+            return []
+        return [
+            f"cov_type='paper' inverts a matrix of {len(free)} coefficients without a penalty, but "
+            f"the data inform only {rank}. Its errors are unreliable: use fewer knots."
+        ]
+
+    def covariances(
+        self,
+        equations: Equations,
+        models: Sequence[Model],
+        meats: Sequence[Array],
+        settings: Settings,
+        parallelism: Parallelism,
+    ) -> list[Array]:
+        fit, (reference, selected) = equations.fit, models
+        gram, hessian = fit.design.rows.sum(_moments, per_row=[fit.loss.curvature(fit.resid)])
+        unpenalised = replace(selected, penalty=np.zeros_like(hessian))
+        return [
+            sandwich(equations.hessian, meats[0], reference),
+            sandwich(hessian, fit.loss.q * (1 - fit.loss.q) * gram, unpenalised),
+        ]

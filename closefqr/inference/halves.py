@@ -1,0 +1,83 @@
+"""What both split bootstraps share: the halves, selection on one, and the tasks of draws."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.design import Shape
+from ..core.estimator import Estimate, Settings, estimate
+from ..core.parallel import Parallelism
+from ..core.pilot import warm_start
+from ..core.splits import assign_folds
+
+#: Draws in one task. It is fixed, so that the numbers do not depend on the workers.
+CHUNK = 25
+#: A ridge this slight holds a coefficient that one half cannot estimate at its start.
+RIDGE = 1e-9
+
+
+@dataclass(frozen=True)
+class Half:
+    """The positions of the rows to resample and of those to select on, and the draws' seed."""
+
+    own: Array
+    other: Array
+    seed: np.random.SeedSequence
+
+
+class Sampler(Protocol):
+    """A fit to one half, ready to be resampled."""
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """Return the result of one draw."""
+
+
+def split(fit: Estimate, settings: Settings) -> list[Half]:
+    """Split the rows at random, with clusters kept whole."""
+    *seeds, fold_seed = np.random.SeedSequence(settings.seed).spawn(3)
+    folds = assign_folds(fit.design, 2, settings.groups, np.random.default_rng(fold_seed))
+    return [
+        Half(np.flatnonzero(folds == side), np.flatnonzero(folds != side), seed)
+        for side, seed in enumerate(seeds)
+    ]
+
+
+def select_on(fit: Estimate, index: Array, settings: Settings) -> list[Shape]:
+    """Tune on some rows. The ridge stands in for any column that they lack."""
+    half = fit.design.subset(index)
+    if not half.penalised:
+        return []
+    if not half.y_scale:  # a constant response selects nothing
+        return [shape.dropped() for shape in fit.shapes]
+    if settings.groups is not None:
+        settings = replace(
+            settings, groups=np.unique(settings.groups[index], return_inverse=True)[1]
+        )
+    half = replace(half, gram=half.gram + RIDGE * fit.design.gram)
+    return estimate(warm_start(half), fit.loss.q, settings).shapes
+
+
+def _draws(sampler: Sampler, count: int, seed: np.random.SeedSequence) -> Array:
+    rng = np.random.default_rng(seed)
+    return np.array([sampler.draw(rng) for _ in range(count)])
+
+
+def draw_in_chunks(
+    samplers: Sequence[Sampler],
+    halves: Sequence[Half],
+    counts: Sequence[int],
+    parallelism: Parallelism,
+) -> list[Array]:
+    """Return each half's draws, stacked."""
+    tasks = []
+    for sampler, half, count in zip(samplers, halves, counts, strict=True):
+        sizes = np.diff([*range(0, count, CHUNK), count]).tolist()
+        seeds = half.seed.spawn(len(sizes))
+        tasks += [(sampler, size, seed) for size, seed in zip(sizes, seeds, strict=True)]
+    draws = np.concatenate(parallelism.map(_draws, tasks, "Bootstrap"))
+    return np.split(draws, counts[:1])
