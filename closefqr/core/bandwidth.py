@@ -10,7 +10,6 @@ from .design import Design
 from .loss import SmoothedLoss
 from .noise import BANDWIDTH_RATE
 from .pilot import Pilot
-from .rows import moment
 
 #: The bias that smoothing may leave in any contrast, in its standard errors.
 TOLERATED_BIAS = 0.2
@@ -41,9 +40,10 @@ def _spread_signal(pilot: Pilot) -> float:
         return 0.0
     distance = np.minimum(distance, cap)
     distance -= design.mean(distance)
-    moments = design.rows.sum(moment, per_row=[distance])
+    moments = design.target(np.zeros_like(pilot.solution.coef), design.moment(distance))
     explained = moments @ design.solve(pilot.shapes, moments)
-    by_chance = design.mean(distance**2) * (design.degrees_of_freedom(pilot.shapes).sum() - 1)
+    slopes = design.degrees_of_freedom(pilot.shapes).sum() - (0 if design.level_codes else 1)
+    by_chance = design.mean(distance**2) * slopes
     return max(design.effective_n * explained - by_chance, 0.0) / response**2
 
 
@@ -68,4 +68,7 @@ def choose_loss(pilot: Pilot) -> SmoothedLoss:
     # Where the spread clearly varies, a finite sample biases slopes the same way as
     # smoothing does, so the kernel is narrowed further than h squared alone would ask.
     share = max(float(TOLERATED_BIAS / bias), NARROWEST)
+    # A kernel must still span the gaps between one level's rows.
+    for_levels = (design.level_degrees / design.effective_n) ** BANDWIDTH_RATE * noise.scale
+    share = max(share, min(for_levels / loss.width, 1.0))
     return replace(loss, bandwidth=share * loss.bandwidth)

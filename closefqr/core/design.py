@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .arrays import NORMAL_DECILE_RANGE, Array, Cholesky, quantile, submatrix
-from .rows import Block, LocalRows, Rows, cut, gram, residuals
+from .rows import Block, LocalRows, Rows, cut, gram, moment, residuals
 from .term import PenalisedTerm, Shape, Term
 
 __all__ = ["Design", "Shape", "centre_rows"]
@@ -95,6 +96,16 @@ class Design:
         """The effective degrees of freedom of the levels' effects."""
         return 0.0
 
+    @property
+    def level_codes(self) -> tuple[Array, ...]:
+        """Each row's level of each absorbed effect."""
+        return ()
+
+    @property
+    def unit(self) -> Array | None:
+        """Coefficients that raise every row by 1 at no penalty, if there are any."""
+        return self.constant
+
     @cached_property
     def effective_n(self) -> float:
         """The number of equally weighted rows that would give a mean as precise."""
@@ -118,13 +129,33 @@ class Design:
         low, middle, high = quantile(values, [0.1, 0.5, 0.9], self.weights)
         return float(high - low) / NORMAL_DECILE_RANGE or self.mean(np.abs(values - middle))
 
+    def parts(self) -> dict[str, Any]:
+        """Return the fields that every design has, from which to make one of another kind."""
+        return {field.name: getattr(self, field.name) for field in fields(Design)}
+
+    def column_variances(self) -> Array:
+        """Return the mean square of each centred column."""
+        return self.gram.diagonal()
+
     def curve_scale(self, term: PenalisedTerm) -> float:
         """Return a curve's root mean square about its mean, times its domain's length."""
-        return float(np.sqrt(self.gram.diagonal()[term.columns].sum() * term.size))
+        return float(np.sqrt(self.column_variances()[term.columns].sum() * term.size))
 
     def residuals(self, coef: Array) -> Array:
         """Return the residual of every row."""
         return self.rows.collect(residuals, coef)
+
+    def moment(self, values: Array) -> Array:
+        """Return the mean of the rows times a value for each."""
+        return self.rows.sum(moment, per_row=[values])
+
+    def target(self, coef: Array, step: Array) -> Array:
+        """Return the moment of a working response: a fit, plus residuals of moment ``step``."""
+        return self.gram @ coef + step
+
+    def extended(self, coef: Array, near: Array) -> Array:
+        """Return all that a fit solves for, given the columns' coefficients and a fit near them."""
+        return coef
 
     def free(self, shapes: Sequence[Shape]) -> Array:
         """Return the columns whose coefficients are not held at zero."""

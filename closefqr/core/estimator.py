@@ -5,52 +5,31 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
-
-import numpy as np
 
 from .arrays import Array
 from .bandwidth import choose_loss, paper_bandwidth
 from .bic import select_by_bic
 from .design import Design, Shape
+from .folding import fold
 from .fscad import FunctionalScad, shrink
-from .loss import Kernel, SmoothedLoss
+from .intercepts import Levels, PanelFit
+from .loss import SmoothedLoss
+from .panel import PanelDesign
 from .pilot import Pilot, Start, fit_pilot
 from .select import select_by_evidence
-from .solver import EXACT, Solution, fit_shapes, minimize, narrow, recentre
+from .settings import CurveSettings, Settings, read_choices, scad_scales, smoothing_units
+from .solver import EXACT, Solution, fit_penalised, fit_shapes, narrow, recentre
 from .tuning import Choices, Selection
 
-#: Smoothing this many times the largest eigenvalue of the information already leaves only
-#: a straight line. More would let the penalty's rounding errors swamp the data.
-STRAIGHT = 1e3
-
-
-@dataclass(frozen=True)
-class CurveSettings:
-    """What the user fixed for one curve: candidates for γ and λ, or the support itself."""
-
-    smoothing: tuple[float, ...] | None = None
-    sparsity: tuple[float, ...] | None = None
-    support: Array | None = None
-    edge_weight: float | None = None
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The options of a fit, with an entry in ``curves`` for each curve of the design.
-
-    Penalised terms beyond the end of ``curves`` are tuned freely.
-    """
-
-    curves: tuple[CurveSettings, ...]
-    method: Literal["close", "sql"] = "close"
-    select: Literal["evidence", "bic"] = "evidence"
-    bandwidth: float | Literal["paper"] | None = None
-    kernel: Kernel = "gaussian"
-    standardize: bool = True
-    seed: int = 0
-    groups: Array | None = None
-    debias: bool | None = None
+__all__ = [
+    "CurveSettings",
+    "Estimate",
+    "Settings",
+    "estimate",
+    "read_choices",
+    "smoothing_units",
+    "solve",
+]
 
 
 @dataclass(frozen=True)
@@ -67,6 +46,9 @@ class Estimate:
         The minimum of the smoothed loss under the selected shapes.
     coef, resid
         The same fit with its intercept re-centred on the exact quantile.
+    panel
+        The fit with its levels' intercepts, if it has any. `design` is then the equivalent
+        dense problem of `folding`, and ``resid`` are that problem's residuals.
     """
 
     pilot: Pilot
@@ -78,9 +60,7 @@ class Estimate:
     coef: Array
     resid: Array
     converged: bool
-    effects: tuple[Array, ...] = ()
-    levels: tuple[Array, ...] = ()
-    debiased: bool = False
+    panel: PanelFit | None = None
 
     @property
     def design(self) -> Design:
@@ -100,32 +80,59 @@ class Estimate:
     @property
     def total_degrees(self) -> float:
         """The effective degrees of freedom, with those of the levels' effects."""
-        return float(self.degrees.sum()) + self.design.level_degrees
+        design = self.design if self.panel is None else self.panel.design
+        return float(self.degrees.sum()) + design.level_degrees
 
     @property
     def observed(self) -> Array:
         """The response, in the user's units."""
-        return self.design.y + self.design.y_centre
+        design = self.design if self.panel is None else self.panel.design
+        return design.y + design.y_centre
 
     @property
     def fitted(self) -> Array:
         """The fitted quantile of each row, in the user's units."""
-        return self.observed - self.resid
+        return self.observed - (self.resid if self.panel is None else self.panel.resid)
+
+    @property
+    def levels(self) -> tuple[Levels, ...]:
+        """The intercepts of each absorbed or random effect, with what their errors need."""
+        return () if self.panel is None else self.panel.levels
+
+    @property
+    def effects(self) -> tuple[Array, ...]:
+        """Those intercepts alone."""
+        return tuple(levels.values for levels in self.levels)
+
+    @property
+    def debiased(self) -> bool:
+        """Whether the bias of a short panel was corrected."""
+        return self.panel is not None and self.panel.debiased
 
     @property
     def doubts(self) -> tuple[str, ...]:
         """The terms' reasons to distrust the fit."""
-        return tuple(
-            doubt
-            for term in self.design.penalised
-            for doubt in term.doubts(float(self.degrees[term.columns].sum()))
-        )
+        doubts = [] if self.panel is None else list(self.panel.doubts)
+        for term in self.design.penalised:
+            doubts += term.doubts(float(self.degrees[term.columns].sum()))
+        return tuple(doubts)
+
+    def predict_rows(self, whole: Design, rows: Array) -> Array:
+        """Return the fit at rows of a design from which this one was taken by ``subset``."""
+        if self.panel is not None and isinstance(whole, PanelDesign):
+            return self.panel.predict(whole)[rows]
+        return (whole.y - whole.residuals(self.coef))[rows] + whole.y_centre
 
     def moved_to(self, coef: Array) -> Estimate:
         """Return the same fit with other coefficients, re-centred on the exact quantile."""
         solution = replace(self.solution, coef=coef)
-        coef, resid = recentre(self.design, coef, self.loss.q)
-        return replace(self, solution=solution, coef=coef, resid=resid)
+        if self.panel is None:
+            coef, resid = recentre(self.design, coef, self.loss.q)
+            return replace(self, solution=solution, coef=coef, resid=resid)
+        panel = self.panel.moved_to(coef, self.loss.q)
+        coef = panel.coef[: self.design.size]
+        resid = _working_residuals(self.design, solution, coef)
+        return replace(self, solution=solution, coef=coef, resid=resid, panel=panel)
 
     def at_pilot(self) -> Estimate:
         """Return the pilot fit in the form of an estimate."""
@@ -142,35 +149,24 @@ class Estimate:
         )
 
 
+def _working_residuals(design: Design, solution: Solution, coef: Array) -> Array:
+    """Return a folded design's residuals, less the shift that re-centring gave ``coef``."""
+    resid, constant = design.residuals(solution.coef), design.constant
+    if constant is None:
+        return resid
+    return resid - (coef - solution.coef) @ constant / (constant @ constant)
+
+
 def solve(
     pilot: Pilot, loss: SmoothedLoss, shapes: Sequence[Shape], exact: bool = True
 ) -> Solution:
     """Minimise a loss under the shapes, starting from what the pilot predicts."""
-    design, start = pilot.quadratic.design, pilot.quadratic.solve(shapes)
+    design = pilot.quadratic.design
+    start = design.extended(pilot.quadratic.solve(shapes), pilot.solution.coef)
     curvature = pilot.noise.curvature_of(loss)
     start = narrow(design, loss, pilot.loss.width, curvature, shapes, start)
     tolerance = min(EXACT if exact else 1.0, pilot.tolerance(loss))
     return fit_shapes(design, loss, curvature, shapes, start, tolerance)
-
-
-def smoothing_units(design: Design, curvature: float, standardize: bool) -> tuple[float, ...]:
-    """Standardised, γ applies with y and the curve at unit scale and t on [0, 1]."""
-    if standardize:
-        units = [design.curve_scale(curve) ** 2 / design.y_scale for curve in design.penalised]
-    else:
-        units = [curve.length ** (1 - 2 * curve.basis.order) for curve in design.penalised]
-    return tuple(unit / curvature for unit in units)
-
-
-def _scad_scales(
-    design: Design, which: int, curvature: float, standardize: bool
-) -> tuple[float, float]:
-    """Standardised, λ applies where the loss has curvature 1 in each interval's size."""
-    if not standardize:
-        return 1.0, 1.0
-    curve = design.penalised[which]
-    per_interval = design.curve_scale(curve) / curve.basis.intervals
-    return per_interval * float(np.sqrt(curvature / design.y_scale)), design.y_scale
 
 
 def _algorithm_one(
@@ -199,16 +195,16 @@ def _algorithm_one(
             design.penalised[which].basis,
             design.penalised[which].columns,
             sparsity,
-            *_scad_scales(design, which, observed, settings.standardize),
+            *scad_scales(design, which, observed, settings.standardize),
         )
         for which, sparsity in fixed.items()
     ]
-    free, roughness = design.free(shapes), pilot.noise.curvature_of(loss) * design.penalty(shapes)
+    free, curvature = design.free(shapes), pilot.noise.curvature_of(loss)
 
     def newton(penalty: Array, coef: Array) -> Array:
-        return minimize(design.rows, loss, penalty, coef, free).coef
+        return fit_penalised(design, loss, curvature, penalty, free, coef).coef
 
-    result = shrink(newton, penalties, roughness, start)
+    result = shrink(newton, penalties, curvature * design.penalty(shapes), start)
     found = {
         which: Selection(replace(shapes[which], support=support), sparsity=fixed[which])
         for which, support in zip(fixed, result.supports, strict=True)
@@ -216,43 +212,24 @@ def _algorithm_one(
     return found, result.converged
 
 
-def read_choices(
-    pilot: Pilot, settings: Settings, curvature: float, units: Sequence[float]
-) -> list[Choices]:
-    design, choices = pilot.quadratic.design, []
-    for which, term in enumerate(design.penalised):
-        curve = settings.curves[which] if which < len(settings.curves) else CurveSettings()
-        unit, weight = _scad_scales(design, which, curvature, settings.standardize)
-        smoothing = None
-        if curve.smoothing is not None:
-            straight = STRAIGHT * pilot.quadratic.information(which)[0][0]
-            smoothing = np.minimum(units[which] * np.array(curve.smoothing), straight)
-        sparsity = None if curve.sparsity is None else np.array(curve.sparsity)
-        whole = settings.method == "sql" or not term.selectable
-        support = term.basis.everywhere() if whole else curve.support
-        choices.append(
-            Choices(smoothing, sparsity, support, curve.edge_weight, unit, weight / curvature)
-        )
-    return choices
-
-
-def estimate(start: Start, q: float, settings: Settings) -> Estimate:
-    """Tune and fit the model at level ``q``."""
-    design = start.quadratic.design
-    pilot = fit_pilot(start, q, settings.kernel)
+def _loss(pilot: Pilot, settings: Settings) -> SmoothedLoss:
     if settings.bandwidth is None:
-        loss = choose_loss(pilot)
-    elif settings.bandwidth == "paper":
-        loss = SmoothedLoss(q, paper_bandwidth(design), settings.kernel)
-    else:
-        loss = SmoothedLoss(q, settings.bandwidth, settings.kernel)
-    curvature = pilot.noise.curvature_of(loss)
-    units = smoothing_units(design, curvature, settings.standardize)
+        return choose_loss(pilot)
+    if settings.bandwidth == "paper":
+        return replace(pilot.loss, bandwidth=paper_bandwidth(pilot.quadratic.design))
+    return replace(pilot.loss, bandwidth=settings.bandwidth)
 
-    choices = read_choices(pilot, settings, curvature, units)
+
+def _select(
+    pilot: Pilot, loss: SmoothedLoss, choices: list[Choices], settings: Settings
+) -> tuple[list[Selection], bool]:
+    """Return each term's selection, and whether Algorithm 1 converged where it ran."""
     found, converged = _algorithm_one(pilot, loss, choices, settings)
     for which, selection in found.items():
         choices[which] = replace(choices[which], sparsity=None, support=selection.shape.support)
+    if not choices:
+        return [], converged
+    pilot, _ = fold(pilot, pilot.solution, pilot.loss, pilot.shapes)
     if settings.select == "bic":
         selections = select_by_bic(pilot, choices, settings.groups, settings.seed)
     else:
@@ -260,10 +237,27 @@ def estimate(start: Start, q: float, settings: Settings) -> Estimate:
     for which, selection in found.items():
         path = tuple(replace(t, sparsity=selection.sparsity) for t in selections[which].path)
         selections[which] = replace(selections[which], sparsity=selection.sparsity, path=path)
+    return selections, converged
 
-    solution = solve(pilot, loss, [selection.shape for selection in selections])
+
+def estimate(start: Start, q: float, settings: Settings) -> Estimate:
+    """Tune and fit the model at level ``q``."""
+    pilot = fit_pilot(start, q, settings.kernel)
+    design, loss = pilot.quadratic.design, _loss(pilot, settings)
+    curvature = pilot.noise.curvature_of(loss)
+    units = smoothing_units(design, curvature, settings.standardize)
+    choices = read_choices(pilot, settings, curvature, units)
+    selections, converged = _select(pilot, loss, choices, settings)
+    shapes = [selection.shape for selection in selections]
+    solution = solve(pilot, loss, shapes)
     coef, resid = recentre(design, solution.coef, q)
     converged = converged and solution.converged
+    panel = None
+    if isinstance(design, PanelDesign):
+        panel = PanelFit(design, coef, resid, pilot.quadratic.precision)
+        pilot, solution = fold(pilot, solution, loss, shapes)
+        coef = coef[: design.size]
+        resid = _working_residuals(pilot.quadratic.design, solution, coef)
     return Estimate(
-        pilot, loss, curvature, tuple(selections), units, solution, coef, resid, converged
+        pilot, loss, curvature, tuple(selections), units, solution, coef, resid, converged, panel
     )

@@ -12,7 +12,7 @@ from .design import Design
 from .loss import KERNEL_SD, Kernel, SmoothedLoss, normal_density
 
 #: The pilot kernel's width is BANDWIDTH_CONSTANT * scale * n ** -0.4. This is the paper's
-#: rule for about 43 coefficients, put in the units of the noise.
+#: rule for about 43 coefficients, put in the units of the noise. Levels' intercepts add to them.
 BANDWIDTH_CONSTANT = 4.5
 BANDWIDTH_RATE = 0.4
 #: The widest kernel, in units of the noise. Wider ones approach least squares.
@@ -81,8 +81,10 @@ def local_scale(design: Design, resid: Array, q: float, narrowing: float = 1.0) 
 
 def default_loss(design: Design, scale: float, q: float, kernel: Kernel) -> SmoothedLoss:
     """Return the loss with the default bandwidth for noise of the given scale."""
-    width = min(BANDWIDTH_CONSTANT * design.effective_n**-BANDWIDTH_RATE, MAX_WIDTH)
-    if design.constant is None:
+    rule_coefficients = BANDWIDTH_CONSTANT ** (1 / BANDWIDTH_RATE)
+    constant = BANDWIDTH_CONSTANT * (1 + design.level_degrees / rule_coefficients) ** BANDWIDTH_RATE
+    width = min(constant * design.effective_n**-BANDWIDTH_RATE, MAX_WIDTH)
+    if design.unit is None:
         width /= 2  # no intercept can be moved to undo the bias of smoothing
     return SmoothedLoss(q, width * scale / KERNEL_SD[kernel], kernel)
 

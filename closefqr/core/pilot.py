@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,14 +11,15 @@ from .arrays import Array
 from .design import Design, Shape
 from .evidence import Quadratic, smoothing_for
 from .loss import Kernel, SmoothedLoss
-from .noise import MAX_LEVERAGE, Noise, describe, left_out
-from .rows import Block
+from .noise import MAX_LEVERAGE, MIN_SCALE, Noise, describe, left_out
+from .panel import PanelDesign
 from .solver import ROUGH, Solution, fit_shapes, rough
 
 #: Degrees of freedom of each curve in the first, least-squares fit.
 START_DEGREES = 10.0
 #: That fit sees residuals clipped at this many robust standard deviations.
 START_CLIP = 3.0
+START_ROUNDS = 2
 #: A curve is given a degree of freedom for so many rows, and never fewer than `FEWEST_DEGREES`.
 ROWS_PER_DEGREE = 6
 FEWEST_DEGREES = 1.5
@@ -52,59 +54,97 @@ class Pilot:
         return rough(self.quadratic.design) * min(self.noise.scale / loss.width, 1.0) ** 2
 
 
-def _clipped_moment(block: Block, coef: Array, low: float, high: float) -> Array:
-    return (block.w * np.clip(block.y - block.x @ coef, low, high)) @ block.x
-
-
 def affordable_degrees(design: Design) -> float:
     """Return the degrees of freedom for each curve that the rows can support."""
     rows = design.n - design.n_scalars - design.level_degrees
     return max(rows / max(len(design.penalised), 1) / ROWS_PER_DEGREE, FEWEST_DEGREES)
 
 
+def _clipping(design: Design, resid: Array) -> tuple[float, float]:
+    middle, reach = design.quantile(resid, 0.5), START_CLIP * design.spread(resid)
+    return middle - reach, middle + reach
+
+
+def _first_shapes(design: Design) -> tuple[Quadratic, tuple[Shape, ...]]:
+    degrees = min(START_DEGREES, affordable_degrees(design))
+    model = Quadratic(design, np.zeros(design.size), 1.0)
+    shapes = tuple(
+        Shape(term.basis.everywhere(), smoothing_for(model.information(which)[0], degrees))
+        for which, term in enumerate(design.penalised)
+    )
+    return model, shapes
+
+
+def _start_with_levels(design: PanelDesign) -> Start:
+    """Begin at the levels' medians, which may lie far more than the noise apart."""
+    model, shapes = _first_shapes(design)
+    coef = np.pad(design.factors.medians(design.y), (design.size, 0))
+    resid = design.y - design.factors.expand(coef[design.size :])
+    for round_ in range(1, MAX_ROUNDS + 1):
+        before = design.spread(resid)
+        step = design.moment(np.clip(resid, *_clipping(design, resid)))
+        if design.has_variances:
+            noise = before**2 / (1.0 - min(design.mean_leverage(shapes), MAX_LEVERAGE))
+            precision = design.effective_n / max(noise, (MIN_SCALE * design.y_scale) ** 2)
+            design = design.retuned(shapes, coef, step, precision)
+        coef = design.least_squares(shapes, coef, step)
+        resid = design.residuals(coef)
+        if round_ >= START_ROUNDS and design.spread(resid) >= (1 - SETTLED) * before:
+            break
+    if design.has_variances:
+        model = Quadratic(design, model.target, 1.0)
+    return Start(model, shapes, coef, resid)
+
+
 def warm_start(design: Design) -> Start:
     """Fit least squares to clipped residuals, with a fixed amount of smoothing."""
-    degrees = min(START_DEGREES, affordable_degrees(design))
+    if isinstance(design, PanelDesign):
+        return _start_with_levels(design)
+    model, shapes = _first_shapes(design)
     coef, resid = np.zeros(design.size), design.y
-    model = Quadratic(design, coef, 1.0)
-    shapes = [
-        Shape(curve.basis.everywhere(), smoothing_for(model.information(which)[0], degrees))
-        for which, curve in enumerate(design.penalised)
-    ]
-    for _ in range(2):
-        middle, reach = design.quantile(resid, 0.5), START_CLIP * design.spread(resid)
-        moment = design.rows.sum(_clipped_moment, coef, middle - reach, middle + reach)
-        coef = design.solve(shapes, design.gram @ coef + moment)
+    for _ in range(START_ROUNDS):
+        step = design.moment(np.clip(resid, *_clipping(design, resid)))
+        coef = design.solve(shapes, design.target(coef, step))
         resid = design.residuals(coef)
-    return Start(model, tuple(shapes), coef, resid)
+    return Start(model, shapes, coef, resid)
+
+
+def _leverage(design: Design, shapes: Sequence[Shape]) -> Array | float:
+    """Return each row's leverage, with that of the columns shared out evenly."""
+    return design.degrees_of_freedom(shapes).sum() / design.n + design.level_leverage
 
 
 def fit_pilot(start: Start, q: float, kernel: Kernel) -> Pilot:
-    """Alternate between the fit, the noise and each curve's smoothing."""
-    design, shapes, coef, resid = start.quadratic.design, start.shapes, start.coef, start.resid
-    shift = design.quantile(resid, q)
-    if design.constant is not None:
-        coef = coef + shift * design.constant
-    leverage = design.mean_leverage(shapes)
-    noise = describe(design, (resid - shift) / (1.0 - min(leverage, MAX_LEVERAGE)), q, kernel)
+    """Alternate between the fit, the noise, each term's smoothing and the levels' variances."""
+    quadratic, shapes, coef = start.quadratic, start.shapes, start.coef
+    design = quadratic.design
+    shift = design.quantile(start.resid, q)
+    if design.unit is not None:
+        coef = coef + shift * design.unit
+    leverage = _leverage(design, shapes)
+    unshrunk = (start.resid - shift) / (1.0 - np.minimum(leverage, MAX_LEVERAGE))
+    noise = describe(design, unshrunk, q, kernel)
+    tunable = bool(shapes) or (isinstance(design, PanelDesign) and design.has_variances)
     for round_ in range(1, MAX_ROUNDS + 1):
         loss, before = noise.loss, noise
         # The first round only finds the smoothing, which needs less precision.
-        tolerance = ROUGH if round_ == 1 and shapes else rough(design)
+        exploring = round_ == 1 and tunable
+        tolerance = ROUGH if exploring else rough(design)
         solution = fit_shapes(design, loss, noise.curvature, shapes, coef, tolerance)
         coef = solution.coef
         resid = left_out(design.residuals(coef), loss, noise.curvature, leverage)
         noise = describe(design, resid, q, kernel)
-        quadratic = replace(
-            start.quadratic,
-            target=design.gram @ coef - solution.gradient / noise.curvature,
-            precision=design.effective_n * noise.curvature**2 / noise.variance,
-        )
+        step = -solution.gradient / noise.curvature
+        precision = design.effective_n * noise.curvature**2 / noise.variance
+        quadratic = replace(quadratic, target=design.target(coef, step), precision=precision)
         settled = abs(np.log(noise.scale / before.scale)) < SETTLED
-        if round_ == MAX_ROUNDS or (settled and (round_ > 1 or not shapes)):
+        if round_ == MAX_ROUNDS or (settled and not exploring):
             break
         for which, shape in enumerate(shapes):
             tuned = quadratic.curve(which, shapes).smooth(shape)[1]
             shapes = (*shapes[:which], tuned, *shapes[which + 1 :])
-        leverage = design.mean_leverage(shapes)
+        if isinstance(design, PanelDesign) and design.has_variances:
+            design = design.retuned(shapes, coef, step, precision)
+            quadratic = Quadratic(design, quadratic.target, precision)
+        leverage = _leverage(design, shapes)
     return Pilot(shapes, solution, loss, resid, noise, quadratic)

@@ -1,50 +1,38 @@
-"""The damped Newton solver behind every fit."""
+"""Fits of a design: which objective it has, and how a narrow kernel is reached."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Array, Cholesky, submatrix
+from .arrays import Array
 from .design import Design, Shape
+from .elimination import PanelObjective
 from .loss import SmoothedLoss
-from .rows import Block, Rows
+from .newton import EXACT, ROUGH, Objective, Solution, descend
+from .panel import PanelDesign
+from .rows import Rows
 
-#: Newton decrements, as multiples of the bandwidth, at which a fit is done. The error
-#: left in the fitted values is about the square root, in bandwidths.
-EXACT = 1e-14
-ROUGH = 1e-5
-MAX_STEPS = 200
-#: A Hessian is used again for as long as each step cuts the decrement to this share.
-REUSE_BELOW = 0.1
-#: Curvature granted to every row, as a share of the kernel's peak, so that a step
-#: exists when no residual lies within the bandwidth of zero.
-CURVATURE_FLOOR = 1e-7
+__all__ = [
+    "EXACT",
+    "ROUGH",
+    "Solution",
+    "fit_penalised",
+    "fit_shapes",
+    "minimize",
+    "narrow",
+    "recentre",
+    "rough",
+]
+
+#: A rough fit's decrement is this share of one row's, which is about a tenth of a standard error.
+ROUGH_ROWS = 0.01
 #: The bandwidth shrinks by at most this factor between two solves.
 SHRINK = 3.0
-
-
-@dataclass(frozen=True)
-class Solution:
-    """Coefficients, the mean loss's gradient there, and whether they are a minimum."""
-
-    coef: Array
-    gradient: Array
-    converged: bool
-
-
-def value_and_gradient(block: Block, loss: SmoothedLoss, coef: Array) -> tuple[float, Array]:
-    """Return a block's share of the mean loss and of its gradient."""
-    value, slope = loss.value_and_slope(block.y - block.x @ coef)
-    return float(block.w @ value), -(block.w * slope) @ block.x
-
-
-def hessian(block: Block, loss: SmoothedLoss, coef: Array, columns: Array | None) -> Array:
-    """Return a block's share of the mean loss's Hessian."""
-    curvature = loss.curvature(block.y - block.x @ coef) + CURVATURE_FLOOR / loss.bandwidth
-    return block.gram(block.w * curvature, columns)
+#: A kernel within this factor of the one wanted is not worth a solve of its own.
+SAME_WIDTH = 1.01
 
 
 def minimize(
@@ -57,7 +45,7 @@ def minimize(
     guess: Array | None = None,
     tolerance: float = EXACT,
 ) -> Solution:
-    """Minimise the mean loss plus ``coef @ penalty @ coef / 2``.
+    """Minimise the mean loss of plain rows plus ``coef @ penalty @ coef / 2``.
 
     Parameters
     ----------
@@ -68,48 +56,29 @@ def minimize(
     tolerance
         The Newton decrement at which to stop, as a multiple of the bandwidth.
     """
-    columns = None if free is None or len(free) == len(start) else free
     free = np.arange(len(start)) if free is None else free
-    penalty = submatrix(penalty, free)
-    magnitude = np.abs(penalty)
-
-    def evaluate(point: Array) -> tuple[Array, float, Array, Array]:
-        coef = np.zeros(len(start))
-        coef[free] = point
-        value, gradient = rows.sum(value_and_gradient, loss, coef)
-        pull = penalty @ point
-        return coef, value + 0.5 * point @ pull, gradient, gradient[free] + pull
-
-    coef, value, gradient, slope = evaluate(start[free])
-    factor = None if guess is None else Cholesky(submatrix(guess, free) + penalty)
-    previous = np.inf
-    for _ in range(MAX_STEPS):
-        if factor is None or slope @ factor.solve(slope) > REUSE_BELOW * previous:
-            factor = Cholesky(rows.sum(hessian, loss, coef, columns) + penalty)
-        step = factor.solve(slope)
-        decrement = float(slope @ step)
-        length, point = 1.0, coef[free]
-        # Near the minimum, rounding hides the gain, and the slope alone must judge.
-        noise = 1e-14 * (abs(value) + float(np.abs(point) @ magnitude @ np.abs(point)))
-        at_rounding = 0 < previous <= decrement <= min(noise, ROUGH * loss.bandwidth)
-        if decrement <= tolerance * loss.bandwidth or at_rounding:
-            return Solution(coef, gradient, True)
-        while True:
-            trial = evaluate(point - length * step)
-            gain, overshoot = value - trial[1], -float(trial[3] @ step) / decrement
-            if gain >= 0.1 * length * decrement or (gain >= -noise and overshoot < 0.5):
-                break
-            length /= max(2.0, min(1.0 + overshoot, 10.0))
-            if length < 1e-14:
-                return Solution(coef, gradient, decrement <= ROUGH**2 * loss.bandwidth)
-        coef, value, gradient, slope = trial
-        previous = decrement if length == 1.0 else 0.0
-    return Solution(coef, gradient, False)
+    return descend(Objective(rows, loss, penalty, free, guess), start, tolerance)
 
 
 def rough(design: Design) -> float:
     """Return a tolerance that leaves an error far below a standard error."""
-    return min(ROUGH, 0.01 / design.n)
+    return min(ROUGH, ROUGH_ROWS / design.n)
+
+
+def fit_penalised(
+    design: Design,
+    loss: SmoothedLoss,
+    curvature: float,
+    penalty: Array,
+    free: Array,
+    start: Array,
+    tolerance: float = EXACT,
+) -> Solution:
+    """Minimise a loss of the given mean curvature under any quadratic penalty."""
+    if isinstance(design, PanelDesign):
+        return descend(PanelObjective(design, loss, curvature, penalty, free), start, tolerance)
+    guess = curvature * design.gram
+    return minimize(design.rows, loss, penalty, start, free, guess=guess, tolerance=tolerance)
 
 
 def fit_shapes(
@@ -120,19 +89,18 @@ def fit_shapes(
     start: Array,
     tolerance: float = EXACT,
 ) -> Solution:
-    """Minimise a loss of the given mean curvature, with each curve held to its shape."""
-    penalty, guess = curvature * design.penalty(shapes), curvature * design.gram
-    free = design.free(shapes)
-    return minimize(design.rows, loss, penalty, start, free, guess=guess, tolerance=tolerance)
+    """Minimise a loss of the given mean curvature, with each term held to its shape."""
+    penalty = curvature * design.penalty(shapes)
+    return fit_penalised(design, loss, curvature, penalty, design.free(shapes), start, tolerance)
 
 
 def recentre(design: Design, coef: Array, q: float) -> tuple[Array, Array]:
     """Move the intercept to the exact quantile; return coefficients and residuals."""
     resid = design.residuals(coef)
-    if design.constant is None:
+    if design.unit is None:
         return coef, resid
     shift = design.quantile(resid, q)
-    return coef + shift * design.constant, resid - shift
+    return coef + shift * design.unit, resid - shift
 
 
 def narrow(
@@ -148,7 +116,7 @@ def narrow(
     Newton's method stalls when few residuals lie within the bandwidth of zero, so a
     narrow kernel is approached in steps, with the intercept re-centred at each.
     """
-    while (width := width / SHRINK) > 1.01 * loss.width:
+    while (width := width / SHRINK) > SAME_WIDTH * loss.width:
         wider = replace(loss, bandwidth=loss.bandwidth * width / loss.width)
         start = fit_shapes(design, wider, curvature, shapes, start, rough(design)).coef
         start = recentre(design, start, loss.q)[0]

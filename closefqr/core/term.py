@@ -48,8 +48,10 @@ class Moments:
     ----------
     gram, partial_gram
         The Gram matrix of the design, and of what its unpenalised columns leave.
-    centre, absorbed
-        Each column's mean, and the part of its variance that absorbed effects took.
+    centre
+        Each column's mean.
+    absorbed
+        The part of the Gram matrix that absorbed effects took.
     unpenalised
         The labels of the unpenalised columns, by their position.
     absorbers
@@ -154,5 +156,5 @@ class LevelTerm:
     n_levels: int
 
     def check(self, others: tuple[LevelTerm, ...]) -> list[str]:
-        """Return notes on how the term stands to the other factors, or raise."""
+        """Return notes on how the term stands among all the model's factors, or raise."""
         return []

@@ -10,11 +10,15 @@ import numpy as np
 
 from ..core.arrays import Array, quantile
 from ..core.design import Design, centre_rows
+from ..core.levels import Factors
+from ..core.panel import PanelDesign, with_levels
 from ..core.rows import Block, Rows, gram
-from ..core.term import Moments, Term
+from ..core.term import LevelTerm, Moments, Term
+from .absorbed import Absorbed
 from .curve import CurveInput
 from .identify import check_enough_rows, identify
 from .linear import Linear, check_varying, conditioning, constant_direction
+from .random import Random
 from .smooth import SmoothInput
 
 
@@ -27,6 +31,11 @@ class EffectInput:
     codes: Array
     n_levels: int
 
+    def term(self) -> LevelTerm:
+        """Return the term of its kind."""
+        kind = {"absorbed": Absorbed, "random": Random}[self.kind]
+        return kind(self.label, np.asarray(self.codes, dtype=np.intp), self.n_levels)
+
 
 def _column_means(block: Block) -> Array:
     return block.w @ block.x
@@ -37,14 +46,20 @@ def _mixed(block: Block, mixing: Array) -> Block:
 
 
 def _centred(
-    rows: Rows, y: Array, weights: Array | None, scalars: Array, terms: Sequence[Term]
+    rows: Rows,
+    y: Array,
+    weights: Array | None,
+    constant: Array | None,
+    terms: Sequence[Term],
+    absorbing: bool,
 ) -> Design:
     size = sum(term.size for term in terms)
-    constant = constant_direction(scalars)
     x_centre, y_centre = np.zeros(size), 0.0
-    if constant is not None:
-        constant = np.pad(constant, (0, size - len(constant)))
-        x_centre = np.where(constant == 0, rows.sum(_column_means), 0.0)
+    if absorbing or constant is not None:
+        x_centre = rows.sum(_column_means)
+        if constant is not None:
+            constant = np.pad(constant, (0, size - len(constant)))
+            x_centre[constant != 0] = 0.0
         y_centre = float(quantile(y, 0.5, weights))
         rows = rows.shifted(x_centre, y_centre)
     return Design(
@@ -66,6 +81,17 @@ def _conditioned(design: Design, scalars: Array, labels: Sequence[str]) -> Desig
     return replace(design, rows=rows, gram=rows.sum(gram), mixing=mixing)
 
 
+def _with_effects(design: Design, factors: Factors) -> PanelDesign:
+    """Add the factors. The first absorbed one takes over the columns' means."""
+    panel = with_levels(design, factors)
+    if panel.shrunk.all():
+        return panel
+    removed = panel.removed.copy()
+    means = centre_rows(design.x_centre[None], np.zeros(1), design.mixing)
+    removed[factors.spans[np.argmin(panel.shrunk)]] += means
+    return replace(panel, removed=removed, x_centre=np.zeros(design.size))
+
+
 def assemble(
     rows: Rows,
     y: Array,
@@ -81,16 +107,26 @@ def assemble(
     The columns of ``rows`` are the scalars, then each curve's, then each smooth's. The
     rows are used up. ``weights`` sum to 1, and are ``None`` if all are equal.
     """
-    if effects:
-        raise NotImplementedError
     terms: list[Term] = [Linear("scalars", 0, tuple(scalar_labels))]
     penalised: list[CurveInput | SmoothInput] = [*curves, *smooths]
     for given in penalised:
         terms.append(given.at(terms[-1].columns.stop))
-    design = _centred(rows, y, weights, scalars, terms)
+    factors = tuple(effect.term() for effect in effects)
+    notes = [note for factor in factors for note in factor.check(factors)]
+    absorbers = tuple(factor.label for factor in factors if not factor.shrunk)
+
+    constant = None if absorbers else constant_direction(scalars)
+    design = _centred(rows, y, weights, constant, terms, bool(absorbers))
     check_enough_rows(design)
     design = _conditioned(design, scalars, scalar_labels)
+    whole = fixed = design
+    if factors:
+        design = panel = _with_effects(design, Factors(factors))
+        check_enough_rows(panel, round(panel.absorbed_leverage.sum()))
+        # Random effects compete with no column for being identified.
+        fixed = replace(whole, gram=panel.whole_gram)
     labels = dict(enumerate(scalar_labels))
-    absorbed = np.zeros(design.size)
-    moments = Moments(design.gram, design.partial_gram, design.x_centre, absorbed, labels, ())
-    return identify(design, moments)
+    absorbed = whole.gram - fixed.gram
+    moments = Moments(fixed.gram, fixed.partial_gram, whole.x_centre, absorbed, labels, absorbers)
+    design, weak = identify(design, moments)
+    return design, notes + weak

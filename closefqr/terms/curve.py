@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -17,6 +18,13 @@ from .identify import REDUNDANT, ROUNDING, check_not_absorbed, listed
 BARELY_INFORMED = 1e-3
 #: Other terms repeat a curve's level or trend if they leave less than this share of it.
 REPEATED = 1e-2
+#: Effects absorb a part of a curve if they leave less than this share of its variance. A
+#: county and a year may well leave only a thousandth of a mean temperature's.
+ABSORBED = 1e-6
+
+
+def _as_shares(first: float, last: float) -> str:
+    return f"{first:.0%} to {last:.0%} of its domain"
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,8 @@ class Curve(PenalisedTerm):
     """The integrals of an observed curve against a basis."""
 
     selectable: ClassVar[bool] = True
+
+    describe: Callable[[float, float], str] = _as_shares
 
     def identified(self, moments: Moments) -> tuple[Curve, list[str]]:
         """Anchor the curve's level and trend if they are weak, and note if scalars are why."""
@@ -38,7 +48,9 @@ class Curve(PenalisedTerm):
         weakest_alone = joint_eigen(alone, mass)[0][-1]
         if weakest_alone <= max(weakest / REPEATED, np.sqrt(ROUNDING) * np.trace(own)):
             best = np.linalg.norm(partial) * self.basis.intervals
-            return replace(self, anchored=bool(weakest < BARELY_INFORMED * best)), []
+            anchored = bool(weakest < BARELY_INFORMED * best)
+            notes = self._absorbed_parts(moments) if moments.absorbers else []
+            return replace(self, anchored=anchored), notes
 
         direction = powers @ joint_eigen(information, alone)[1][:, -1]
         scalars = list(moments.unpenalised)
@@ -51,8 +63,37 @@ class Curve(PenalisedTerm):
         )
         return replace(self, anchored=True), [note]
 
+    def _absorbed_parts(self, moments: Moments) -> list[str]:
+        """Name the stretches, or else the mean or trend, that vary only with the effects."""
+        left = moments.gram[self.columns, self.columns]
+        taken = moments.absorbed[self.columns, self.columns]
+        noticeable = np.sqrt(ROUNDING) * np.trace(taken)
+        lost = ABSORBED * taken.diagonal() > left.diagonal()
+        lost &= taken.diagonal() > noticeable
+        effects = f"The effects of {listed(moments.absorbers)}"
+        if lost.any():
+            stretches = np.divide(
+                self.basis.windows(self.basis.rms(lost.astype(float)) > 0), self.basis.intervals
+            )
+            where = " and ".join(self.describe(first, last) for first, last in stretches)
+            return [
+                f"{effects} absorb the curve {self.label} from {where}. The data say nothing "
+                "of its effect there: what is shown is carried over from the rest."
+            ]
+        powers = self.basis.polynomials()
+        left, taken = powers.T @ left @ powers, powers.T @ taken @ powers
+        shares, directions = joint_eigen(left, left + taken + noticeable * np.eye(len(left)))
+        # A direction that never varied has neither share.
+        taken_share = directions[:, -1] @ taken @ directions[:, -1]
+        if shares[-1] < ABSORBED and taken_share > 0.5:
+            return [
+                f"{effects} absorb the mean or trend of the curve {self.label}. The data tell "
+                "the shape of its effect, but not its total."
+            ]
+        return []
+
     def _check_varying(self, variance: float, left: float, moments: Moments) -> None:
-        absorbed = float(moments.absorbed[self.columns].sum())
+        absorbed = float(moments.absorbed.diagonal()[self.columns].sum())
         if variance + absorbed <= ROUNDING * np.sum(moments.centre[self.columns] ** 2):
             raise DataError(
                 f"The curve {self.label} is constant: it is the same in every row. Remove it."
@@ -76,13 +117,19 @@ class Curve(PenalisedTerm):
 
 @dataclass(frozen=True)
 class CurveInput:
-    """A coefficient curve, as the formula describes it. `PenalisedTerm` has the fields."""
+    """A coefficient curve, as the formula describes it. `PenalisedTerm` has the fields.
+
+    ``describe`` writes a window, given on [0, 1], in the user's units.
+    """
 
     label: str
     basis: Basis
     length: float = 1.0
     source: str = ""
+    describe: Callable[[float, float], str] = _as_shares
 
     def at(self, start: int) -> Curve:
         """Return the term whose columns begin at ``start``."""
-        return Curve(self.label, start, self.basis, self.length, self.source)
+        return Curve(
+            self.label, start, self.basis, self.length, self.source, describe=self.describe
+        )

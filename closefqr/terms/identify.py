@@ -72,9 +72,9 @@ def check_not_absorbed(term: str, left: float, absorbed: float, moments: Moments
         )
 
 
-def check_enough_rows(design: Design) -> None:
+def check_enough_rows(design: Design, absorbed: int = 0) -> None:
     """Refuse a model that could pass through all its rows."""
-    needed = design.n_scalars + sum(term.basis.order for term in design.penalised)
+    needed = absorbed + design.n_scalars + sum(term.basis.order for term in design.penalised)
     if design.n < needed + SPARE_ROWS:
         raise DataError(
             f"The model has {count(needed, 'unpenalised coefficient')} but only "
@@ -95,5 +95,5 @@ def identify(design: Design, moments: Moments) -> tuple[Design, list[str]]:
     axes = [term.axes(moments) for term in terms]
     span = block_diag(*(directions for directions, _ in axes))
     labels = [label for _, own in axes for label in own]
-    check_rank(span.T @ design.gram @ span, labels, moments.absorbers)
+    check_rank(span.T @ moments.gram @ span, labels, moments.absorbers)
     return replace(design, terms=tuple(terms)), notes

@@ -37,7 +37,7 @@ class Linear(Term):
     def identified(self, moments: Moments) -> tuple[Linear, list[str]]:
         """Refuse a column that is absorbed by the effects, or collinear with the others."""
         gram = moments.gram[self.columns, self.columns]
-        absorbed = moments.absorbed[self.columns]
+        absorbed = moments.absorbed.diagonal()[self.columns]
         for label, left, taken in zip(self.labels, gram.diagonal(), absorbed, strict=True):
             check_not_absorbed(label, left, taken, moments)
         if self.size:

@@ -244,7 +244,7 @@ class Smooth(PenalisedTerm):
     def identified(self, moments: Moments) -> tuple[Smooth, list[str]]:
         """Refuse a smooth whose variable, or whose straight line, the effects absorb."""
         own = moments.gram[self.columns, self.columns]
-        absorbed = float(moments.absorbed[self.columns].sum())
+        absorbed = float(moments.absorbed.diagonal()[self.columns].sum())
         check_not_absorbed(self.label, float(np.trace(own)), absorbed, moments)
         for line in self.basis.polynomials().T:
             left = line @ own @ line / (line @ line)

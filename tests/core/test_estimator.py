@@ -6,7 +6,7 @@ import pytest
 import closefqr as cq
 from benchmarks import designs
 from benchmarks.common import recovery
-from closefqr.core import rows, solver
+from closefqr.core import newton, rows
 from closefqr.core.splits import assign_folds
 
 from ..helpers import FORMULA, assert_same
@@ -108,7 +108,7 @@ def test_folds_keep_clusters_whole_and_spread_a_rare_category(data):
 
 
 def test_no_convergence_is_reported(data, monkeypatch):
-    monkeypatch.setattr(solver, "MAX_STEPS", 1)
+    monkeypatch.setattr(newton, "MAX_STEPS", 1)
     with pytest.warns(cq.ConvergenceWarning, match="did not converge"):
         fit = cq.fqr(FORMULA, data).fit()
     assert not fit.converged

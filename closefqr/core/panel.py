@@ -1,0 +1,240 @@
+"""A design with an intercept for each level of some factors, beside its columns.
+
+Its coefficient vectors are *long*: the columns' coefficients, then the levels' intercepts.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array
+from .design import Design
+from .levels import Factors, LevelSystem, expand
+from .rows import Block, Rows, gram, moment
+from .term import Shape
+
+#: The bounds on a penalty, in rows of a level of mean size. Beyond them, its intercepts are
+#: as good as free, or as good as zero.
+PENALTY_RANGE = (1e-7, 1e4)
+#: Tuning a variance ends when no penalty changes by this share, or after so many updates.
+SETTLED = 0.01
+MAX_UPDATES = 50
+
+
+@dataclass(frozen=True, kw_only=True)
+class PanelDesign(Design):
+    """Columns from which the absorbed effects have been partialled, and the factors.
+
+    ``gram`` is what is left when all intercepts are eliminated, so solves, determinants and
+    degrees of freedom need not know of them. The response is ``y``, not that of the rows.
+
+    Attributes
+    ----------
+    penalties
+        For each factor, the Hessian of its penalty for a loss of mean curvature 1.
+    removed
+        By level, what was taken out of the columns.
+    absorbed
+        The variance that each column lost by that.
+    cross, whole_gram
+        ``Z.T @ W @ X`` and ``X.T @ W @ X``.
+    """
+
+    factors: Factors
+    penalties: Array
+    removed: Array
+    absorbed: Array
+    cross: Array
+    whole_gram: Array
+
+    @cached_property
+    def row_weights(self) -> Array:
+        """The weights, also if they are equal."""
+        return np.full(self.n, 1 / self.n) if self.weights is None else self.weights
+
+    @cached_property
+    def shrunk(self) -> Array:
+        """For each factor, whether it has a penalty."""
+        return np.array([term.shrunk for term in self.factors.terms])
+
+    @cached_property
+    def system(self) -> LevelSystem:
+        """The levels' block of the penalised Gram matrix."""
+        return LevelSystem(self.factors, self.row_weights, self.factors.by_level(self.penalties))
+
+    @cached_property
+    def centres(self) -> Array:
+        """By level, how far its intercept falls when a column's coefficient rises by 1."""
+        return self.system.solve(self.cross)
+
+    @property
+    def level_leverage(self) -> Array:
+        """The part of each row's leverage that comes from its levels' effects."""
+        return self.system.leverages
+
+    @property
+    def level_degrees(self) -> float:
+        """The effective degrees of freedom of the levels' effects."""
+        return float(self.system.degrees.sum())
+
+    @property
+    def level_codes(self) -> tuple[Array, ...]:
+        """Each row's level of each absorbed effect."""
+        return tuple(term.codes for term in self.factors.terms if not term.shrunk)
+
+    @cached_property
+    def absorbed_leverage(self) -> Array:
+        """The leverage that the absorbed effects would give each row alone."""
+        if self.shrunk.all():
+            return np.zeros(self.n)
+        if not self.has_variances:
+            return self.level_leverage
+        fixed = self.factors.absorbed()
+        return LevelSystem(fixed, self.row_weights, np.zeros(fixed.size)).leverages
+
+    @cached_property
+    def unit(self) -> Array | None:
+        """Long coefficients that raise every row by 1 at no penalty, if there are any."""
+        if self.constant is not None:
+            return np.pad(self.constant, (0, self.factors.size))
+        if self.shrunk.all():
+            return None
+        first = np.arange(len(self.shrunk)) == np.argmin(self.shrunk)
+        return np.pad(self.factors.by_level(first.astype(float)), (self.size, 0))
+
+    @property
+    def has_variances(self) -> bool:
+        """Whether there is a variance of intercepts to tune."""
+        return bool(self.shrunk.any())
+
+    def column_variances(self) -> Array:
+        """Return the mean square of each centred column, before anything was absorbed."""
+        return self.whole_gram.diagonal() + self.absorbed
+
+    def residuals(self, coef: Array) -> Array:
+        """Return the residual of every row, for long coefficients."""
+        explained = self.rows.collect(product, coef[: self.size])
+        return self.y - explained - self.factors.expand(coef[self.size :])
+
+    def moment(self, values: Array) -> Array:
+        """Return the long mean of the rows times a value for each."""
+        by_level = self.factors.totals(self.row_weights * values)
+        return np.concatenate([self.rows.sum(moment, per_row=[values]), by_level])
+
+    def extended(self, coef: Array, near: Array) -> Array:
+        """Return long coefficients, with the intercepts of ``near`` moved to suit ``coef``."""
+        moved = self.centres @ (coef - near[: self.size])
+        return np.concatenate([coef, near[self.size :] - moved])
+
+    def _moments(self, coef: Array, step: Array) -> tuple[Array, Array]:
+        own, levels = coef[: self.size], coef[self.size :]
+        shared = self.factors.totals(self.row_weights * self.factors.expand(levels))
+        return (
+            self.whole_gram @ own + levels @ self.cross + step[: self.size],
+            self.cross @ own + shared + step[self.size :],
+        )
+
+    def target(self, coef: Array, step: Array) -> Array:
+        """Return the columns' moment of a working response, with the intercepts eliminated."""
+        own, by_level = self._moments(coef, step)
+        return own - by_level @ self.centres
+
+    def least_squares(self, shapes: Sequence[Shape], coef: Array, step: Array) -> Array:
+        """Return the long coefficients that fit a working response."""
+        own, by_level = self._moments(coef, step)
+        solved = self.solve(shapes, own - by_level @ self.centres)
+        return np.concatenate([solved, self.system.solve(by_level) - self.centres @ solved])
+
+    def penalised_by(self, penalties: Array) -> PanelDesign:
+        """Return the design under other penalties."""
+        system = LevelSystem(self.factors, self.row_weights, self.factors.by_level(penalties))
+        left = self.whole_gram - self.cross.T @ system.solve(self.cross)
+        return replace(self, penalties=penalties, gram=0.5 * (left + left.T))
+
+    def retuned(
+        self, shapes: Sequence[Shape], coef: Array, step: Array, precision: float
+    ) -> PanelDesign:
+        """Return the design with the variances that have the most evidence.
+
+        This is Fellner and Schall's update: a variance is the intercepts' sum of squares
+        over their degrees of freedom. Its fixed point is REML's, on the quadratic model.
+        """
+        design = self
+        for _ in range(MAX_UPDATES if self.has_variances else 0):
+            levels = design.least_squares(shapes, coef, step)[self.size :]
+            free, factor = design.factor(shapes)
+            # What the columns could explain as well is not the intercepts' to count.
+            shared = (factor.whiten(design.centres[:, free].T) ** 2).sum(axis=0)
+            penalties = design.penalties.copy()
+            for which in np.flatnonzero(self.shrunk):
+                span = self.factors.spans[which]
+                degrees = design.system.degrees[which] - penalties[which] * shared[span].sum()
+                squares = max(precision * float(levels[span] @ levels[span]), np.finfo(float).eps)
+                bounds = np.divide(PENALTY_RANGE, span.stop - span.start)
+                penalties[which] = np.clip(degrees / squares, *bounds)
+            settled = np.allclose(penalties, design.penalties, rtol=SETTLED, atol=0.0)
+            design = design.penalised_by(penalties)
+            if settled:
+                break
+        return design
+
+    def subset(self, index: Array) -> PanelDesign:
+        """Return the design of the rows at increasing positions. Levels keep their codes."""
+        dense = Design(**self.parts()).subset(index)
+        terms = tuple(replace(term, codes=term.codes[index]) for term in self.factors.terms)
+        part = with_levels(replace(dense, y=self.y[index]), Factors(terms))
+        absorbed = part.absorbed + self.absorbed
+        return replace(part, removed=part.removed + self.removed, absorbed=absorbed)
+
+
+def product(block: Block, coef: Array) -> Array:
+    """Return a block's rows times coefficients."""
+    return block.x @ coef
+
+
+def less_levels(block: Block, values: Array, places: Array) -> Block:
+    """Return a block whose rows have lost their levels' rows of ``values``."""
+    return replace(block, x=block.x - expand(values, places))
+
+
+def _absorb(rows: Rows, factors: Factors, weights: Array) -> tuple[Rows, Array]:
+    """Partial the unpenalised factors out of the rows, and return by level what was taken."""
+    fixed = factors.absorbed()
+    taken = LevelSystem(fixed, weights, np.zeros(fixed.size)).solve(fixed.cross(rows))
+    removed = np.zeros((factors.size, taken.shape[1]))
+    removed[factors.by_level([not term.shrunk for term in factors.terms])] = taken
+    return rows.mapped(less_levels, taken, per_row=[fixed.places]).stored(overwrite=True), removed
+
+
+def with_levels(design: Design, factors: Factors) -> PanelDesign:
+    """Add the factors to a design, whose rows are used up.
+
+    Partialling only changes the meaning of the intercepts, which are still fitted with the
+    columns. It keeps what is left of a column precise, however little that is.
+    """
+    rows, whole_gram = design.rows, design.gram
+    removed = np.zeros((factors.size, design.size))
+    cross = np.zeros((factors.size, design.size))
+    shrunk = np.array([term.shrunk for term in factors.terms])
+    if not shrunk.all():
+        weights = np.full(design.n, 1 / design.n) if design.weights is None else design.weights
+        rows, removed = _absorb(rows, factors, weights)
+        whole_gram = rows.sum(gram)
+    if shrunk.any():
+        cross = factors.cross(rows)
+    # Tuning starts from a penalty worth one row.
+    penalties = np.where(shrunk, 1 / design.n, 0.0)
+    panel = PanelDesign(
+        **replace(design, rows=rows, gram=whole_gram).parts(),
+        factors=factors,
+        penalties=penalties,
+        removed=removed,
+        absorbed=design.column_variances() - whole_gram.diagonal(),
+        cross=cross,
+        whole_gram=whole_gram,
+    )
+    return panel.penalised_by(penalties) if shrunk.any() else panel

@@ -1,0 +1,42 @@
+"""Random effects, ``re(county)``: an intercept for each level, drawn towards zero."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ..core.levels import connected_sets
+from ..core.term import LevelTerm
+from ..errors import DataError
+
+
+@dataclass(frozen=True)
+class Random(LevelTerm):
+    """Intercepts with a Normal prior, whose variance is tuned."""
+
+    shrunk: ClassVar[bool] = True
+
+    def check(self, others: tuple[LevelTerm, ...]) -> list[str]:
+        """Refuse a factor whose variance the data cannot measure."""
+        name = f"re({self.label})"
+        if self.n_levels < 2:
+            raise DataError(f"{name} has one level in the rows used. Remove it from the formula.")
+        if self.n_levels == len(self.codes):
+            raise DataError(
+                f"{name} has a level for every row, so it cannot be told from the noise. "
+                "Remove it, or group the rows more coarsely."
+            )
+        for other in others:
+            if other is self:
+                continue
+            nested = connected_sets(self, other)[0] == self.n_levels
+            if nested and not other.shrunk:
+                raise DataError(
+                    f"{name} is absorbed by the effects of {other.label}: it does not vary "
+                    "within their levels. Remove one of them from the formula."
+                )
+            if nested and other.n_levels == self.n_levels:
+                raise DataError(
+                    f"{name} and re({other.label}) group the rows alike. Remove one of them."
+                )
+        return []
