@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import chdtrc
 
-from .design import Design
+from .arrays import Array
+from .design import Design, Shape
 from .loss import SmoothedLoss
 from .noise import BANDWIDTH_RATE
 from .pilot import Pilot
@@ -30,21 +33,36 @@ def paper_bandwidth(design: Design) -> float:
     return float(((basis_size + design.n_scalars) / design.n) ** BANDWIDTH_RATE)
 
 
-def _spread_signal(pilot: Pilot) -> float:
-    """Estimate n times the variance of log spread that the covariates explain."""
-    design, resid = pilot.quadratic.design, pilot.resid
+@dataclass(frozen=True)
+class Spread:
+    """How the logarithm of the noise's spread follows the columns.
+
+    ``signal`` is n times the variance of it that they explain, beyond what chance gives.
+    """
+
+    slopes: Array
+    signal: float
+    pvalue: float
+
+
+def spread_slopes(design: Design, shapes: Sequence[Shape], resid: Array) -> Spread:
+    """Regress the residuals' distances from their median on the columns."""
     distance = np.abs(resid - design.quantile(resid, 0.5))
     cap = design.quantile(distance, DISTANCE_CAP)
     response = design.mean(np.where(distance < cap, distance, 0.0))
     if response <= 0:
-        return 0.0
+        return Spread(np.zeros(design.size), 0.0, 1.0)
     distance = np.minimum(distance, cap)
     distance -= design.mean(distance)
-    moments = design.target(np.zeros_like(pilot.solution.coef), design.moment(distance))
-    explained = moments @ design.solve(pilot.shapes, moments)
-    slopes = design.degrees_of_freedom(pilot.shapes).sum() - (0 if design.level_codes else 1)
-    by_chance = design.mean(distance**2) * slopes
-    return max(design.effective_n * explained - by_chance, 0.0) / response**2
+    step = design.moment(distance)
+    moments = design.target(np.zeros_like(step), step)
+    slopes = design.solve(shapes, moments)
+    explained, variance = design.effective_n * (moments @ slopes), design.mean(distance**2)
+    # The distances are centred, so an intercept has nothing to explain.
+    degrees = design.degrees_of_freedom(shapes).sum() - (0 if design.level_codes else 1)
+    pvalue = chdtrc(degrees, explained / variance) if min(degrees, variance) > 0 else 1.0
+    signal = max(explained - variance * degrees, 0.0) / response**2
+    return Spread(slopes / response, signal, float(pvalue))
 
 
 def choose_loss(pilot: Pilot) -> SmoothedLoss:
@@ -62,7 +80,8 @@ def choose_loss(pilot: Pilot) -> SmoothedLoss:
     response = abs(design.mean(resid * probe.curvature(resid)))
     ratio = np.hypot(noise.scale, probe.width) / np.hypot(noise.scale, loss.width)
     response *= (loss.width / probe.width) ** 2 * ratio**2
-    bias = response * np.sqrt(_spread_signal(pilot) / noise.variance)
+    signal = spread_slopes(design, pilot.shapes, pilot.resid).signal
+    bias = response * np.sqrt(signal / noise.variance)
     if bias <= TOLERATED_BIAS:
         return loss
     # Where the spread clearly varies, a finite sample biases slopes the same way as

@@ -12,6 +12,7 @@ from .bic import select_by_bic
 from .design import Design, Shape
 from .folding import fold
 from .fscad import FunctionalScad, shrink
+from .incidental import find_correction, shifted
 from .intercepts import Levels, PanelFit
 from .loss import SmoothedLoss
 from .panel import PanelDesign
@@ -247,6 +248,9 @@ def estimate(start: Start, q: float, settings: Settings) -> Estimate:
     curvature = pilot.noise.curvature_of(loss)
     units = smoothing_units(design, curvature, settings.standardize)
     choices = read_choices(pilot, settings, curvature, units)
+    wanted = settings.bandwidth is None if settings.debias is None else settings.debias
+    correction = find_correction(start, pilot, loss, wanted, settings.seed)
+    pilot = shifted(pilot, correction.shift)
     selections, converged = _select(pilot, loss, choices, settings)
     shapes = [selection.shape for selection in selections]
     solution = solve(pilot, loss, shapes)
@@ -254,7 +258,8 @@ def estimate(start: Start, q: float, settings: Settings) -> Estimate:
     converged = converged and solution.converged
     panel = None
     if isinstance(design, PanelDesign):
-        panel = PanelFit(design, coef, resid, pilot.quadratic.precision)
+        precision, debiased = pilot.quadratic.precision, correction.shift is not None
+        panel = PanelFit(design, coef, resid, precision, debiased, correction.doubts)
         pilot, solution = fold(pilot, solution, loss, shapes)
         coef = coef[: design.size]
         resid = _working_residuals(pilot.quadratic.design, solution, coef)

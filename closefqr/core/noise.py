@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from .arrays import NORMAL_DECILE_RANGE, Array, quantile
 from .design import Design
 from .loss import KERNEL_SD, Kernel, SmoothedLoss, normal_density
+from .panel import PanelDesign
 
 #: The pilot kernel's width is BANDWIDTH_CONSTANT * scale * n ** -0.4. This is the paper's
 #: rule for about 43 coefficients, put in the units of the noise. Levels' intercepts add to them.
@@ -31,6 +32,8 @@ LEAST_SCORE_GAP = 1e-3
 MIN_VARIANCE = 0.25
 #: Leaving out a row is a first-order step, trusted up to this leverage.
 MAX_LEVERAGE = 0.8
+#: A scale read from the kernel changes by at most this factor, since the kernel may be empty.
+MAX_CHANGE = 2.0
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,28 @@ def describe(design: Design, resid: Array, q: float, kernel: Kernel) -> Noise:
     slope = loss.slope(resid)
     variance = design.mean((slope - design.mean(slope)) ** 2)
     variance = max(variance, MIN_VARIANCE * q * (1 - q))
+    return Noise(scale, loss, mean_curvature(scale, loss), variance)
+
+
+def describe_short(design: PanelDesign, resid: Array, before: Noise) -> Noise:
+    """Describe the noise as the slopes feel it, when each level has few rows near the fit.
+
+    Leaving out one of those is no small step, so the residuals are taken as the levels left
+    them. The curvature and variance are those of the loss with the levels eliminated.
+    """
+    loss = before.loss
+    kept = max(1.0 - design.mean(design.level_leverage), 1.0 - MAX_LEVERAGE)
+    density = design.mean(design.slope_density(loss.curvature(resid), before.curvature)) / kept
+    ratio = np.clip(
+        before.curvature / max(density, np.finfo(float).tiny), 1 / MAX_CHANGE, MAX_CHANGE
+    )
+    scale = max(
+        before.scale * ratio, MIN_LOCAL_SCALE * design.spread(resid), MIN_SCALE * design.y_scale
+    )
+    slope = loss.slope(resid)
+    variance = design.mean((slope - design.mean(slope)) ** 2) / kept
+    variance = max(variance, MIN_VARIANCE * loss.q * (1 - loss.q))
+    loss = default_loss(design, scale, loss.q, loss.kernel)
     return Noise(scale, loss, mean_curvature(scale, loss), variance)
 
 

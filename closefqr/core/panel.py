@@ -111,6 +111,15 @@ class PanelDesign(Design):
         """Whether there is a variance of intercepts to tune."""
         return bool(self.shrunk.any())
 
+    def rows_beyond(self, q: float) -> float:
+        """Return the number of rows beyond a quantile, for each of the levels' degrees."""
+        return min(q, 1 - q) * self.n / max(self.level_degrees, 1.0)
+
+    def slope_density(self, kernel: Array, curvature: float) -> Array:
+        """Return the part of each row's curvature that its own levels leave to the slopes."""
+        ridge = curvature * self.factors.by_level(self.penalties)
+        return kernel * (1 - LevelSystem(self.factors, self.row_weights * kernel, ridge).leverages)
+
     def column_variances(self) -> Array:
         """Return the mean square of each centred column, before anything was absorbed."""
         return self.whole_gram.diagonal() + self.absorbed

@@ -11,7 +11,7 @@ from .arrays import Array
 from .design import Design, Shape
 from .evidence import Quadratic, smoothing_for
 from .loss import Kernel, SmoothedLoss
-from .noise import MAX_LEVERAGE, MIN_SCALE, Noise, describe, left_out
+from .noise import MAX_LEVERAGE, MIN_SCALE, Noise, describe, describe_short, left_out
 from .panel import PanelDesign
 from .solver import ROUGH, Solution, fit_shapes, rough
 
@@ -26,6 +26,8 @@ FEWEST_DEGREES = 1.5
 MAX_ROUNDS = 8
 #: The rounds end when the scale of the noise changes by less than this share.
 SETTLED = 0.04
+#: A panel is short if a level has fewer rows than this beyond the quantile.
+SHORT_PANEL = 5.0
 
 
 @dataclass(frozen=True)
@@ -109,9 +111,9 @@ def warm_start(design: Design) -> Start:
     return Start(model, shapes, coef, resid)
 
 
-def _leverage(design: Design, shapes: Sequence[Shape]) -> Array | float:
-    """Return each row's leverage, with that of the columns shared out evenly."""
-    return design.degrees_of_freedom(shapes).sum() / design.n + design.level_leverage
+def _leverage(design: Design, shapes: Sequence[Shape]) -> float:
+    """Return the mean leverage that the columns give a row."""
+    return float(design.degrees_of_freedom(shapes).sum() / design.n)
 
 
 def fit_pilot(start: Start, q: float, kernel: Kernel) -> Pilot:
@@ -122,7 +124,9 @@ def fit_pilot(start: Start, q: float, kernel: Kernel) -> Pilot:
     if design.unit is not None:
         coef = coef + shift * design.unit
     leverage = _leverage(design, shapes)
-    unshrunk = (start.resid - shift) / (1.0 - np.minimum(leverage, MAX_LEVERAGE))
+    unshrunk = (start.resid - shift) / (
+        1.0 - np.minimum(leverage + design.level_leverage, MAX_LEVERAGE)
+    )
     noise = describe(design, unshrunk, q, kernel)
     tunable = bool(shapes) or (isinstance(design, PanelDesign) and design.has_variances)
     for round_ in range(1, MAX_ROUNDS + 1):
@@ -132,8 +136,12 @@ def fit_pilot(start: Start, q: float, kernel: Kernel) -> Pilot:
         tolerance = ROUGH if exploring else rough(design)
         solution = fit_shapes(design, loss, noise.curvature, shapes, coef, tolerance)
         coef = solution.coef
-        resid = left_out(design.residuals(coef), loss, noise.curvature, leverage)
-        noise = describe(design, resid, q, kernel)
+        fitted = design.residuals(coef)
+        resid = left_out(fitted, loss, noise.curvature, leverage + design.level_leverage)
+        if isinstance(design, PanelDesign) and design.rows_beyond(q) < SHORT_PANEL:
+            noise = describe_short(design, left_out(fitted, loss, noise.curvature, leverage), noise)
+        else:
+            noise = describe(design, resid, q, kernel)
         step = -solution.gradient / noise.curvature
         precision = design.effective_n * noise.curvature**2 / noise.variance
         quadratic = replace(quadratic, target=design.target(coef, step), precision=precision)
