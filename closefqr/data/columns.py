@@ -3,20 +3,69 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from unicodedata import normalize
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from .._messages import warn
+from .._zones import zone_name
 from ..core.arrays import Array
-from ..errors import DataError
-from .numbers import mostly_numbers, to_numbers
+from ..errors import DataError, DataWarning
+from .codes import Extremes, warn_of_codes
+from .dates import read_dates
+from .grid import in_zone
+from .keys import tidy
+from .labels import read_column
+from .numbers import Mark, decimal_mark, holds_numbers, is_missing_text, to_numbers
+from .reader import Hints
 from .samples import holds_cells
 
 #: Text with more distinct values than this must be declared categorical with C() if it
 #: is full of digits or nearly unique: it is more likely a measurement, a date or an id.
 MANY_LEVELS = 20
+_MEASUREMENT = r"\W{0,2}\d[\d\W]*\D{0,5}"
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How a column was written in the training data, so that new data are read alike.
+
+    Attributes
+    ----------
+    decimal, day_first
+        The decimal mark of numbers, and the order of day and month, that came as text.
+    zoned, zone
+        Whether dates had a time zone, and its name.
+    usual
+        The range of numbers, against which a code such as -9999 stands out.
+    """
+
+    decimal: Mark | None = None
+    day_first: bool | None = None
+    zoned: bool = False
+    zone: str | None = None
+    usual: tuple[float, float] | None = None
+
+
+def _kind_of_text(column: pd.Series, name: str) -> str:
+    if holds_numbers(column):
+        return "number"
+    levels = column.dropna().astype(str).drop_duplicates()
+    if len(levels) <= MANY_LEVELS:
+        return "category"
+    measured = levels.str.fullmatch(_MEASUREMENT).mean() > 0.5
+    if not measured and len(levels) <= len(column) / 2:
+        return "category"
+    texts = [level.strip() for level in levels if not is_missing_text(level)]
+    if read_dates(texts, f"The column {name!r}"):
+        return "date"
+    raise DataError(
+        f"The column {name!r} is text with {len(levels):,} different values, such as "
+        f"{levels.iloc[0]!r}, and each would become a dummy. Convert it to numbers, "
+        f"or write C({name}) if they are categories."
+    )
 
 
 def kind_of(column: pd.Series, name: str, declared: bool = False) -> str:
@@ -32,58 +81,88 @@ def kind_of(column: pd.Series, name: str, declared: bool = False) -> str:
         return "date"
     if types.is_numeric_dtype(column) or inferred in ("integer", "floating", "decimal"):
         return "integer" if column.dtype.kind in "iu" or inferred == "integer" else "number"
-    if declared:
-        return "category"
-    if mostly_numbers(column):
-        return "number"
-    levels = column.dropna().astype(str).drop_duplicates()
-    if len(levels) > MANY_LEVELS:
-        measured = levels.str.fullmatch(r"\W{0,2}\d[\d\W]*\D{0,5}").mean() > 0.5
-        if measured or len(levels) > len(column) / 2:
-            raise DataError(
-                f"The column {name!r} is text with {len(levels):,} different values, such as "
-                f"{levels.iloc[0]!r}, and each would become a dummy. Convert it to numbers, "
-                f"or write C({name}) if they are categories."
-            )
-    return "category"
+    return "category" if declared else _kind_of_text(column, name)
 
 
-def _category(column: pd.Series) -> pd.Series:
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column
-    codes, levels = pd.factorize(column)
-    tidy = [
-        normalize("NFC", level).strip() or None if isinstance(level, str) else level
-        for level in levels
-    ]
-    return pd.Series(pd.Series([*tidy, None], dtype=object).to_numpy()[codes], dtype=object)
+def _dates(column: pd.Series, name: str, day_first: bool | None) -> tuple[pd.Series, bool | None]:
+    """Return a column of dates or durations, and the order of day and month in its text."""
+    if column.dtype.kind == "m":
+        return pd.Series(pd.to_timedelta(column.tolist()), column.index), None
+    if column.dtype.kind == "M" and not isinstance(column.dtype, pd.ArrowDtype):
+        return column, None
+    if column.isna().all():
+        return pd.Series(pd.NaT, column.index, "datetime64[ns]"), None
+    codes, reading = read_column(column, f"The column {name!r}", Hints(True, day_first))
+    if reading.dates is None:
+        raise DataError(f"The column {name!r} held dates in the fit, but is now {column.dtype}.")
+    dates = reading.dates.instants.take(codes, fill_value=pd.NaT)
+    return pd.Series(dates, column.index), reading.day_first
 
 
-def _expect(column: pd.Series, name: str, kind: str) -> None:
-    """Refuse a column of new data that is not of the kind that was fitted."""
-    if column.isna().all() or kind == "category":
-        return  # a level of the wrong kind is refused later, as one never seen
+def spelling_of(column: pd.Series, name: str, kind: str) -> Spelling:
+    """Note how a column of the training data is written."""
+    if kind == "date":
+        dates, day_first = _dates(column, name, None)
+        zone = getattr(dates.dtype, "tz", None)
+        return Spelling(day_first=day_first, zoned=zone is not None, zone=zone_name(zone))
+    if kind not in ("number", "integer"):
+        return Spelling()
+    extremes = Extremes()
+    extremes.see(to_numbers(column, f"The column {name!r}"))
+    usual = (extremes.low, extremes.high)
+    return Spelling(decimal_mark(column), usual=usual if np.isfinite(usual).all() else None)
+
+
+def _in_fitted_zone(dates: pd.Series, name: str, spelling: Spelling) -> pd.Series:
+    if dates.dtype.kind != "M":
+        return dates
+    if spelling.zone is not None:
+        return pd.Series(in_zone(pd.DatetimeIndex(dates), spelling.zone, f"The column {name!r}"))
+    if spelling.zoned or dates.dt.tz is None:
+        return dates
+    warn(
+        f"The column {name!r} had no time zone in the fit, and is now in {dates.dt.tz}. Its local "
+        "times are used; call .dt.tz_localize(None) on it to confirm that.",
+        DataWarning,
+    )
+    return dates.dt.tz_localize(None)
+
+
+def _refuse_dates(column: pd.Series, name: str, kind: str) -> None:
+    """Refuse new data that hold dates where the fit had numbers."""
     plain = column.astype(object) if isinstance(column.dtype, pd.CategoricalDtype) else column
-    if (kind_of(plain, name) == "date") != (kind == "date"):
+    if not column.isna().all() and kind_of(plain, name) == "date":
         raise DataError(f"The column {name!r} held {kind}s in the fit, but is now {column.dtype}.")
 
 
-def clean(column: pd.Series, name: str, kind: str, new: bool = False) -> pd.Series:
-    """Return a column of the given kind with a fresh index, and NaN where missing."""
-    column = column.reset_index(drop=True)
-    if new:
-        _expect(column, name, kind)
+def clean(
+    column: pd.Series, name: str, kind: str, new: bool = False, spelling: Spelling | None = None
+) -> pd.Series:
+    """Return a column of the given kind with a fresh index, and NaN where missing.
+
+    ``new`` data are read with the ``spelling`` of the fit. A category of the wrong kind is
+    refused later, as one never seen.
+    """
+    column, known = column.reset_index(drop=True), spelling or Spelling()
     if kind == "category":
-        return _category(column)
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            return column
+        return tidy(column.astype(object).where(column.notna(), None))
     if kind == "date":
-        return (
-            column
-            if isinstance(column.dtype, np.dtype) and column.dtype.kind == "m"
-            else pd.to_datetime(column)
-        )
-    if kind == "integer" and column.dtype.kind in "iu" and not column.hasnans:
+        dates, _ = _dates(column, name, known.day_first)
+        return dates if spelling is None else _in_fitted_zone(dates, name, spelling)
+    if new:
+        _refuse_dates(column, name, kind)
+    numbers = to_numbers(column, f"The column {name!r}", known.decimal)
+    warn_of_codes(numbers, f"The column {name!r}", known.usual)
+    fits_int64 = column.dtype.kind in "iu" and np.abs(numbers).max(initial=0) < 2**63
+    if kind == "integer" and fits_int64:
         return column.astype("int64")
-    return pd.Series(to_numbers(column, f"The column {name!r}"))
+    return pd.Series(numbers)
+
+
+def _holds_whole_numbers(column: pd.Series) -> bool:
+    return column.dtype.kind == "f" and ((column % 1 == 0) & (column.abs() < 2**63)).all()
 
 
 def complete_frame(
@@ -97,7 +176,7 @@ def complete_frame(
             column = column.cat.remove_unused_categories()
         elif kinds[name] == "boolean" and column.isin([0, 1]).all():
             column = column.astype(bool)
-        elif kinds[name] == "integer" and column.dtype.kind == "f" and (column % 1 == 0).all():
+        elif kinds[name] == "integer" and _holds_whole_numbers(column):
             column = column.astype("int64")
         plain[name] = column
     return pd.DataFrame(plain, index=pd.RangeIndex(int(keep.sum())), copy=False)

@@ -10,6 +10,7 @@ import numpy as np
 from .._messages import count, warn
 from ..core.arrays import Array
 from ..errors import DataError, DataWarning
+from .codes import warn_of_codes
 from .curves import CurveSpec
 from .numbers import to_numbers
 from .source import Source, Survey
@@ -25,6 +26,7 @@ def read_weights(source: Source, weights: Any) -> Array | None:
     values = to_numbers(source.per_row(weights, "weights"), "weights")
     if len(bad := values[(values < 0) | np.isinf(values)]):
         raise DataError(f"weights must be finite and not negative, but hold {bad[0]}.")
+    warn_of_codes(values, "weights")
     return values
 
 

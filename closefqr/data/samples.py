@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-import re
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._messages import suggest
 from ..core.arrays import Array
 from ..errors import DataError
-from .grid import Axis, read_points
-from .numbers import to_numbers
-from .table import Table, align, as_table, clean_label, library, unknown_name
-from .wide import find_family, stems
+from .absent import no_such_curve
+from .clock import Clock
+from .codes import Extremes
+from .frames import foreign_columns, is_pandas, is_xarray
+from .matching import match_rows
+from .numbers import Mark, decimal_mark, to_numbers
+from .table import Table, as_table, clean_label
+from .wide import find_family, has_family
+
+_ONE_GRID = (
+    "Each row needs the same sampling points; closefqr.curves_from_long puts curves on one grid."
+)
 
 
 @dataclass(frozen=True)
@@ -27,37 +34,87 @@ class Samples:
     values
         A frame, a matrix, or a vector of array cells.
     positions
-        The columns of ``values`` that hold the curve.
-    points, axis
-        The sampling points that the labels give, if they give any.
+        The columns of ``values`` that hold the curve, in the order in which they stand.
+    marks
+        What each column's label says of its sampling point, if they have labels.
     labels
-        The labels of the columns, if they have any.
+        Those labels in full, as text.
     columns
         The columns of the data that the curve takes up.
+    wide
+        Whether the marks are the suffixes of wide columns.
+    doubts
+        What to warn of when the samples are used.
+    decimal
+        The decimal mark that values written as text had in the fit.
+    clock, no_history
+        For lags: how time is counted, and the rows whose lags reach before their series.
     """
 
     name: str
     values: Any
     positions: Array
-    points: Array | None = None
-    axis: Axis = field(default_factory=Axis)
+    marks: pd.Index | None = None
     labels: tuple[str, ...] | None = None
     columns: tuple[str, ...] = ()
+    wide: bool = False
+    doubts: tuple[str, ...] = ()
+    decimal: Mark | None = None
+    clock: Clock | None = None
+    no_history: Array | None = None
 
-    def read(self, rows: slice | Array, which: Array) -> Array:
-        """Return these rows as floats, at the sampling points in positions ``which``."""
-        what, wanted = f"The curve {self.name!r}", self.positions[which]
+    @property
+    def what(self) -> str:
+        """The curve, as a message names it."""
+        return f"The curve {self.name!r}"
+
+    def read(self, rows: slice | Array, which: Array, extremes: Extremes | None = None) -> Array:
+        """Return these rows as floats, at the sampling points in positions ``which``.
+
+        ``extremes`` is shown the values as they stand in the data.
+        """
+        numbers = to_numbers(self.cells(rows, which), self.what, self.decimal)
+        if extremes is not None:
+            extremes.see(numbers)
+        return numbers
+
+    def cells(self, rows: slice | Array, which: Array) -> Any:
+        """Return these rows as they are stored, at the points in positions ``which``."""
+        wanted = self.positions[which]
         consecutive = (np.diff(wanted) == 1).all()
         columns = slice(wanted[0], wanted[-1] + 1) if consecutive else wanted
         if isinstance(self.values, pd.DataFrame):
             # Rows come first, because pandas 2 copies the columns that it selects.
-            return to_numbers(self.values.iloc[rows].iloc[:, columns], what)
+            return self.values.iloc[rows].iloc[:, columns]
         values = self.values[rows]
         if values.ndim == 1:
             gap = np.full(len(self.positions), np.nan)
             cells = [_unmasked(cell) if _is_cell(cell) else gap for cell in values]
-            values = np.array(cells).reshape(len(cells), -1) if cells else gap[None, :][:0]
-        return to_numbers(values[:, columns], what)
+            values = np.array(cells).reshape(len(cells), len(gap))
+        return values[:, columns]
+
+    def decimal_mark(self) -> Mark | None:
+        """Return the decimal mark of the values that are written as text, if any shows one."""
+        values = self.values
+        if isinstance(values, pd.DataFrame):
+            is_text = np.array([dtype.kind in "OU" for dtype in values.dtypes])[self.positions]
+            if not is_text.any():
+                return None
+            return decimal_mark(values.iloc[:, self.positions[is_text]].to_numpy(dtype=object))
+        if values.ndim == 1:
+            first = next(filter(_is_cell, values), ())
+            if not any(isinstance(value, str) for value in first):
+                return None
+            values = self.cells(slice(None), np.arange(len(self.positions)))
+        return decimal_mark(values)
+
+    def with_decimal(self, mark: Mark | None) -> Samples:
+        """Return the same samples, to be read with this decimal mark."""
+        return replace(self, decimal=mark)
+
+
+#: Finds a curve's samples in a table. It runs on each partition of a Dask data frame.
+Finder = Callable[[Table], Samples]
 
 
 def _is_cell(value: Any) -> bool:
@@ -76,6 +133,18 @@ def holds_cells(column: pd.Series) -> bool:
     return bool(len(present)) and _is_cell(column.iloc[present[0]])
 
 
+def _only_counts(index: pd.Index) -> bool:
+    """Whether an index is the one that an array is given for lack of labels."""
+    return index.name != "lag" and index.equals(pd.RangeIndex(len(index)))
+
+
+def _labelled(samples: Samples, marks: pd.Index) -> Samples:
+    labels = tuple(map(clean_label, marks))
+    if marks.inferred_type == "string":
+        marks = pd.Index(labels, dtype=object, name=marks.name)
+    return replace(samples, marks=marks, labels=labels)
+
+
 def _from_cells(name: str, cells: Array, columns: tuple[str, ...] = ()) -> Samples:
     shapes: dict[tuple[int, ...], int] = {}
     for row, cell in enumerate(cells):
@@ -86,106 +155,91 @@ def _from_cells(name: str, cells: Array, columns: tuple[str, ...] = ()) -> Sampl
     if len(shapes) != 1 or len(next(iter(shapes))) != 1:
         found = " and ".join(f"{shape} in row {row}" for shape, row in list(shapes.items())[:2])
         raise DataError(
-            f"The curve {name!r} is ragged or not flat: its arrays have the shape {found or '()'}. "
-            "Each row needs the same sampling points; closefqr.curves_from_long puts curves "
-            "on one grid."
+            f"The curve {name!r} is ragged or not flat: its arrays have the shape "
+            f"{found or '()'}. {_ONE_GRID}"
         )
+    samples = Samples(name, cells, np.arange(next(iter(shapes))[0]), columns=columns)
     indexes = [cell.index for cell in cells if isinstance(cell, pd.Series)]
     if not all(index.equals(indexes[0]) for index in indexes):
         raise DataError(
-            f"The cells of the curve {name!r} are series with different indexes. Each row needs "
-            "the same sampling points; closefqr.curves_from_long puts curves on one grid."
+            f"The cells of the curve {name!r} are series with different indexes. {_ONE_GRID}"
         )
-    return Samples(name, cells, np.arange(next(iter(shapes))[0]), columns=columns)
+    return samples if not indexes or _only_counts(indexes[0]) else _labelled(samples, indexes[0])
 
 
-def _from_matrix(name: str, values: Any, index: pd.Index) -> Samples:
-    what = f"the curve {name!r}"
-    labelled = isinstance(values, pd.DataFrame | pd.Series)
-    if library(values) == "polars" and hasattr(values, "columns"):
-        values = as_table(values).frame
-    elif isinstance(values, list | tuple):
+def _as_rows(values: Any, frame: pd.DataFrame) -> Any:
+    """Return what holds curves in a form that has a row for each: a frame, an array or cells."""
+    if foreign_columns(values) is not None:
+        columns = as_table(values).frame
+        return columns.set_axis(frame.index) if len(columns) == len(frame) else columns
+    if isinstance(values, list | tuple):
         values = pd.Series(values, dtype=object).to_numpy()
-        if len(index) == 1 and not any(map(_is_cell, values)):
-            values = values[None, :]
-    elif not labelled:
-        values = align(values, index, what)
-        values = values if np.ma.isMaskedArray(values) else np.asarray(values)
-        if values.ndim == 1 and values.dtype != object and len(index) == 1:
-            values = values[None, :]
-    if values.ndim == 2 and len(values) != len(index) == values.shape[1]:
-        transposed = not labelled or not index.isin(values.index).all()
-        if transposed:
+    if len(frame) != 1 or getattr(values, "ndim", None) != 1 or any(map(_is_cell, values)):
+        return values
+    # One observation's curve, as frame.loc[label] gives it.
+    values = values.to_pandas() if is_xarray(values) else values
+    if isinstance(values, pd.Series):
+        return values.to_frame().T.set_axis(frame.index)
+    return values[None, :]
+
+
+def _from_matrix(name: str, given: Any, frame: pd.DataFrame) -> Samples:
+    values, n_rows = _as_rows(given, frame), len(frame)
+    shape = getattr(values, "shape", ())
+    if len(shape) == 2 and shape[0] != n_rows and shape[-1] == n_rows:
+        has_keys = is_pandas(values) and (values.index.name or frame.index.isin(values.index).all())
+        if not has_keys or values.columns.equals(frame.index):
             raise DataError(
-                f"The curve {name!r} has the shape {values.shape} for {len(index):,} rows. It "
-                "looks transposed: it needs a row for each observation, so pass its .T."
+                f"The curve {name!r} has the shape {shape} for {n_rows:,} rows. It looks "
+                "transposed: it needs a row for each observation, so pass its .T."
             )
-    if labelled:
-        values = align(values, index, what)
-    if values.ndim not in (1, 2) or len(values) != len(index):
+    values = match_rows(values, frame, f"the curve {name!r}")
+    if not is_pandas(values) and not np.ma.isMaskedArray(values):
+        values = np.asarray(values)
+    if values.ndim not in (1, 2) or len(values) != n_rows:
         raise DataError(
-            f"The curve {name!r} needs a row for each of the {len(index):,} observations and "
+            f"The curve {name!r} needs a row for each of the {n_rows:,} observations and "
             f"a column for each sampling point, but has the shape {values.shape}."
         )
     if values.ndim == 1:
         return _from_cells(name, np.asarray(values))
-    positions = np.arange(values.shape[1])
+    samples = Samples(name, values, np.arange(values.shape[1]))
     if not isinstance(values, pd.DataFrame):
-        return Samples(name, values, positions)
-    labels = tuple(map(clean_label, values.columns))
-    points, axis = read_points(values.columns) or (None, Axis())
-    if points is None and len(family := find_family(name, list(labels))) == len(labels):
-        points, axis = read_points(list(family.values())) or (None, Axis())
-    return Samples(name, values, positions, points, axis, labels)
+        return samples
+    if is_xarray(given) and given.dims[-1] not in given.indexes and _only_counts(values.columns):
+        return samples
+    return _labelled(samples, values.columns)
 
 
-def _from_family(name: str, frame: pd.DataFrame, family: dict[int, str]) -> Samples:
-    found = read_points(list(family.values()))
-    if found is None:
-        raise DataError(
-            f"The suffixes of the columns of {name!r} are not all numbers or all valid dates."
-        )
-    order = np.argsort(found[0], kind="stable")
-    positions = np.array(list(family))[order]
-    labels = tuple(frame.columns[positions])
-    return Samples(name, frame, positions, found[0][order], found[1], labels, labels)
+def _has_cells(name: str, table: Table) -> bool:
+    return name in table.frame.columns and holds_cells(table.column(name))
+
+
+def has_curve(name: str, table: Table) -> bool:
+    """Whether a table has an entry in ``curves=``, a column of arrays or wide columns."""
+    frame = table.frame
+    cells = list(frame.columns).count(name) == 1 and _has_cells(name, table)
+    return name in table.matrices or cells or has_family(name, frame.columns)
 
 
 def find_samples(name: str, table: Table) -> Samples:
     """Look for a curve in ``curves=``, then in a column of arrays or in wide columns."""
     frame = table.frame
-    if name in table.matrices:
-        own = tuple(c for c in frame.columns if c == name and holds_cells(frame[c]))
-        samples = _from_matrix(name, table.matrices[name], table.keys_for(table.matrices[name]))
-        family = find_family(name, list(frame.columns))
-        return replace(samples, columns=own + tuple(frame.columns[list(family)]))
     family = find_family(name, list(frame.columns))
-    if name in frame.columns and holds_cells(table.column(name)):
-        if family:
-            raise DataError(
-                f"The curve {name!r} is ambiguous: it is both a column of arrays and the "
-                f"columns {frame.columns[min(family)]!r}, ... Rename or drop one of them."
-            )
-        return _from_cells(name, frame[name].to_numpy(), (name,))
-    if family:
-        return _from_family(name, frame, family)
-    if name in frame.columns:
-        if frame.empty:
-            raise DataError(
-                f"The column {name!r} has no rows to read arrays from. With Dask, a curve must "
-                f"be in wide columns: {name}_1, {name}_2, ..."
-            )
-        if frame[name].isna().all():
-            return Samples(name, frame[name].to_numpy(), np.arange(0), columns=(name,))
+    wide = () if family is None else tuple(frame.columns[family.positions])
+    cells = (name,) if _has_cells(name, table) else ()
+    if name in table.matrices:
+        return replace(_from_matrix(name, table.matrices[name], frame), columns=cells + wide)
+    if cells and wide:
         raise DataError(
-            f"f({name}) needs a curve, but the column {name!r} holds single values such as "
-            f"{repr(frame[name].dropna().iloc[0])[:40]}. Its cells must be arrays or lists."
+            f"The curve {name!r} is ambiguous: it is both a column of arrays and the "
+            f"columns {wide[0]!r}, ... Rename or drop one of them."
         )
-    known = [*stems(frame.columns), *table.matrices]
-    hint = suggest(name, known) if len(frame.columns) > 3 else ""
-    if len(near := [c for c in frame.columns if re.match(rf"{re.escape(name)}[\W_]?\d", c)]) > 1:
-        hint = f" Columns such as {near[0]!r} must end in a plain number or a date."
-    raise DataError(
-        f"There is no curve {name!r}: no columns {name}_1, {name}_2, ..., no column of arrays "
-        f"and no entry in curves=.{hint or unknown_name(name, frame.columns, known)}"
-    )
+    if cells:
+        return _from_cells(name, frame[name].to_numpy(), cells)
+    if family is not None:
+        marks, positions = pd.Index(family.suffixes, dtype=object), np.array(family.positions)
+        return Samples(name, frame, positions, marks, wide, wide, True, family.doubts)
+    if name in frame.columns and len(frame) and frame[name].isna().all():
+        return Samples(name, frame[name].to_numpy(), np.arange(0), columns=(name,))
+    raise no_such_curve(name, table)

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
 from ..core.rows import Block, LocalRows, Rows, cut
-from .curves import Projector
+from .codes import Extremes
+from .curves import CurveOptions, CurveSpec
 from .layout import Layout, chunks
-from .samples import Samples, find_samples
+from .projection import Projector
+from .samples import Finder, Samples, find_samples
+from .specify import specify
 from .table import Table
 
 #: Curves kept for plotting.
@@ -30,38 +34,48 @@ class Survey:
         The scalar columns that were asked for.
     gaps, filled
         For each row and curve, whether it is unusable, and how many values were filled.
-    examples
-        For each curve, a few rows on its grid.
+    no_history
+        The rows whose lags reach before the start of their series. They have gaps too.
+    examples, extremes
+        For each curve, a few rows on its grid, and the ends of its range.
     """
 
     table: Table
     gaps: Array
     filled: Array
+    no_history: Array
     examples: list[Array]
+    extremes: list[Extremes]
 
 
 #: For each run of rows, each curve's integrals.
 Projected = list[list[Array]]
+#: How to find each curve in a table, and how to project it.
+Plan = Sequence[tuple[Finder, Projector]]
 
 
-def survey_table(
-    table: Table, projectors: Sequence[Projector], examples: int = EXAMPLES
-) -> tuple[Survey, Projected]:
+def survey_table(table: Table, plan: Plan, examples: int = EXAMPLES) -> tuple[Survey, Projected]:
     """Project every curve of a table, once."""
     n = len(table.frame)
-    samples = [find_samples(projector.name, table) for projector in projectors]
-    pairs = list(zip(projectors, samples, strict=True))
-    gaps, filled = np.zeros((n, len(pairs)), dtype=bool), np.zeros((n, len(pairs)), dtype=np.int32)
+    samples = [find(table).with_decimal(projector.spec.decimal) for find, projector in plan]
+    curves = [(projector, found) for (_, projector), found in zip(plan, samples, strict=True)]
+    gaps, filled = np.zeros((n, len(plan)), dtype=bool), np.zeros((n, len(plan)), dtype=np.int32)
+    extremes = [Extremes() for _ in plan]
     projected: Projected = []
     for rows in chunks(n, samples):
         projected.append([])
-        for i, (projector, found) in enumerate(pairs):
-            integrals, filled[rows, i] = projector(found, rows)
+        for i, (projector, found) in enumerate(curves):
+            integrals, filled[rows, i] = projector(found, rows, extremes[i])
             gaps[rows, i] = np.isnan(integrals[:, 0])
             projected[-1].append(integrals)
+    no_history = np.zeros(n, dtype=bool)
+    for found in samples:
+        if found.no_history is not None:
+            no_history |= found.no_history
     spaced = np.linspace(0, n - 1, min(examples, n)).astype(int)
-    shown = [found.read(spaced, projector.which) for projector, found in pairs]
-    return Survey(without_curves(table, samples), gaps, filled, shown), projected
+    shown = [projector.examples(found, spaced) for projector, found in curves]
+    scalars = without_curves(table, samples)
+    return Survey(scalars, gaps, filled, no_history, shown, extremes), projected
 
 
 def without_curves(table: Table, samples: Sequence[Samples]) -> Table:
@@ -92,6 +106,21 @@ def make_blocks(
     return blocks
 
 
+def _movement(find: Finder, spec: CurveSpec, table: Table) -> Array:
+    """Return, for each point of a cycle, how far the curves move on to the next, in all."""
+    samples, order = find(table).with_decimal(spec.decimal), np.argsort(spec.points)
+    total = np.zeros(len(order))
+    for rows in chunks(len(table.frame), [samples]):
+        values = samples.read(rows, order)
+        with np.errstate(invalid="ignore"):
+            total += np.nansum(np.abs(np.roll(values, -1, axis=1) - values), axis=0)
+    return total
+
+
+def _given(samples: Samples, table: Table) -> Samples:
+    return samples
+
+
 class Source(ABC):
     """The training data.
 
@@ -106,8 +135,43 @@ class Source(ABC):
     header: Table
     n_rows: float
 
-    @abstractmethod
+    def read_curves(
+        self,
+        options: Sequence[CurveOptions],
+        finders: Sequence[Finder],
+        columns: Sequence[str],
+        interpolate: bool,
+    ) -> tuple[list[CurveSpec], Survey]:
+        """Specify and project the curves. The survey has at least the named scalar columns."""
+        plan = []
+        for own, find in zip(options, finders, strict=True):
+            samples = find(self.header)
+            if len(self.header.frame) == self.n_rows:
+                find = partial(_given, samples)  # the header is all the data
+            spec = specify(own, samples, self.n_rows, len(options))
+            if spec.periodic:
+                # Knots that start where the curves move most are the same wherever the
+                # cycle is cut, and in any units.
+                movement = self.total(partial(_movement, find, spec))
+                spec = replace(spec, anchor=float(spec.grid[movement.argmax()]))
+            plan.append((find, Projector(spec, spec.points, interpolate)))
+        survey = self.project(plan, columns)
+        specs = [projector.spec for _, projector in plan]
+        for spec, extremes in zip(specs, survey.extremes, strict=True):
+            extremes.warn_of_codes(f"The curve {spec.name!r}")
+        return specs, survey
+
     def survey(self, projectors: Sequence[Projector], columns: Sequence[str]) -> Survey:
+        """OLD NAME."""
+        plan = [(partial(find_samples, p.spec.name), p) for p in projectors]
+        return self.project(plan, columns)
+
+    @abstractmethod
+    def total(self, function: Callable[[Table], Array]) -> Array:
+        """Return the sum of a function over the parts of the data."""
+
+    @abstractmethod
+    def project(self, plan: Plan, columns: Sequence[str]) -> Survey:
         """Project the curves, and return at least the named scalar columns."""
 
     @abstractmethod
@@ -120,15 +184,18 @@ class Source(ABC):
 
 
 class MemorySource(Source):
-    """A table in this process. After the survey it lets go of the curves."""
+    """A table in this process. Once they are projected, it lets go of the curves."""
 
     def __init__(self, table: Table) -> None:
         self.header, self.n_rows = table, len(table.frame)
         self._projected: Projected = []
 
-    def survey(self, projectors: Sequence[Projector], columns: Sequence[str]) -> Survey:
-        survey, self._projected = survey_table(self.header, projectors)
-        if shared := [name for name in columns if name not in survey.table.frame]:
+    def total(self, function: Callable[[Table], Array]) -> Array:
+        return function(self.header)
+
+    def project(self, plan: Plan, columns: Sequence[str]) -> Survey:
+        survey, self._projected = survey_table(self.header, plan)
+        if shared := [name for name in dict.fromkeys(columns) if name not in survey.table.frame]:
             frames = [survey.table.frame, *(self.header.column(name) for name in shared)]
             survey = replace(survey, table=Table(pd.concat(frames, axis=1), {}))
         self.header = survey.table

@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from .._messages import suggest, warn
-from ..errors import DataError, DataWarning
+from ..errors import DataError, DataWarning, OptionError
+from .frames import foreign_column, foreign_columns, is_dask, is_pandas
+from .matching import match_rows
 
+#: A table of so few columns may be a file that was split at the wrong separator.
+FEW_COLUMNS = 3
 #: A byte-order mark, as it reads in UTF-8 and in Latin-1.
 _BYTE_ORDER_MARK = re.compile("^(?:\ufeff|\u00ef\u00bb\u00bf)")
 
 
 def library(value: Any) -> str:
-    """Return the top-level package that defines a value's type."""
+    """OLD NAME: use frames.is_pandas."""
     return type(value).__module__.partition(".")[0]
-
-
-def is_dask(value: Any) -> bool:
-    """Whether a value is one of Dask's lazy collections."""
-    return library(value) in ("dask", "dask_expr")
 
 
 def clean_label(label: Any) -> str:
@@ -38,7 +38,7 @@ def unknown_name(name: str, columns: Iterable[str], others: Iterable[str] = ()) 
     """Return what most likely explains why a name is not among the columns."""
     columns = list(columns)
     for separator in (";", "\t", "|", ","):
-        if 0 < len(columns) <= 3 and any(name in c and separator in c for c in columns):
+        if 0 < len(columns) <= FEW_COLUMNS and any(name in c and separator in c for c in columns):
             return (
                 f" The header {columns[0][:40]!r} was read as one column: "
                 f"read the file with sep={separator!r}."
@@ -70,61 +70,26 @@ class Table:
             raise DataError(f"The data have {column.shape[1]} columns named {name!r}; keep one.")
         return column
 
-    def keys_for(self, values: Any) -> pd.Index:
-        """Return what labelled values are matched on.
-
-        That is the columns after which their index is named, or else the data's index.
-        """
-        labelled = isinstance(values, pd.Series | pd.DataFrame)
-        if not labelled or values.index.names == self.frame.index.names:
-            return self.frame.index
-        if not all(name in self.frame.columns for name in values.index.names):
-            return self.frame.index
-        return self.frame[list(values.index.names)].set_index(values.index.names).index
+    def has(self, name: str) -> bool:
+        """Whether a column, or a level of the index, has this name."""
+        return name in self.frame.columns or name in self.frame.index.names
 
     def per_row(self, values: Any, what: str) -> pd.Series:
         """Return a column given by name, or values with one entry for each row."""
         if isinstance(values, str):
             index = self.frame.index
             if values not in self.frame.columns and values in index.names:
-                return pd.Series(index.get_level_values(values), index)
+                return pd.Series(index.get_level_values(values), index, name=values)
             return self.column(values)
-        values = align(values, self.frame.index, what)
+        values = match_rows(values, self.frame, what)
+        if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+            values = values.iloc[:, 0]
         if np.ndim(values) != 1 or len(values) != len(self.frame):
             raise DataError(
                 f"{what} must be a column's name or have one value for each of the "
                 f"{len(self.frame):,} rows, but has the shape {np.shape(values)}."
             )
         return pd.Series(values)
-
-
-def _from_polars(column: Any) -> Any:
-    if column.dtype.base_type().__name__ == "Enum":
-        return pd.Categorical(column.to_list(), categories=column.dtype.categories.to_list())
-    if column.dtype.is_nested() and column.null_count():
-        return pd.Series(column.to_list(), dtype=object)
-    return column.to_numpy()
-
-
-def align(values: Any, index: pd.Index, what: str) -> Any:
-    """Put labelled values in the order of the data's rows. Others go by position."""
-    if library(values) == "polars":
-        return _from_polars(values)
-    if not isinstance(values, pd.Series | pd.DataFrame) or values.index.equals(index):
-        return values
-    if not values.index.is_unique:
-        raise DataError(
-            f"The index of {what} differs from the data's and repeats labels, so their rows "
-            "cannot be matched. Give both the same index."
-        )
-    positions = values.index.get_indexer(index)
-    if (positions < 0).any():
-        raise DataError(
-            f"The index of {what} lacks {index[positions < 0].tolist()[0]!r}, a label of the "
-            "data's rows. Rows are matched by label: give both the same index, as with "
-            "data.set_index(id), or pass an array to match them by position."
-        )
-    return values.take(positions)
 
 
 def warn_unused(curves: Mapping[str, Any] | None, used: Collection[str]) -> None:
@@ -139,30 +104,32 @@ def _is_matrix(values: Any) -> bool:
     return getattr(values, "ndim", 1) > 1 or hasattr(values, "columns")
 
 
-def _from_mapping(data: Mapping[Any, Any], extra: Iterable[Any]) -> Table:
-    data = {
-        name: _from_polars(v) if library(v) == "polars" and not _is_matrix(v) else v
-        for name, v in data.items()
-    }
-    matrices = {clean_label(name): v for name, v in data.items() if _is_matrix(v)}
-    columns = {name: v for name, v in data.items() if not _is_matrix(v)}
-    rows = [*columns.values(), *matrices.values(), *extra]
-    lengths = {name: len(v) for name, v in columns.items() if pd.api.types.is_list_like(v)}
+def _common_length(columns: Mapping[Any, Any]) -> int | None:
+    lengths = {name: len(values) for name, values in columns.items() if is_list_like(values)}
     if len(set(lengths.values())) > 1:
         short, long = min(lengths, key=lengths.__getitem__), max(lengths, key=lengths.__getitem__)
         raise DataError(
             f"The columns differ in length: {short!r} has {lengths[short]:,} values "
             f"and {long!r} has {lengths[long]:,}."
         )
-    sized = [v for v in rows if pd.api.types.is_list_like(v)]
-    index = pd.RangeIndex(len(sized[0]) if sized else 1)
-    labelled = [v for v in (*columns.values(), *matrices.values()) if library(v) == "pandas"]
-    if labelled or not lengths:
-        index = next((v.index for v in sized if isinstance(v, pd.Series | pd.DataFrame)), index)
-    if lengths and len(index) != max(lengths.values()):
+    return max(lengths.values(), default=None)
+
+
+def _from_mapping(data: Mapping[Any, Any], curves: Iterable[Any]) -> Table:
+    """Join columns and matrices. The first that has labels gives the index."""
+    matrices = {clean_label(name): values for name, values in data.items() if _is_matrix(values)}
+    columns = {name: foreign_column(v) for name, v in data.items() if not _is_matrix(v)}
+    length = _common_length(columns)
+    own = [*columns.values(), *matrices.values()]
+    candidates = [*own, *curves] if length is None else own
+    labelled = [values.index for values in candidates if is_pandas(values)]
+    sizes = [len(values) for values in candidates if is_list_like(values)]
+    index = labelled[0] if labelled else pd.RangeIndex(sizes[0] if sizes else 1)
+    if length not in (None, len(index)):
         raise DataError("The curves and the other columns differ in their number of rows.")
-    aligned = {name: align(v, index, repr(name)) for name, v in columns.items()}
-    arrays = {name: v.array if isinstance(v, pd.Series) else v for name, v in aligned.items()}
+    rows = pd.DataFrame(index=index)
+    matched = {name: match_rows(values, rows, repr(name)) for name, values in columns.items()}
+    arrays = {name: v.array if isinstance(v, pd.Series) else v for name, v in matched.items()}
     return Table(pd.DataFrame(arrays, index=index, copy=False), matrices)
 
 
@@ -171,10 +138,8 @@ def as_table(data: Any, curves: Mapping[str, Any] | None = None) -> Table:
     if curves is not None and not isinstance(curves, Mapping):
         raise DataError("curves= must be a dict from each curve's name to its values.")
     curves = {str(name): values for name, values in (curves or {}).items()}
-    if library(data) == "polars" and hasattr(data, "lazy"):
-        data = data.lazy().collect().to_dict()
-    elif library(data) == "pyarrow":
-        data = data.to_pandas()
+    if (columns := foreign_columns(data)) is not None:
+        data = columns
     elif isinstance(data, np.ndarray) and data.dtype.names:
         data = {name: data[name] for name in data.dtype.names}
     elif isinstance(data, pd.Series):
@@ -196,3 +161,11 @@ def as_table(data: Any, curves: Mapping[str, Any] | None = None) -> Table:
     frame = table.frame.copy(deep=False)
     frame.columns = pd.Index([clean_label(label) for label in frame.columns], dtype=object)
     return Table(frame, {**table.matrices, **curves})
+
+
+def column_names(names: Any, what: str) -> list[str]:
+    """Return the one name or the several that an argument gives."""
+    listed = list(names) if isinstance(names, list | tuple) else [names]
+    if not listed or not all(isinstance(name, str) for name in listed):
+        raise OptionError(f"{what} must name one column, or list several; got {repr(names)[:60]}.")
+    return listed

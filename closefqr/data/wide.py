@@ -4,72 +4,215 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
 
 from ..errors import DataError
-from .grid import DATE, NUMBER
+from .dates import ORDERS
+from .numbered import NUMBER, plain_numbers
+from .words import TIME, fields_of, month_of, weekday_of
 
-_SUFFIX = rf"([_. ]?)({DATE}|{NUMBER})"
+#: A family of other than plain numbers needs this many columns, lest it be chance.
+LEAST_MEMBERS = 3
+
+_DATE = r"\d{4}(?:[-_./]\d\d?[-_./]\d\d?(?:[ T]\d\d:[\d:.+\-Z]+)?|-\d\d)"
+_PLAIN = re.compile(rf"{_DATE}|{NUMBER}")
+_WORDS = "lag|day|doy|week|wk|month|hour|hr|year|band|wl|[dhtwx]"
+#: The kinds of suffix, in the order in which they are tried.
+_KINDS = {
+    "plain": _PLAIN,
+    "minus": re.compile(rf"(?:m|n|neg|minus)_?{NUMBER}"),
+    "plus": re.compile(rf"(?:p|pos|plus)_?{NUMBER}"),
+    "calendar": re.compile(rf"(?i:{TIME})|\d\d?[-/]\d\d?|\d\d_\d\d|\d\d?\.\d\d?\."),
+    "unit": re.compile(
+        rf"{NUMBER}(?: ?[^\W\d_]+(?:-1)?|_(?:nm|um|mm|cm|hz|ms|min))", re.IGNORECASE
+    ),
+    "range": re.compile(rf"{NUMBER}-{NUMBER} ?[^\W\d_]*"),
+}
+_PREFIXED = re.compile(rf"({_WORDS})[_. ]?{NUMBER}", re.IGNORECASE)
+_DATE_SHAPES = frozenset({*ORDERS, "nM"})
+#: Without a separator, these make another curve's name: tempd1 and temp10_01 are not temp's.
+_LONGER_NAME = re.compile(r"[^\W\d_]\d|\d{1,3}_")
+#: What pandas, readr, polars and spreadsheets add to the second of two equal headers.
+_REPEAT = re.compile(r"\.\d+|\.\.\.\d+|_duplicated_\d+| \(\d+\)")
+
+
+@dataclass(frozen=True)
+class Family:
+    """A curve's columns in the order in which they stand, and doubts about those left out."""
+
+    positions: list[int]
+    suffixes: list[str]
+    doubts: tuple[str, ...]
 
 
 def stems(columns: Iterable[str]) -> set[str]:
     """Return the names that these columns might be the samples of."""
-    return {match[1] for c in columns if (match := re.fullmatch(rf"(.+?){_SUFFIX}", c))}
+    pattern = re.compile(rf"(.+?)[_. ]?(?:{_PLAIN.pattern})")
+    return {match[1] for column in columns if (match := pattern.fullmatch(column))}
 
 
-def _families(name: str, columns: Iterable[str]) -> list[dict[int, str]]:
-    """Return, for each way of joining name and suffix, the suffixes by position."""
-    pattern, families = (
-        re.compile(re.escape(name) + _SUFFIX),
-        defaultdict[str, dict[int, str]](dict),
-    )
+def _split(rest: str) -> tuple[str, str]:
+    """Take what follows a curve's name apart, into a separator and a suffix."""
+    rest = rest.replace("\u2212", "-")
+    if bracketed := re.fullmatch(r" ?[\[(](.+)[\])]", rest):
+        return "[", bracketed[1]
+    if re.match(r"-[^\W\d]|__", rest):
+        return rest[0], rest.lstrip("_-")
+    return (rest[0], rest[1:]) if rest[:1] in ("_", ".", " ") else ("", rest)
+
+
+def _kind(suffix: str) -> str | None:
+    for kind, pattern in _KINDS.items():
+        if pattern.fullmatch(suffix):
+            return kind
+    if prefixed := _PREFIXED.fullmatch(suffix):
+        return f"prefix {prefixed[1].lower()}"
+    day = re.sub(rf"[ T_](?i:{TIME})$", "", suffix)
+    if month_of(suffix) or weekday_of(suffix) or fields_of(day)[0] in _DATE_SHAPES:
+        return "calendar"
+    return None
+
+
+Members = dict[int, str]
+
+
+def _join_signs(groups: dict[tuple[str, str], Members]) -> None:
+    """Join ``m3`` and ``p3`` to the plain numbers if they lie on either side of their zero."""
+    for separator in {separator for separator, _ in groups}:
+        plain = groups.get((separator, "plain"), {})
+        numbers = plain_numbers(list(plain.values()))
+        if (separator, "minus") not in groups or numbers is None or numbers.min(initial=0) < 0:
+            continue
+        has_plus = (separator, "plus") in groups and not numbers.any()
+        if has_plus or 0 in numbers:
+            plain |= groups.pop((separator, "minus"))
+            plain |= groups.pop((separator, "plus")) if has_plus else {}
+            groups[separator, "plain"] = dict(sorted(plain.items()))
+
+
+def _groups(name: str, columns: Sequence[str]) -> dict[tuple[str, str], Members]:
+    """Return the suffixes by position, for each separator and kind of suffix."""
+    groups: dict[tuple[str, str], Members] = defaultdict(dict)
     for position, column in enumerate(columns):
-        if match := pattern.fullmatch(column):
-            separator, suffix = match.groups()
-            families[separator][position] = suffix
-    joined = families.get("", {})
+        if column.startswith(name):
+            separator, suffix = _split(column[len(name) :])
+            kind = _kind(suffix)
+            if kind and (separator or not _LONGER_NAME.match(suffix)):
+                groups[separator, kind][position] = suffix
+    joined = groups.get(("", "plain"), {})
     if joined and all(suffix.startswith("-") for suffix in joined.values()):
-        families[""] = {position: suffix[1:] for position, suffix in joined.items()}
-    elif len(families) > 1 and all("." in suffix for suffix in joined.values()):
-        families.pop("", None)  # temp2.1, temp2.2, ... beside temp.1 belong to temp2
-    return [family for family in families.values() if len(family) > 1]
+        groups["", "plain"] = {position: suffix[1:] for position, suffix in joined.items()}
+    elif sum(kind == "plain" for _, kind in groups) > 1 and all("." in s for s in joined.values()):
+        groups.pop(("", "plain"), None)  # temp2.1, temp2.2, ... beside temp.1 belong to temp2
+    _join_signs(groups)
+    return dict(groups)
 
 
-def find_family(name: str, columns: list[str]) -> dict[int, str]:
-    """Return the suffix of each of the curve's columns by position; empty if none."""
-    families = _families(name, columns)
-    if (
-        len(split := list(filter(re.compile(rf"{re.escape(name)}[_.]\d+_\d+").fullmatch, columns)))
-        > 1
-    ):
+def _candidates(name: str, columns: Sequence[str]) -> dict[tuple[str, str], Members]:
+    """Return the families of plain numbers or dates, or failing those, any others."""
+    groups = _groups(name, columns)
+    plain = {key: own for key, own in groups.items() if key[1] == "plain" and len(own) > 1}
+    return plain or {key: own for key, own in groups.items() if len(own) >= LEAST_MEMBERS}
+
+
+def has_family(name: str, columns: Iterable[str]) -> bool:
+    """Whether some columns look like the samples of a curve of this name."""
+    return bool(_candidates(name, list(columns)))
+
+
+def _refuse_split_decimals(name: str, others: Iterable[str]) -> None:
+    split = list(filter(re.compile(rf"{re.escape(name)}[_.]\d+_\d+").fullmatch, others))
+    if len(split) > 1:
         raise DataError(
             f"The columns {split[0]!r}, {split[1]!r}, ... may or may not be points of the curve "
             f"{name!r}. If they are, write decimals as {name}_0.5 and months as {name}_2020-06. "
             "If not, rename them."
         )
-    if len(families) > 1:
-        first, second = (columns[min(family)] for family in families[:2])
-        raise DataError(
-            f"The curve {name!r} is ambiguous: both {first!r}, ... and {second!r}, ... "
-            "match it. Rename or drop one set of columns."
-        )
-    if not families:
-        return {}
-    family = families[0]
-    # pandas renames the second of two equal headers t_3 to t_3.1.
-    suffixes = set(family.values())
-    renamed = [p for p, s in family.items() if s.endswith(".1") and s[:-2] in suffixes]
-    if renamed and len(renamed) == sum("." in suffix for suffix in suffixes):
-        raise DataError(
-            f"The column {columns[renamed[0]]!r} looks like a repeated header that pandas "
-            f"renamed. A grid point of {name!r} may appear only once: drop or rename it."
-        )
-    lowered = {suffix.lower() for suffix in suffixes}
-    for other in _families(name.lower(), [column.lower() for column in columns]):
-        strays = [p for p, suffix in other.items() if suffix not in lowered]
-        if min(family) in other and 0 < len(strays) == len(other) - len(family) < len(family):
+
+
+def _refuse_other_case(name: str, columns: Sequence[str], members: Members) -> None:
+    lowered = {suffix.lower() for suffix in members.values()}
+    for other in _groups(name.lower(), [column.lower() for column in columns]).values():
+        strays = [position for position, suffix in other.items() if suffix not in lowered]
+        if min(members) in other and 0 < len(strays) == len(other) - len(members) < len(members):
             raise DataError(
                 f"The column {columns[strays[0]]!r} differs only in case from the columns of "
                 f"the curve {name!r}. Rename it, so that it is clearly in or out."
             )
-    return family
+
+
+def _resembles(rest: str, key: tuple[str, str], suffixes: set[str], numbers: np.ndarray) -> bool:
+    """Whether a column that starts with the curve's name may be a point that it lacks."""
+    separator, suffix = _split(rest)
+    if separator != key[0]:
+        own = plain_numbers([suffix.lstrip("-")])
+        if own is None or not len(numbers) or own[0] in numbers:
+            return False
+        step = np.diff(numbers).max(initial=1)
+        return bool(numbers[0] - step <= own[0] <= numbers[-1] + step)
+    if _kind(suffix) == "minus":
+        return key[1] == "plain" and len(numbers) > 0 and numbers[0] == 1
+    for cut in range(len(suffix) - 1, 0, -1):
+        head, tail = suffix[:cut], suffix[cut:]
+        within_word = head[-1].isalpha() and tail[0].isalpha()
+        if tail[0].isdigit() or within_word or _kind(head) != key[1]:
+            continue
+        return head not in suffixes or bool(_REPEAT.fullmatch(tail))
+    return False
+
+
+def _in_holes(members: Members) -> list[int]:
+    """Return the columns that stand alone among the curve's, just where its grid skips."""
+    numbers, positions = plain_numbers(list(members.values())), np.array(list(members))
+    breaks = np.flatnonzero(np.diff(positions) > 1)
+    if numbers is None or len(breaks) > len(members) / 4:
+        return []
+    steps = np.abs(np.diff(numbers))
+    skips = np.isclose(steps[breaks], np.diff(positions)[breaks] * np.median(steps))
+    return (positions[breaks[skips]] + 1).tolist()
+
+
+def _doubts(name: str, columns: Sequence[str], key: tuple[str, str], members: Members) -> list[str]:
+    suffixes = set(members.values())
+    numbers = plain_numbers(list(suffixes))
+    ordered = np.empty(0) if numbers is None else np.sort(numbers)
+    left_out = [
+        position
+        for position, column in enumerate(columns)
+        if position not in members
+        and column.startswith(name)
+        and _resembles(column[len(name) :], key, suffixes, ordered)
+    ]
+    # As many as the curve's own are another curve's.
+    left_out = left_out if len(left_out) < len(members) else []
+    names = [repr(columns[position]) for position in sorted({*left_out, *_in_holes(members)})]
+    if not names:
+        return []
+    shown = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")
+    return [
+        f"The curve {name!r} leaves out {shown}, which may belong among its columns, such as "
+        f"{columns[min(members)]!r}. Rename or drop what is left out, so that it is clearly in "
+        "or out."
+    ]
+
+
+def find_family(name: str, columns: Sequence[str]) -> Family | None:
+    """Return the columns of a curve, if there are any."""
+    candidates = _candidates(name, columns)
+    taken = {position for members in candidates.values() for position in members}
+    _refuse_split_decimals(name, (c for p, c in enumerate(columns) if p not in taken))
+    if len(candidates) > 1:
+        first, second, *_ = (columns[min(members)] for members in candidates.values())
+        raise DataError(
+            f"The curve {name!r} is ambiguous: both {first!r}, ... and {second!r}, ... "
+            "match it. Rename or drop one set of columns."
+        )
+    if not candidates:
+        return None
+    ((key, members),) = candidates.items()
+    _refuse_other_case(name, columns, members)
+    doubts = _doubts(name, columns, key, members)
+    return Family(list(members), list(members.values()), tuple(doubts))

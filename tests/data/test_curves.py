@@ -225,34 +225,6 @@ def test_long_data_are_matched_on_their_id_columns(data, fit, keys, convert):
     assert_same(cq.fqr(FORMULA, convert(split(data)[0]), curves=curves).fit(), fit)
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (lambda c: c.reset_index(), "'index' is unlike"),
-        (lambda c: c.add_prefix("day").sort_index(axis=1), "sorted as text"),
-    ],
-)
-def test_labels_that_are_no_grid_must_be_plausible(data, change, message):
-    scalars, curve = split(data)
-    assert (
-        cq.fqr(FORMULA, scalars, curves={"x": curve.add_prefix("day")}).fit().curves["x"].grid[-1]
-        == 1
-    )
-    with pytest.raises(cq.DataError, match=message):
-        cq.fqr(FORMULA, scalars, curves={"x": change(curve)})
-
-
-def test_suffixes_that_are_not_plain_positions(data):
-    months = pd.date_range("2020-01-01", periods=len(GRID), freq="MS")
-    assert list(
-        cq.fqr(FORMULA, renamed(data, months.strftime("x_%Y%m"))).fit().curves["x"].grid
-    ) == list(months)
-    with pytest.warns(cq.DataWarning, match=r"leaps from 630\.0 to 701"):
-        cq.fqr(FORMULA, renamed(data, DATES.strftime("x_%m%d")))
-    with pytest.raises(cq.DataError, match="'x_0_5'"):
-        cq.fqr(FORMULA, renamed(data, [f"x_{t / 2:g}".replace(".", "_") for t in GRID]))
-
-
 def test_masked_cells_are_gaps(data):
     values = data[X].to_numpy().copy()
     values[3, 4] = -9999

@@ -1,0 +1,107 @@
+"""Keys of rows, groups and categories, and spellings that may mean the same one."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+from unicodedata import normalize
+
+import numpy as np
+import pandas as pd
+
+from .._messages import warn
+from ..core.arrays import Array
+from ..errors import DataError, DataWarning
+from .dates import read_dates
+
+_WHOLE_NUMBER = re.compile(r"[+-]?\d{1,30}(?:\.0+)?")
+
+
+def tidy(column: pd.Series) -> pd.Series:
+    """Return keys without padding, with blank text missing. Other types stay as they are."""
+    if column.dtype.kind != "O":
+        return column
+    codes, levels = pd.factorize(column)
+    tidied = [
+        normalize("NFC", level).strip() or None if isinstance(level, str) else level
+        for level in levels
+    ]
+    if tidied == list(levels):
+        return column
+    values = pd.Series([*tidied, None], dtype=object).to_numpy()[codes]
+    return pd.Series(values, column.index, object, column.name)
+
+
+def essence(key: Any) -> Hashable:
+    """Return what is left of a key without its case, its padding and its type."""
+    if isinstance(key, datetime.date | np.datetime64):
+        return pd.Timestamp(key).tz_localize(None)
+    if isinstance(key, pd.Period):
+        return key.to_timestamp()
+    if not isinstance(key, str):
+        return key
+    text = normalize("NFKC", key).strip().casefold()
+    return int(text.partition(".")[0]) if _WHOLE_NUMBER.fullmatch(text) else text.rstrip(".")
+
+
+def essences(keys: pd.Index) -> pd.Index:
+    """Return the `essence` of each key, with text that spells dates read as dates."""
+    if isinstance(keys, pd.MultiIndex):
+        levels = [essences(keys.get_level_values(level)) for level in range(keys.nlevels)]
+        return pd.MultiIndex.from_arrays(levels)
+    codes, distinct = keys.factorize()
+    if len(distinct) and distinct.inferred_type == "string":
+        try:
+            dates = read_dates([key.strip() for key in distinct], "The keys")
+        except DataError:
+            dates = None  # they are matched as the text that they are
+        distinct = distinct if dates is None else dates.wall
+    plain = pd.Series([*map(essence, distinct), None], dtype=object)
+    return pd.Index(plain.to_numpy()[codes], dtype=object)
+
+
+def find_keys(known: pd.Index, wanted: pd.Index) -> Array:
+    """Return the position of each wanted key among distinct known ones, or -1.
+
+    Keys that differ only in case, padding or type are matched, unless that would take two
+    keys for one.
+    """
+    if known.nlevels != wanted.nlevels:
+        return np.full(len(wanted), -1)
+    positions = _exactly(known, wanted)
+    if (positions >= 0).all():
+        return positions
+    plain_known, plain_wanted = essences(known), essences(wanted)
+    if not plain_known.is_unique or len(plain_wanted.unique()) < len(wanted.unique()):
+        return positions
+    return np.where(positions >= 0, positions, _exactly(plain_known, plain_wanted))
+
+
+def _exactly(known: pd.Index, wanted: pd.Index) -> Array:
+    """Match as pandas does, but for its guess at text that is looked up among dates."""
+    for level in range(known.nlevels):
+        kinds = {index.get_level_values(level).dtype.kind for index in (known, wanted)}
+        if kinds == {"M", "O"}:
+            return np.full(len(wanted), -1)
+    return known.get_indexer(wanted)
+
+
+def joint_keys(columns: Sequence[pd.Series]) -> pd.Index:
+    """Return the keys that one or several columns give, without padding."""
+    tidied = [tidy(column) for column in columns]
+    return pd.MultiIndex.from_arrays(tidied) if len(tidied) > 1 else pd.Index(tidied[0])
+
+
+def warn_of_twins(term: str, levels: Iterable[Any]) -> None:
+    """Warn of keys that differ only in case, padding, type or a final full stop."""
+    seen: dict[Hashable, Any] = {}
+    for level in levels:
+        twin = seen.setdefault(essence(level), level)
+        if twin is not level and (isinstance(twin, str) or isinstance(level, str)):
+            warn(
+                f"{term} has both {twin!r} and {level!r}, which are taken as different "
+                "categories. If they are one, spell them alike.",
+                DataWarning,
+            )

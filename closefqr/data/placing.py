@@ -1,0 +1,221 @@
+"""Where each column of a curve lies: by its label, by ``grid=``, or as it did in the fit."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._messages import warn
+from ..core.arrays import Array
+from ..errors import DataError, DataWarning, FormulaError
+from .curves import CurveSpec, Origin
+from .grid import Axis
+from .labels import check_repeats, check_unread, stray_among
+from .reader import Hints, Reading, read_labels
+from .samples import Samples
+from .seasons import as_season, is_monotone, sorted_as_text, turning_start
+
+
+def _own_reading(samples: Samples, hints: Hints | None = None) -> Reading | None:
+    """Read a curve's labels, and refuse those that are clearly faulty."""
+    if samples.marks is None or not samples.labels:
+        return None
+    check_repeats(samples.name, samples.labels)
+    reading = read_labels(samples.marks, f"The labels of the curve {samples.name!r}", hints)
+    if reading is None and samples.wide:
+        example = stray_among(samples.labels) or samples.labels[0]
+        raise DataError(
+            f"The suffixes of the columns of {samples.name!r}, such as {example!r}, are not all "
+            "numbers or all valid dates."
+        )
+    if reading is None:
+        check_unread(samples.name, samples.labels)
+    return reading
+
+
+def _in_season(name: str, reading: Reading, labels: tuple[str, ...]) -> Axis:
+    points, plain = reading.points, Axis.of(reading, f"The curve {name!r}")
+    axis = as_season(points, plain, labels)
+    if plain.cycle is not None or turning_start(points) is None or sorted_as_text(labels):
+        return axis
+    seen = f"The columns of {name!r} stand in the order {labels[0]!r}, ..., {labels[-1]!r}."
+    if axis.start is None:
+        warn(
+            f"{seen} They are put in the order of their labels. If they are one season that "
+            "runs over the end of a year, give its points as grid=.",
+            DataWarning,
+        )
+    else:
+        warn(
+            f"{seen} They are taken as one season in that order, so that {points.min():g} is "
+            f"{points.min() + (axis.cycle or 0):g} on the axis. Give grid= to confirm that, or "
+            "sort the columns if it is wrong.",
+            DataWarning,
+        )
+    return axis
+
+
+def _read_grid(name: str, grid: Any, width: int) -> Reading:
+    what = f"grid= in f({name})"
+    flat = hasattr(grid, "__len__") and np.asarray(grid, dtype=object).ndim == 1
+    reading = read_labels(grid, what) if flat else None
+    if reading is None:
+        raise FormulaError(
+            f"{what} must be a sequence of finite numbers or of dates; got {repr(grid)[:40]}."
+        )
+    if len(reading.points) != width:
+        raise DataError(f"{what} has {len(reading.points)} points, but the curve has {width}.")
+    return reading
+
+
+def _paired(samples: Samples, grid: Array, own: Reading | None) -> Array:
+    """Pair ``grid=`` with the columns as they stand, unless their labels show no order in that."""
+    labels = samples.labels or ()
+    if own is None or not is_monotone(grid) or np.array_equal(own.points, grid):
+        return grid
+    seen = f"The columns of {samples.name!r} stand in the order {labels[0]!r}, {labels[1]!r}, ..."
+    if np.array_equal(own.points, grid[::-1]):
+        warn(
+            f"{seen}, and grid= has the same points the other way round. It is paired with the "
+            "columns as they stand; leave grid= out to keep each value with its label.",
+            DataWarning,
+        )
+    in_season = turning_start(own.points) is not None and not sorted_as_text(labels)
+    if is_monotone(own.points) or in_season:
+        return grid
+    used = "in the order of their labels" if samples.wide else "as they stand"
+    warn(
+        f"{seen}, which is not that of their labels. grid= is paired with them {used}. Put the "
+        "columns in order, so that there is no doubt.",
+        DataWarning,
+    )
+    return grid[np.argsort(np.argsort(own.points))] if samples.wide else grid
+
+
+def _by_option(samples: Samples, grid: Any, periodic: bool) -> tuple[Array, Axis]:
+    given = _read_grid(samples.name, grid, len(samples.positions))
+    axis = Axis.of(given, f"grid= in f({samples.name})")
+    if not periodic:
+        axis = as_season(given.points, axis, [str(point) for point in grid])
+    if samples.wide:
+        check_repeats(samples.name, samples.labels or ())
+    try:
+        own = None if samples.marks is None else read_labels(samples.marks, samples.what)
+    except DataError:
+        own = None  # grid= is the way out for labels that are ambiguous
+    if own is not None and own.name == "lag":
+        axis = replace(axis, name="lag")
+    return _paired(samples, axis.wrap(given.points), own), axis
+
+
+def place(samples: Samples, grid: Any, periodic: bool) -> tuple[Array, Axis, Origin]:
+    """Return the position of each column of the training samples."""
+    name, labels = samples.name, samples.labels or ()
+    if grid is not None:
+        return *_by_option(samples, grid, periodic), "option"
+    reading = _own_reading(samples)
+    if reading is not None:
+        axis = Axis.of(reading, samples.what) if periodic else _in_season(name, reading, labels)
+        return axis.wrap(reading.points), axis, "labels"
+    if labels:
+        warn(
+            f"The labels of the curve {name!r}, such as {labels[0]!r}, are neither numbers nor "
+            "dates, so its columns are spaced evenly in the order in which they stand. Give "
+            f"f({name}) a grid= to say where they lie.",
+            DataWarning,
+        )
+    return np.linspace(0.0, 1.0, len(samples.positions)), Axis(), "default"
+
+
+def _cannot_place(spec: CurveSpec, width: int) -> DataError:
+    first, last = spec.axis.show(spec.grid[[0, -1]])
+    return DataError(
+        f"The {width} new samples of {spec.name!r} cannot be placed on the fitted grid of "
+        f"{len(spec.points)} points, from {first} to {last}. Pass a DataFrame in curves= "
+        "whose column labels are their positions."
+    )
+
+
+def _by_order(spec: CurveSpec, width: int) -> Array:
+    """Place samples whose labels say nothing."""
+    if width == len(spec.points):
+        if spec.labels and not is_monotone(spec.points) and turning_start(spec.points) is None:
+            warn(
+                f"The new samples of {spec.name!r} have no labels, and are taken to stand as the "
+                f"fitted columns did: {spec.labels[0]!r}, {spec.labels[1]!r}, ... Label them, so "
+                "that there is no doubt.",
+                DataWarning,
+            )
+        return spec.points
+    if spec.origin != "default" or width < 2 or spec.discrete:
+        raise _cannot_place(spec, width)
+    warn(
+        f"The new samples of {spec.name!r} have {width} points, where the fit had "
+        f"{len(spec.points)}. They are spread evenly over the same domain. If they cover only a "
+        "part of it, that is wrong; label the columns with their positions to confirm.",
+        DataWarning,
+    )
+    first, last = spec.domain
+    return np.linspace(first, last, width, endpoint=not spec.periodic)
+
+
+def _only_numbered(spec: CurveSpec, samples: Samples, reading: Reading) -> bool:
+    """Whether labels merely count the columns, as pandas' 0, 1, ... and R's V1, V2, ... do."""
+    points, counting = reading.points, np.arange(len(reading.points))
+    if spec.origin == "labels":
+        return np.array_equal(points, counting) and not np.isin(spec.grid, points).all()
+    lettered = all(re.fullmatch(r"\D+\d+", label) for label in samples.labels or ())
+    return np.array_equal(points, counting) or (lettered and np.array_equal(points, counting + 1))
+
+
+def _by_count(spec: CurveSpec, counting: Array) -> Array:
+    """Place samples labelled 0, 1, ..., which may be positions too if the fit had labels."""
+    could_be_positions = spec.origin == "labels" and not spec.axis.dates and not spec.discrete
+    spanning = could_be_positions and spec.grid[0] >= 0 and spec.grid[-1] <= counting[-1]
+    same_width = len(counting) == len(spec.points)
+    if spanning:
+        taken = "the fitted points in their order" if same_width else "positions on the axis"
+        warn(
+            f"The new samples of {spec.name!r} have pandas' default labels, 0 to "
+            f"{len(counting) - 1}, and are taken as {taken}. Label them as in the fit, so that "
+            "there is no doubt.",
+            DataWarning,
+        )
+    return counting if spanning and not same_width else _by_order(spec, len(counting))
+
+
+def place_again(spec: CurveSpec, samples: Samples) -> Array:
+    """Return the position of each column of new samples."""
+    width, labels = len(samples.positions), samples.labels
+    fitted = dict(zip(spec.labels or (), spec.points.tolist(), strict=False))
+    if labels and set(labels) <= set(fitted):
+        return np.array([fitted[label] for label in labels])
+    if labels and fitted and spec.origin != "labels" and set(fitted) < set(labels):
+        extra = next(label for label in labels if label not in fitted)
+        raise DataError(f"The curve {spec.name!r} has a column that the fit had not: {extra!r}.")
+    reading = _own_reading(samples, spec.axis.hints)
+    if reading is None:
+        if labels and fitted:
+            raise _cannot_place(spec, width)
+        return _by_order(spec, width)
+    if _only_numbered(spec, samples, reading):
+        return _by_count(spec, reading.points)
+    if spec.axis.unit is None and np.array_equal(np.sort(reading.points), np.sort(spec.points)):
+        reading = replace(reading, unit=None)  # month names, where the fit had 1 to 12
+    points = spec.axis.place(reading, samples.what)
+    if points is not None and spec.origin != "labels":
+        reach = np.ptp(spec.points)
+        near = (
+            spec.points.min() - reach <= points.min() and points.max() <= spec.points.max() + reach
+        )
+        points = points if near else None
+    if points is not None:
+        return points
+    # A model fitted to a bare array takes named columns that are in order.
+    named = any(re.search(r"[^\W\d]", label) for label in labels or ())
+    if named and not fitted and width == len(spec.points) and (np.diff(reading.points) > 0).all():
+        return spec.points
+    raise _cannot_place(spec, width)
