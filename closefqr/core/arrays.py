@@ -77,14 +77,15 @@ def quantile(values: Array, levels: ArrayLike, weights: Array | None = None) -> 
     the same answer as repeated values.
     """
     if weights is None:
-        ordered = np.sort(values)
-        below = np.arange(1.0, len(values) + 1)
+        total = len(values)
+        target = np.asarray(levels) * total
+        ends = np.ceil([target - LEVEL_ROUNDING * total, target + LEVEL_ROUNDING * total]) - 1
+        ends = np.clip(ends, 0, total - 1).astype(int)
+        low, high = np.partition(values, np.unique(ends))[ends]
     else:
         order = np.argsort(values)
-        ordered, below = values[order], np.cumsum(weights[order])
-    target = np.asarray(levels) * below[-1]
-    slack = LEVEL_ROUNDING * below[-1]
-    last = len(values) - 1
-    low = np.minimum(np.searchsorted(below, target - slack), last)
-    high = np.minimum(np.searchsorted(below, target + slack), last)
-    return 0.5 * (ordered[low] + ordered[high])
+        below = np.cumsum(weights[order])
+        target, slack = np.asarray(levels) * below[-1], LEVEL_ROUNDING * below[-1]
+        ends = np.minimum(np.searchsorted(below, [target - slack, target + slack]), len(values) - 1)
+        low, high = values[order[ends]]
+    return 0.5 * (low + high)

@@ -48,7 +48,7 @@ def _bic(pilot: Pilot, quadratic: Quadratic, shapes: list[Shape], excess: Array)
     """Refit on the supports, and return 2n times Lee, Noh and Park's criterion."""
     design, loss, start = quadratic.design, pilot.loss, quadratic.solve(shapes)
     fit = fit_shapes(design, loss, pilot.noise.curvature, shapes, start, rough(design))
-    _, resid = recentre(design, fit.coef, loss.q)
+    _, resid = recentre(design, fit.coef, loss.q, fit.resid)
     mean_loss = design.mean(check_loss(resid - excess, loss.q))
     degrees = design.degrees_of_freedom(shapes).sum()
     n = design.effective_n

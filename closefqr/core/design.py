@@ -124,10 +124,14 @@ class Design:
         """Return the weighted quantile of a value for each row."""
         return float(quantile(values, q, self.weights))
 
+    def middle_and_spread(self, values: Array) -> tuple[float, float]:
+        """Return the median, and a robust standard deviation that only equal values make 0."""
+        low, middle, high = quantile(values, [0.1, 0.5, 0.9], self.weights).tolist()
+        return middle, (high - low) / NORMAL_DECILE_RANGE or self.mean(np.abs(values - middle))
+
     def spread(self, values: Array) -> float:
-        """Return a robust standard deviation, positive unless all values are equal."""
-        low, middle, high = quantile(values, [0.1, 0.5, 0.9], self.weights)
-        return float(high - low) / NORMAL_DECILE_RANGE or self.mean(np.abs(values - middle))
+        """Return that standard deviation alone."""
+        return self.middle_and_spread(values)[1]
 
     def parts(self) -> dict[str, Any]:
         """Return the fields that every design has, from which to make one of another kind."""
@@ -270,11 +274,11 @@ class Design:
 
 
 def _leverages(block: Block, free: Array, factor: Cholesky) -> Array:
-    return block.w * (factor.whiten(block.x.take(free, axis=1).T) ** 2).sum(axis=0)
+    return block.w * (factor.whiten(block.x[:, free].T) ** 2).sum(axis=0)
 
 
 def _part(block: Block, columns: Array, rest: Array) -> Block:
-    return replace(block, x=block.x.take(columns, axis=1), y=residuals(block, rest))
+    return replace(block, x=block.x[:, columns], y=residuals(block, rest))
 
 
 def centre_rows(x: Array, x_centre: Array, mixing: Array | None) -> Array:

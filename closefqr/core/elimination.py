@@ -7,34 +7,30 @@ import numpy as np
 from .arrays import Array, Cholesky, submatrix
 from .levels import LevelSums, LevelSystem
 from .loss import SmoothedLoss
-from .newton import CURVATURE_FLOOR, REUSE_BELOW, Objective, State
+from .newton import CURVATURE_FLOOR, NEGLIGIBLE, REUSE_BELOW, Objective, State
 from .panel import PanelDesign
 from .rows import Block
 
 #: Curvature granted to every row in the levels' block, as a share of the kernel's peak.
 #: Damping already bounds their steps, so this only keeps the block definite.
 LEVEL_FLOOR = 1e-11
-#: A row with less than this share of the kernel's peak is left out of the columns' Hessian.
-NEGLIGIBLE = 1e-3
 
 
 def _evaluate(
     block: Block, loss: SmoothedLoss, coef: Array, y: Array
-) -> tuple[float, Array, list[Array]]:
+) -> tuple[float, Array, list[Array], list[Array]]:
     resid = y - block.x @ coef
     value, slope = loss.value_and_slope(resid)
     slope *= block.w
-    return float(block.w @ value), -slope @ block.x, [np.array([resid, slope])]
+    return float(block.w @ value), -slope @ block.x, [resid], [slope]
 
 
 def _hessians(
     block: Block, columns: Array | None, size: int, weights: Array, places: Array
 ) -> tuple[Array, LevelSums]:
     near = np.flatnonzero(weights)
-    x = block.x[near] if columns is None else block.x[near].take(columns, axis=1)
-    roots = np.sqrt(weights[near])
-    x *= roots[:, None]
-    return x.T @ x, LevelSums(x, roots, places[near], size)
+    x = block.weighted_rows(near, weights[near], columns)
+    return x.T @ x, LevelSums(x, np.sqrt(weights[near]), places[near], size)
 
 
 class PanelObjective(Objective):
@@ -60,15 +56,16 @@ class PanelObjective(Objective):
         coef[self.free] = point
         own, levels = np.split(point, [len(self.penalty)])
         y = self.design.y - self.factors.expand(levels)
-        value, gradient, parts = self.rows.sum(_evaluate, self.loss, coef[: self.size], per_row=[y])
-        resid, slopes = np.hstack(parts)
-        gradient = np.concatenate([gradient, -self.factors.totals(slopes)])
+        value, gradient, parts, slopes = self.rows.sum(
+            _evaluate, self.loss, coef[: self.size], per_row=[y]
+        )
+        gradient = np.concatenate([gradient, -self.factors.totals(np.concatenate(slopes))])
         pull = np.concatenate([self.penalty @ own, self.ridge * levels])
-        return State(coef, value + 0.5 * point @ pull, gradient, gradient[self.free] + pull, resid)
+        return State(coef, value + 0.5 * point @ pull, gradient, gradient[self.free] + pull, parts)
 
     def step(self, state: State, previous: float) -> Array:
         """Return Newton's step, damped level by level."""
-        assert state.resid is not None and self.factor is not None
+        assert self.factor is not None
         own, levels = np.split(state.slope, [len(self.penalty)])
         kernel = self.loss.curvature(state.resid)
         weights = self.design.row_weights * (kernel + LEVEL_FLOOR / self.loss.bandwidth)

@@ -19,7 +19,7 @@ from .panel import PanelDesign
 from .pilot import Pilot, Start, fit_pilot
 from .select import select_by_evidence
 from .settings import CurveSettings, Settings, read_choices, scad_scales, smoothing_units
-from .solver import EXACT, Solution, fit_penalised, fit_shapes, narrow, recentre
+from .solver import Solution, exact_tolerance, fit_penalised, fit_shapes, narrow, recentre
 from .tuning import Choices, Selection
 
 __all__ = [
@@ -166,7 +166,9 @@ def solve(
     start = design.extended(pilot.quadratic.solve(shapes), pilot.solution.coef)
     curvature = pilot.noise.curvature_of(loss)
     start = narrow(design, loss, pilot.loss.width, curvature, shapes, start)
-    tolerance = min(EXACT if exact else 1.0, pilot.tolerance(loss))
+    tolerance = pilot.tolerance(loss)
+    if exact:
+        tolerance = min(tolerance, exact_tolerance(design))
     return fit_shapes(design, loss, curvature, shapes, start, tolerance)
 
 
@@ -254,7 +256,7 @@ def estimate(start: Start, q: float, settings: Settings) -> Estimate:
     selections, converged = _select(pilot, loss, choices, settings)
     shapes = [selection.shape for selection in selections]
     solution = solve(pilot, loss, shapes)
-    coef, resid = recentre(design, solution.coef, q)
+    coef, resid = recentre(design, solution.coef, q, solution.resid)
     converged = converged and solution.converged
     panel = None
     if isinstance(design, PanelDesign):
@@ -263,6 +265,8 @@ def estimate(start: Start, q: float, settings: Settings) -> Estimate:
         pilot, solution = fold(pilot, solution, loss, shapes)
         coef = coef[: design.size]
         resid = _working_residuals(pilot.quadratic.design, solution, coef)
+    solution = replace(solution, resid=None)
+    pilot = replace(pilot, solution=replace(pilot.solution, resid=None))
     return Estimate(
         pilot, loss, curvature, tuple(selections), units, solution, coef, resid, converged, panel
     )

@@ -116,7 +116,8 @@ def fold(
     if not isinstance(design, PanelDesign):
         return pilot, solution
     coef, levels = np.split(solution.coef, [design.size])
-    resid, left_out = design.residuals(solution.coef), pilot.resid
+    resid = design.residuals(solution.coef) if solution.resid is None else solution.resid
+    left_out = pilot.resid
     if not design.has_variances:
         dense = _dense(design, design.rows, coef, resid)
     else:

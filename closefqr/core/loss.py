@@ -17,11 +17,25 @@ KERNEL_SD = {"gaussian": 1.0, "logistic": float(np.pi / np.sqrt(3.0))}
 #: Densities are held above the exponential of minus this. That keeps denormal numbers,
 #: which are slow, out of later matrix products.
 LARGEST_EXPONENT = 100.0
+#: Beyond this, the Normal distribution function is 0 or 1 to rounding error.
+FAR_TAIL = 8.3
+#: Fewer values than this are not worth sorting into near and far.
+MANY_VALUES = 1000
 
 
 def normal_density(z: Array) -> Array:
     """Return the standard Normal density."""
     return np.exp(-np.minimum(0.5 * z * z, LARGEST_EXPONENT)) / np.sqrt(2.0 * np.pi)
+
+
+def _normal_cdf(z: Array) -> Array:
+    """In a large sample the kernel is narrow, and most rows need no more than their sign."""
+    if np.ndim(z) != 1 or len(z) < MANY_VALUES:
+        return ndtr(z)
+    values = (z > 0).astype(float)
+    near = np.flatnonzero(~(np.abs(z) > FAR_TAIL))
+    values[near] = ndtr(z[near])
+    return values
 
 
 def check_loss(resid: Array, q: float) -> Array:
@@ -44,7 +58,7 @@ class SmoothedLoss:
 
     def slope(self, resid: Array) -> Array:
         """Return the first derivative in the residual."""
-        cdf = ndtr if self.kernel == "gaussian" else expit
+        cdf = _normal_cdf if self.kernel == "gaussian" else expit
         return self.q - cdf(resid / -self.bandwidth)
 
     def value_and_slope(self, resid: Array) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,11 +16,15 @@ from .rows import Block, Rows
 EXACT = 1e-14
 ROUGH = 1e-5
 MAX_STEPS = 200
+#: From so many rows on, passes over them cost more than all else, and are spared.
+LARGE_SAMPLE = 20_000
 #: A Hessian is used again for as long as each step cuts the decrement to this share.
 REUSE_BELOW = 0.1
 #: Curvature granted to every row, as a share of the kernel's peak, so that a step
 #: exists when no residual lies within the bandwidth of zero.
 CURVATURE_FLOOR = 1e-7
+#: A row with less than this share of the kernel's peak can be left out of a Hessian.
+NEGLIGIBLE = 1e-3
 #: A step is taken if it gains this share of what its slope promised.
 SUFFICIENT_GAIN = 0.1
 #: Or if it loses nothing, and the slope at its end has turned by less than this share.
@@ -32,11 +37,16 @@ ROUNDING = 1e-14
 
 @dataclass(frozen=True)
 class Solution:
-    """Coefficients, the mean loss's gradient there, and whether they are a minimum."""
+    """Coefficients, the mean loss's gradient there, and whether they are a minimum.
+
+    The solver leaves its ``resid`` too, which saves a pass over the rows. A solution that is
+    kept for long does without them.
+    """
 
     coef: Array
     gradient: Array
     converged: bool
+    resid: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -44,26 +54,46 @@ class State:
     """The objective at one point.
 
     ``gradient`` is the loss's in all coefficients, and ``slope`` the objective's in the
-    free ones. ``resid`` is kept only by objectives that need it.
+    free ones. ``parts`` holds each block's residuals.
     """
 
     coef: Array
     value: float
     gradient: Array
     slope: Array
-    resid: Array | None = None
+    parts: list[Array]
+
+    @cached_property
+    def resid(self) -> Array:
+        """The residual of every row."""
+        return np.concatenate(self.parts)
+
+    def solution(self, converged: bool) -> Solution:
+        """Return the state as the solver's answer."""
+        return Solution(self.coef, self.gradient, converged, self.resid)
 
 
-def value_and_gradient(block: Block, loss: SmoothedLoss, coef: Array) -> tuple[float, Array]:
-    """Return a block's share of the mean loss and of its gradient."""
-    value, slope = loss.value_and_slope(block.y - block.x @ coef)
-    return float(block.w @ value), -(block.w * slope) @ block.x
+def value_and_gradient(
+    block: Block, loss: SmoothedLoss, coef: Array
+) -> tuple[float, Array, list[Array]]:
+    """Return a block's share of the mean loss and of its gradient, and its residuals."""
+    resid = block.y - block.x @ coef
+    value, slope = loss.value_and_slope(resid)
+    return float(block.w @ value), -(block.w * slope) @ block.x, [resid]
 
 
-def hessian(block: Block, loss: SmoothedLoss, coef: Array, columns: Array | None) -> Array:
+def hessian(block: Block, loss: SmoothedLoss, columns: Array | None, resid: Array) -> Array:
     """Return a block's share of the mean loss's Hessian."""
-    curvature = loss.curvature(block.y - block.x @ coef) + CURVATURE_FLOOR / loss.bandwidth
+    curvature = loss.curvature(resid) + CURVATURE_FLOOR / loss.bandwidth
     return block.gram(block.w * curvature, columns)
+
+
+def near_hessian(block: Block, loss: SmoothedLoss, columns: Array | None, resid: Array) -> Array:
+    """Return the part of it that comes from the rows near the fit."""
+    curvature = loss.curvature(resid)
+    near = np.flatnonzero(curvature > NEGLIGIBLE / loss.width)
+    x = block.weighted_rows(near, block.w[near] * curvature[near], columns)
+    return x.T @ x
 
 
 class Objective:
@@ -78,15 +108,16 @@ class Objective:
         self.rows, self.loss, self.free, self.size = rows, loss, free, len(penalty)
         self.columns = None if len(free) == self.size else free
         self.penalty = submatrix(penalty, free)
-        self.factor = None if guess is None else Cholesky(submatrix(guess, free) + self.penalty)
+        self.guess = None if guess is None else submatrix(guess, free)
+        self.factor = None if self.guess is None else Cholesky(self.guess + self.penalty)
 
     def evaluate(self, point: Array) -> State:
         """Return the state at the given free coefficients."""
         coef = np.zeros(self.size)
         coef[self.free] = point
-        value, gradient = self.rows.sum(value_and_gradient, self.loss, coef)
+        value, gradient, parts = self.rows.sum(value_and_gradient, self.loss, coef)
         pull = self.penalty @ point
-        return State(coef, value + 0.5 * point @ pull, gradient, gradient[self.free] + pull)
+        return State(coef, value + 0.5 * point @ pull, gradient, gradient[self.free] + pull, parts)
 
     def step(self, state: State, previous: float) -> Array:
         """Return Newton's step, with a new Hessian if the decrement has fallen too little."""
@@ -94,7 +125,11 @@ class Objective:
             step = self.factor.solve(state.slope)
             if state.slope @ step <= REUSE_BELOW * previous:
                 return step
-        own = self.rows.sum(hessian, self.loss, state.coef, self.columns)
+        if self.guess is None or len(state.resid) < LARGE_SAMPLE:
+            own = self.rows.sum(hessian, self.loss, self.columns, per_row=[state.resid])
+        else:
+            own = self.rows.sum(near_hessian, self.loss, self.columns, per_row=[state.resid])
+            own += NEGLIGIBLE * self.guess
         self.factor = Cholesky(own + self.penalty)
         return self.factor.solve(state.slope)
 
@@ -131,10 +166,10 @@ def descend(objective: Objective, start: Array, tolerance: float) -> Solution:
         if decrement <= tolerance * bandwidth or (
             stalled and decrement <= objective.rounding(state)
         ):
-            return Solution(state.coef, state.gradient, True)
+            return state.solution(True)
         found = _line_search(objective, state, step)
         if found is None:
-            return Solution(state.coef, state.gradient, decrement <= ROUGH**2 * bandwidth)
+            return state.solution(decrement <= ROUGH**2 * bandwidth)
         state, length = found
         previous = decrement if length == 1.0 else 0.0
-    return Solution(state.coef, state.gradient, False)
+    return state.solution(False)

@@ -11,6 +11,7 @@ from .arrays import Array
 from .design import Design, Shape
 from .evidence import Quadratic, smoothing_for
 from .loss import Kernel, SmoothedLoss
+from .newton import LARGE_SAMPLE
 from .noise import MAX_LEVERAGE, MIN_SCALE, Noise, describe, describe_short, left_out
 from .panel import PanelDesign
 from .solver import ROUGH, Solution, fit_shapes, rough
@@ -26,6 +27,9 @@ FEWEST_DEGREES = 1.5
 MAX_ROUNDS = 8
 #: The rounds end when the scale of the noise changes by less than this share.
 SETTLED = 0.04
+#: In a large sample, the first round's tolerance, and the later ones' times the rows.
+EXPLORING = 1e-3
+LARGE_ROWS = 10.0
 #: A panel is short if a level has fewer rows than this beyond the quantile.
 SHORT_PANEL = 5.0
 
@@ -63,7 +67,8 @@ def affordable_degrees(design: Design) -> float:
 
 
 def _clipping(design: Design, resid: Array) -> tuple[float, float]:
-    middle, reach = design.quantile(resid, 0.5), START_CLIP * design.spread(resid)
+    middle, spread = design.middle_and_spread(resid)
+    reach = START_CLIP * spread
     return middle - reach, middle + reach
 
 
@@ -116,6 +121,17 @@ def _leverage(design: Design, shapes: Sequence[Shape]) -> float:
     return float(design.degrees_of_freedom(shapes).sum() / design.n)
 
 
+def _tolerance(design: Design, exploring: bool) -> float:
+    """Return a round's tolerance. The first only finds the smoothing, which needs less.
+
+    The quadratic model takes one more step than the fit. In a large sample that step is
+    nearly exact, so the fit may stop a standard error short.
+    """
+    if design.n < LARGE_SAMPLE:
+        return ROUGH if exploring else rough(design)
+    return EXPLORING if exploring else min(ROUGH, LARGE_ROWS / design.n)
+
+
 def fit_pilot(start: Start, q: float, kernel: Kernel) -> Pilot:
     """Alternate between the fit, the noise, each term's smoothing and the levels' variances."""
     quadratic, shapes, coef = start.quadratic, start.shapes, start.coef
@@ -131,12 +147,12 @@ def fit_pilot(start: Start, q: float, kernel: Kernel) -> Pilot:
     tunable = bool(shapes) or (isinstance(design, PanelDesign) and design.has_variances)
     for round_ in range(1, MAX_ROUNDS + 1):
         loss, before = noise.loss, noise
-        # The first round only finds the smoothing, which needs less precision.
         exploring = round_ == 1 and tunable
-        tolerance = ROUGH if exploring else rough(design)
+        tolerance = _tolerance(design, exploring)
         solution = fit_shapes(design, loss, noise.curvature, shapes, coef, tolerance)
         coef = solution.coef
-        fitted = design.residuals(coef)
+        fitted = solution.resid
+        assert fitted is not None
         resid = left_out(fitted, loss, noise.curvature, leverage + design.level_leverage)
         if isinstance(design, PanelDesign) and design.rows_beyond(q) < SHORT_PANEL:
             noise = describe_short(design, left_out(fitted, loss, noise.curvature, leverage), noise)
@@ -151,8 +167,11 @@ def fit_pilot(start: Start, q: float, kernel: Kernel) -> Pilot:
         for which, shape in enumerate(shapes):
             tuned = quadratic.curve(which, shapes).smooth(shape)[1]
             shapes = (*shapes[:which], tuned, *shapes[which + 1 :])
+        near = coef
+        if design.n >= LARGE_SAMPLE:
+            near = design.extended(quadratic.solve(shapes), coef)
         if isinstance(design, PanelDesign) and design.has_variances:
             design = design.retuned(shapes, coef, step, precision)
             quadratic = Quadratic(design, quadratic.target, precision)
-        leverage = _leverage(design, shapes)
+        coef, leverage = near, _leverage(design, shapes)
     return Pilot(shapes, solution, loss, resid, noise, quadratic)

@@ -38,9 +38,15 @@ class Block:
     w: Array
     start: int = 0
 
+    def weighted_rows(self, index: Array, weights: Array, columns: Array | None) -> Array:
+        """Return some rows, each times the square root of its weight."""
+        x = self.x[index] if columns is None else self.x[np.ix_(index, columns)]
+        x *= np.sqrt(weights)[:, None]
+        return x
+
     def gram(self, weights: Array, columns: Array | None = None) -> Array:
         """Return ``x.T @ diag(weights) @ x``, visiting only the rows that have weight."""
-        x = self.x if columns is None else self.x.take(columns, axis=1)
+        x = self.x if columns is None else self.x[:, columns]
         if weights.min() > 0:
             return _square(x * np.sqrt(weights)[:, None])
         roots = np.sqrt(np.abs(weights))[:, None]

@@ -11,7 +11,7 @@ from .arrays import Array
 from .design import Design, Shape
 from .elimination import PanelObjective
 from .loss import SmoothedLoss
-from .newton import EXACT, ROUGH, Objective, Solution, descend
+from .newton import EXACT, LARGE_SAMPLE, ROUGH, Objective, Solution, descend
 from .panel import PanelDesign
 from .rows import Rows
 
@@ -19,6 +19,7 @@ __all__ = [
     "EXACT",
     "ROUGH",
     "Solution",
+    "exact_tolerance",
     "fit_penalised",
     "fit_shapes",
     "minimize",
@@ -27,8 +28,10 @@ __all__ = [
     "rough",
 ]
 
-#: A rough fit's decrement is this share of one row's, which is about a tenth of a standard error.
+#: A rough fit's decrement is this over the rows: a few hundredths of a standard error.
 ROUGH_ROWS = 0.01
+#: In a large sample an exact fit's is this over the rows: under a thousandth of one.
+EXACT_ROWS = 1e-5
 #: The bandwidth shrinks by at most this factor between two solves.
 SHRINK = 3.0
 #: A kernel within this factor of the one wanted is not worth a solve of its own.
@@ -65,6 +68,11 @@ def rough(design: Design) -> float:
     return min(ROUGH, ROUGH_ROWS / design.n)
 
 
+def exact_tolerance(design: Design) -> float:
+    """Return a tolerance that leaves no error that a printed result would show."""
+    return EXACT if design.n < LARGE_SAMPLE else max(EXACT, EXACT_ROWS / design.n)
+
+
 def fit_penalised(
     design: Design,
     loss: SmoothedLoss,
@@ -94,9 +102,12 @@ def fit_shapes(
     return fit_penalised(design, loss, curvature, penalty, design.free(shapes), start, tolerance)
 
 
-def recentre(design: Design, coef: Array, q: float) -> tuple[Array, Array]:
+def recentre(
+    design: Design, coef: Array, q: float, resid: Array | None = None
+) -> tuple[Array, Array]:
     """Move the intercept to the exact quantile; return coefficients and residuals."""
-    resid = design.residuals(coef)
+    if resid is None:
+        resid = design.residuals(coef)
     if design.unit is None:
         return coef, resid
     shift = design.quantile(resid, q)
@@ -118,6 +129,6 @@ def narrow(
     """
     while (width := width / SHRINK) > SAME_WIDTH * loss.width:
         wider = replace(loss, bandwidth=loss.bandwidth * width / loss.width)
-        start = fit_shapes(design, wider, curvature, shapes, start, rough(design)).coef
-        start = recentre(design, start, loss.q)[0]
+        fit = fit_shapes(design, wider, curvature, shapes, start, rough(design))
+        start = recentre(design, fit.coef, loss.q, fit.resid)[0]
     return start

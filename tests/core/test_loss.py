@@ -33,7 +33,7 @@ def test_gradient_and_hessian_match_finite_differences(kernel):
         approx_fprime(coef, lambda c, i=i: value_and_gradient(block, loss, c)[i]) for i in (0, 1)
     ]
     assert_allclose(value_and_gradient(block, loss, coef)[1], numeric[0], atol=1e-6)
-    assert_allclose(hessian(block, loss, coef, None), numeric[1], atol=1e-6)
+    assert_allclose(hessian(block, loss, None, block.y - block.x @ coef), numeric[1], atol=1e-6)
 
 
 def test_gram_takes_weights_of_any_sign():
