@@ -111,7 +111,7 @@ class Projector:
             self.matrix = self.derivative.T @ self.matrix
 
     def _product(self, values: Array) -> Array:
-        result = np.empty((len(values), self.matrix.shape[1]))
+        result = np.empty((len(values), self.matrix.shape[1]), order="F")
         for first in range(0, result.shape[1], TILE):
             tile = slice(first, first + TILE)
             touched = np.flatnonzero(self.matrix[:, tile].any(axis=1))

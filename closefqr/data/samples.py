@@ -185,7 +185,7 @@ def _as_rows(values: Any, frame: pd.DataFrame) -> Any:
 
 def _from_matrix(name: str, given: Any, frame: pd.DataFrame) -> Samples:
     values, n_rows = _as_rows(given, frame), len(frame)
-    shape = getattr(values, "shape", ())
+    shape: tuple[int, ...] = getattr(values, "shape", ())
     if len(shape) == 2 and shape[0] != n_rows and shape[-1] == n_rows:
         has_keys = is_pandas(values) and (values.index.name or frame.index.isin(values.index).all())
         if not has_keys or values.columns.equals(frame.index):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..errors import DataError
-from .simulated import wide
+from .parts import wide
 
 _URL = (
     "https://raw.githubusercontent.com/caojiguo/CLoSE/"
@@ -52,9 +51,9 @@ def _read(name: str, data_home: str | os.PathLike[str] | None) -> Array:
             ) from error
     elif pooch.file_hash(str(path)) != _SHA256[name]:
         raise DataError(f"{path} is not the authors' file: its hash differs. Replace or delete it.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # rdata remarks on R attributes that are not needed
-        return np.asarray(rdata.read_rds(path), dtype=float)
+    # rdata takes an extension in capitals for another format.
+    parsed = rdata.parser.parse_file(path, extension=".rds")
+    return np.asarray(rdata.conversion.convert(parsed), dtype=float)
 
 
 def fetch_soybean(data_home: str | os.PathLike[str] | None = None) -> pd.DataFrame:
@@ -77,6 +76,12 @@ def fetch_soybean(data_home: str | os.PathLike[str] | None = None) -> pd.DataFra
         area), ``harvested``, ``season``, and ``tmax_30`` to ``tmax_335`` and ``tmin_30`` to
         ``tmin_335`` (°F, by day of the year). ``season`` is not in the authors' files and
         is no calendar year: it numbers the 19 blocks of rows that share their weather.
+
+    Examples
+    --------
+    >>> from closefqr.datasets import fetch_soybean
+    >>> fetch_soybean().shape  # doctest: +SKIP
+    (634, 617)
     """
     y, others, temperatures = (_read(name, data_home) for name in _SHA256)
     precip, harvested, irrigated = others.T

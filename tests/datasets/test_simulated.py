@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 import closefqr as cq
 
@@ -37,3 +38,46 @@ def test_crop_data_look_real_and_their_truth_is_found(crop):
 def test_bad_options_are_refused(options):
     with pytest.raises(cq.OptionError, match=next(iter(options))):
         cq.datasets.make_wiener(**options)
+
+
+def test_the_panel_has_the_quantiles_of_its_truth_and_shocks_that_end_at_200_km():
+    data, truth = cq.datasets.make_panel(120, 60, return_truth=True)
+    assert not data.duplicated(["county", "year"]).any()
+    for half in (data["irrig"] > 0.4, data["irrig"] < 0.4):
+        assert (data["yield"] < truth.quantile(0.2))[half].mean() == pytest.approx(0.2, abs=0.03)
+    noise = (data["yield"] - truth.quantile()).to_numpy().reshape(120, 60)
+    places = data.groupby("county")[["lat", "lon"]].first().to_numpy() * [111.2, 83.9]
+    km, correlation = pdist(places), np.corrcoef(noise)[np.triu_indices(120, 1)]
+    assert correlation[km < 30].mean() == pytest.approx(0.45, abs=0.07)
+    assert abs(correlation[km > 200].mean()) < 0.02
+
+
+def test_the_panel_is_the_sum_of_the_parts_of_its_truth():
+    data, truth = cq.datasets.make_panel(20, 5, return_truth=True)
+    rest = truth.quantile() - truth.params()["irrig"] * data["irrig"]
+    rest -= truth.smooths["precip"](data["precip"])
+    rest -= data.filter(like="tmax") @ truth.curves["tmax"](np.arange(120, 301))
+    for name, effects in truth.effects.items():
+        rest -= data[name].map(effects)
+    assert np.ptp(rest) < 0.01
+
+
+def test_daily_deaths_follow_their_lags_and_their_noise_persists():
+    data, truth = cq.datasets.make_daily_deaths(return_truth=True)
+    rest = truth.quantile() - truth.smooths["date"](data["date"])
+    rest = rest - truth.params()["weekend"] * data["weekend"]
+    for lag in range(22):
+        temp = data["temp"].shift(lag)
+        rest -= truth.curves["cold"](lag) * (5 - temp).clip(0)
+        rest -= truth.curves["heat"](lag) * (temp - 23).clip(0)
+    assert np.ptp(rest[21:]) < 1e-12
+    noise = np.log(data["death"]) - truth.quantile()
+    assert noise.autocorr() == pytest.approx(0.5, abs=0.05)
+    assert (np.log(data["death"]) < truth.quantile(0.9)).mean() == pytest.approx(0.9, abs=0.025)
+
+
+@pytest.mark.parametrize("make", ["make_panel", "make_daily_deaths", "make_crop_yield"])
+def test_sizes_have_limits(make):
+    for size in (0, 10**12):
+        with pytest.raises(cq.OptionError, match=r"at least 1|at most|limit"):
+            getattr(cq.datasets, make)(size)
