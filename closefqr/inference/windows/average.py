@@ -1,0 +1,140 @@
+"""The average over windows of one fit, from its working response to draws of its curves."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.design import Design, Shape
+from ...core.estimator import Estimate
+from ...core.parallel import one_blas_thread
+from ..dependence import Dependence
+from .axis import CurveAxis, Placer
+from .chain import State
+from .correlation import shocks_of
+from .draws import Draws
+from .likelihood import Likelihood
+from .posterior import Posterior
+from .prior import FIRST_WINDOW
+from .sampler import DOUBTFUL_ERROR, sample
+
+#: Draws of β. They come in pairs, mirrored about the mean of their state.
+DRAWS = 2000
+
+
+@dataclass(frozen=True)
+class Average:
+    """The posterior of a model's curves.
+
+    Attributes
+    ----------
+    curves
+        Joint draws of each coefficient curve.
+    coef
+        The posterior mean of every dense coefficient, in the design's coordinates.
+    doubts
+        Sentences that say why the draws may not be trusted, if there is cause.
+    """
+
+    curves: tuple[Draws, ...]
+    coef: Array
+    doubts: tuple[str, ...] = ()
+
+
+def working_response(fit: Estimate) -> Array:
+    """Return the response whose least-squares fit is one Newton step from the pilot."""
+    design, pilot = fit.design, fit.pilot
+    resid = design.residuals(pilot.solution.coef)
+    if fit.loss != pilot.loss and design.constant is not None:
+        resid = resid - design.quantile(resid, fit.loss.q)
+    return design.y - resid + fit.loss.slope(resid) / fit.curvature
+
+
+def _draw_curves(
+    posterior: Posterior, states: Sequence[State], rng: np.random.Generator
+) -> tuple[list[Array], Array]:
+    """Return draws of each curve on its nodes, and the mean of all their coefficients."""
+    likelihood, placers, pairs = posterior.likelihood, posterior.placers, DRAWS // 2
+    chosen, repeats = np.unique(np.arange(pairs) * len(states) // pairs, return_counts=True)
+    values = [np.zeros((DRAWS, len(placer.nodes))) for placer in placers]
+    coef, row = np.zeros(likelihood.columns[-1].stop), 0
+    for index, count in zip(chosen, repeats, strict=True):
+        weights = posterior.joint(*states[index]).draw(count, likelihood.degrees, rng)
+        rows, first = slice(row, row + 2 * count), 0
+        for placed in states[index].windows:
+            curve, stop = placed.window.curve, first + len(placed.waves)
+            own = likelihood.units[curve] * weights[:, first:stop]
+            inside, waves = placers[curve].on_nodes(placed.span)
+            values[curve][rows, inside] += (placed.amplitude * own) @ waves
+            coef[likelihood.columns[curve]] += own.sum(axis=0) @ placed.waves
+            first = stop
+        row = rows.stop
+    return values, coef / DRAWS
+
+
+def average_response(
+    design: Design,
+    response: Array,
+    shapes: Sequence[Shape],
+    dependence: Dependence,
+    axes: Sequence[CurveAxis],
+    seed: int = 0,
+    progress: bool | None = None,
+    prior_inclusion: float = FIRST_WINDOW,
+) -> Average:
+    """Average over the windows of a linear model whose noise has an unknown scale.
+
+    Parameters
+    ----------
+    design, response
+        The columns, and a working response for each row, centred as ``design.y`` is.
+    shapes
+        The shapes of a smooth fit of every penalised term. Smooths keep theirs.
+    dependence
+        Which rows may share noise.
+    axes
+        One for each coefficient curve, which are the first of the penalised terms.
+    seed, progress
+        As in ``fit``.
+    prior_inclusion
+        The prior probability that a curve matters anywhere.
+    """
+    with one_blas_thread():
+        likelihood = Likelihood(design, response, shapes, shocks_of(dependence), len(axes))
+        placers = [Placer(axis, design.penalised[i].basis) for i, axis in enumerate(axes)]
+        posterior = Posterior(likelihood, placers, prior_inclusion)
+        rng = np.random.default_rng(seed)
+        states, error = sample(posterior, rng, progress)
+        values, coef = _draw_curves(posterior, states, rng)
+    curves = [
+        Draws(
+            on.nodes, own.astype(np.float32), own.mean(axis=0), on.allowed, on.discrete, on.periodic
+        )
+        for on, own in zip(placers, values, strict=True)
+    ]
+    doubts: tuple[str, ...] = ()
+    if error > DOUBTFUL_ERROR:
+        doubts = (
+            "The chains that average over windows still disagree: a probability may be off by "
+            f"{min(2 * error, 1.0):.1f}. Compare another seed, or use fewer curves.",
+        )
+    return Average(tuple(curves), likelihood.all_coefficients(coef), doubts)
+
+
+def average_over_windows(
+    fit: Estimate,
+    dependence: Dependence,
+    axes: Sequence[CurveAxis],
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Average:
+    """Average a quantile fit over the windows of its curves. See `average_response`."""
+    if not axes:
+        return Average((), fit.coef)
+    response = working_response(fit)
+    return average_response(
+        fit.design, response, fit.pilot.shapes, dependence, axes, seed, progress
+    )

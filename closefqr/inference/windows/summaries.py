@@ -1,0 +1,145 @@
+"""What draws of a curve say: intervals, bands, sure windows and the timing of an effect."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...core.arrays import Array
+from ...core.basis import windows
+from .draws import SAME_POINT, Draws
+
+#: A band is widened on each side by this share of its mean half-width. The range of a
+#: finite sample is too short, and it closes up where no draw happens to have a window.
+MARGIN = 0.05
+
+
+class Interval(NamedTuple):
+    """An estimate with its standard error and its limits."""
+
+    estimate: Array
+    se: Array
+    lower: Array
+    upper: Array
+
+
+class SureWindow(NamedTuple):
+    """A run of points, from ``first`` to ``last``, on which the sign of β is sure."""
+
+    first: int
+    last: int
+    sign: int
+
+
+def interval(values: Array, alpha: float = 0.05) -> Interval:
+    """Summarise draws of a number, or of one number in each column.
+
+    The limits hold both the central share of the draws and the Normal interval around
+    their mean. The first alone shrinks to a point where nearly all draws are zero.
+    """
+    values = np.asarray(values, dtype=float)
+    mean, se = values.mean(axis=0), values.std(axis=0)
+    lower, upper = np.quantile(values, [alpha / 2, 1 - alpha / 2], axis=0)
+    reach = -ndtri(alpha / 2) * se
+    return Interval(mean, se, np.minimum(lower, mean - reach), np.maximum(upper, mean + reach))
+
+
+def trimmed_range(values: Array, drops: int) -> tuple[Array, Array]:
+    """Drop rows, each time the one that widens the range most; return the range of the rest."""
+    both = np.hstack([values, -values]).T
+    depth = min(drops + 2, len(values))
+    rows = np.argpartition(both, depth - 1, axis=1)[:, :depth]
+    rows = np.take_along_axis(rows, np.take_along_axis(both, rows, 1).argsort(axis=1), 1)
+    extremes = np.take_along_axis(both, rows, 1)
+    sides, kept = np.arange(len(both)), np.ones(len(values), dtype=bool)
+    for _ in range(min(drops, len(values) - 2)):
+        remaining = kept[rows]
+        outermost = remaining.argmax(axis=1)
+        remaining[sides, outermost] = False
+        gains = extremes[sides, remaining.argmax(axis=1)] - extremes[sides, outermost]
+        kept[np.bincount(rows[sides, outermost], gains).argmax()] = False
+    return values[kept].min(axis=0), values[kept].max(axis=0)
+
+
+def band(
+    draws: Draws, points: Array, alpha: float = 0.05, simultaneous: bool = True
+) -> tuple[Array, Array]:
+    """Return limits that hold the whole curve, or each point by itself.
+
+    The simultaneous band holds a share ``1 - alpha`` of the draws in which the curve
+    matters, so that a curve which probably does not is never shown as surely zero.
+    """
+    pointwise = interval(draws.values, alpha)
+    lower, upper = pointwise.lower, pointwise.upper
+    active = draws.values[draws.active]
+    if simultaneous and len(active):
+        low, high = trimmed_range(active, int(alpha * len(active)))
+        margin = MARGIN * np.mean((high - low)[draws.allowed]) / 2 * draws.allowed
+        lower, upper = np.minimum(lower, low - margin), np.maximum(upper, high + margin)
+        if 1 - draws.inclusion > alpha:
+            lower, upper = np.minimum(lower, 0.0), np.maximum(upper, 0.0)
+    return draws.interpolate(lower, points), draws.interpolate(upper, points)
+
+
+def sure_windows(draws: Draws, points: Array, level: float = 0.95) -> list[SureWindow]:
+    """Return the runs of points at which one sign has at least the given probability.
+
+    On a cycle, a window that runs across the ends has ``last`` before ``first``.
+    """
+    _, positive, negative = draws.probability(points)
+    found = []
+    for sign, own, other in ((1, positive, negative), (-1, negative, positive)):
+        runs = windows((own >= level) & (own > other))
+        touches_both_ends = len(runs) > 1 and runs[0][0] == 0 and runs[-1][1] == len(points)
+        if draws.periodic and touches_both_ends:
+            runs = [*runs[1:-1], (runs[-1][0], runs[0][1])]
+        found += [SureWindow(first, stop - 1, sign) for first, stop in runs]
+    return sorted(found)
+
+
+def _stretch(draws: Draws, start: float, end: float) -> Array:
+    """Return the nodes of a stretch in order, with its ends if the curve is continuous."""
+    nodes = draws.nodes
+    if draws.periodic:
+        nodes = np.append(nodes, nodes[nodes > SAME_POINT] + 1.0)
+    if draws.discrete:
+        return nodes[(start - SAME_POINT <= nodes) & (nodes <= end + SAME_POINT)]
+    return np.r_[start, nodes[(start + SAME_POINT < nodes) & (nodes < end - SAME_POINT)], end]
+
+
+def _accrual_times(sizes: Array, points: Array, share: float, discrete: bool) -> Array:
+    """Return, for each row of sizes, the point by which a share of its total has accrued."""
+    masses = sizes if discrete else (sizes[:, 1:] + sizes[:, :-1]) * np.diff(points)
+    totals = np.cumsum(masses, axis=1)
+    target = share * totals[:, -1:]
+    step = ((totals >= target) & (totals > 0)).argmax(axis=1)
+    if discrete:
+        return points[step]
+    rows = np.arange(len(sizes))
+    surplus = (totals[rows, step] - target[:, 0]) / masses[rows, step]
+    return points[step + 1] - surplus * np.diff(points)[step]
+
+
+def timing(
+    draws: Draws, shares: Sequence[float], alpha: float = 0.05, start: float = 0.0, end: float = 1.0
+) -> Interval:
+    """Return the points by which shares of the integral of |β| over a stretch have accrued.
+
+    They are the median and the central interval over the draws that are not zero on the
+    stretch, and NaN if all are. On a cycle they count on from ``start``, so may exceed 1.
+    """
+    if draws.periodic and end < start:
+        end += 1.0
+    points = _stretch(draws, start, end)
+    sizes = np.abs(draws.at(points))
+    sizes = sizes[sizes.any(axis=1)]
+    if not len(sizes) or (end <= start and not draws.discrete):
+        return Interval(*np.full((4, len(shares)), np.nan))
+    times = np.array([_accrual_times(sizes, points, share, draws.discrete) for share in shares])
+    lower = np.quantile(times, alpha / 2, axis=1, method="lower")
+    middle = np.quantile(times, 0.5, axis=1, method="nearest")
+    upper = np.quantile(times, 1 - alpha / 2, axis=1, method="higher")
+    return Interval(middle, times.std(axis=1), lower, upper)
