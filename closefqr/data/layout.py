@@ -25,19 +25,23 @@ class Coefficient:
 
 @dataclass(frozen=True)
 class Layout:
-    """How evaluated columns and projected curves make up the design."""
+    """How evaluated columns and projected curves make up the design.
+
+    The evaluated columns that have labels come first, and those of the smooths after them.
+    """
 
     labels: tuple[str, ...]
     scalars: tuple[int, ...]
     coefficients: tuple[Coefficient, ...]
 
     def assemble(self, evaluated: Array, projected: Sequence[Array]) -> Array:
-        """Return rows of the design: the scalars, then each coefficient's integrals."""
+        """Return rows of the design: the scalars, each coefficient's integrals, the smooths."""
         parts = [evaluated[:, list(self.scalars)]]
         for coefficient in self.coefficients:
             factor, integrals = evaluated[:, [coefficient.multiplier]], projected[coefficient.curve]
             parts.append(integrals if (factor == 1).all() else integrals * factor)
-        design = np.empty((len(evaluated), sum(part.shape[1] for part in parts)))
+        parts.append(evaluated[:, len(self.labels) :])
+        design = np.empty((len(evaluated), sum(part.shape[1] for part in parts)), order="F")
         return np.concatenate(parts, axis=1, out=design)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import keyword
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from unicodedata import is_normalized
 
@@ -15,7 +15,9 @@ _TOKEN = re.compile(
       | (?<![\w.])(?P<bare>[^\W\d]\w*(?:\.\w+)*)(?P<role>\s*\(|\s*=(?!=))?""",
     re.VERBOSE,
 )
-_ALIAS = re.compile(r"_cq\d+_")
+_ALIAS = re.compile(r"_cqp?\d+_")
+#: How the stand-in for a part of an expression, and not for a name, begins.
+_PART = "_cqp"
 #: Keywords that an expression may need for themselves. They are names only if columns.
 _OPERATORS = frozenset(["and", "or", "not", "in", "is", "if", "else", "for", "lambda"])
 _CONSTANTS = frozenset({"True", "False", "None"})
@@ -29,42 +31,71 @@ class Aliases:
 
     def alias(self, name: str) -> str:
         """Return the stand-in for a name, making one if there is none."""
-        known = next((alias for alias, other in self.names.items() if other == name), None)
-        known = known or f"_cq{len(self.names)}_"
-        self.names[known] = name
-        return known
+        for alias, other in self.names.items():
+            if other == name and not alias.startswith(_PART):
+                return alias
+        alias = f"_cq{len(self.names)}_"
+        self.names[alias] = name
+        return alias
+
+    def alias_of_part(self, text: str) -> str:
+        """Return a stand-in for a part of an expression, which is shown as that part."""
+        shown = self.show(text)
+        plain = re.fullmatch(r"[\w.]+(\(.*\))?", shown)
+        shown = shown if plain else f"({shown})"
+        for alias, other in self.names.items():
+            if other == shown and alias.startswith(_PART):
+                return alias
+        alias = f"{_PART}{len(self.names)}_"
+        self.names[alias] = shown
+        return alias
 
     def original(self, identifier: str) -> str:
         """Return the user's name for an identifier."""
         return self.names.get(identifier, identifier)
 
-    def hide(self, formula: str, columns: Collection[str], shadowed: Collection[str]) -> str:
-        """Replace quoted names, keywords, dotted columns and shadowed functions' names."""
+    def hide(self, formula: str, is_name: Callable[[str], bool], shadowed: Collection[str]) -> str:
+        """Replace quoted names, keywords, dotted names and shadowed functions' names.
+
+        ``is_name`` tells whether the data have a column or a curve of a name.
+        """
 
         def replace(match: re.Match[str]) -> str:
-            name = match["quoted"] if match["ticked"] is None else match["ticked"]
-            if name is not None:
-                return self.alias(name)
-            name = match["bare"]
-            if name is None or match["role"] or name in _CONSTANTS:
+            quoted = match["quoted"] if match["ticked"] is None else match["ticked"]
+            if quoted is not None:
+                return self.alias(quoted)
+            if match["bare"] is None or match["bare"] in _CONSTANTS:
                 return match[0]
-            head, dot, rest = name.partition(".")
-            # Python would rewrite letters such as the micro sign.
-            if (dot and name in columns) or not is_normalized("NFKC", name):
-                return self.alias(name)
-            reserved = keyword.iskeyword(head) and (head in columns or head not in _OPERATORS)
-            if reserved or (not dot and head in shadowed):
-                return self.alias(head) + dot + rest
-            return name
+            if not match["role"]:
+                return self._hide_bare(match["bare"], is_name, shadowed)
+            owner, dot, method = match["bare"].rpartition(".")
+            hidden = self._hide_bare(owner, is_name, ()) if owner else ""
+            return hidden + dot + method + match["role"]
 
         return _TOKEN.sub(replace, formula)
+
+    def _hide_bare(
+        self, text: str, is_name: Callable[[str], bool], shadowed: Collection[str]
+    ) -> str:
+        """Replace the name at the start of ``name`` or ``name.attribute``, if it needs that."""
+        head = text
+        while "." in head and not is_name(head):
+            head = head.rpartition(".")[0]
+        reserved = keyword.iskeyword(head) and (head not in _OPERATORS or is_name(head))
+        # Python would rewrite letters such as the micro sign.
+        rewritten = not is_normalized("NFKC", head)
+        if "." in head or reserved or rewritten or text in shadowed:
+            return self.alias(head) + text[len(head) :]
+        return text
 
     def show(self, text: str) -> str:
         """Put the user's names back, in backticks where a call needs them."""
 
         def replace(match: re.Match[str]) -> str:
-            name, before = self.original(match[0]), text[: match.start()]
-            in_call = before.count("(") > before.count(")")
+            name = self.original(match[0])
+            if match[0].startswith(_PART):
+                return name
+            in_call = text.count("(", 0, match.start()) > text.count(")", 0, match.start())
             return f"`{name}`" if in_call and not name.replace(".", "_").isidentifier() else name
 
         return _ALIAS.sub(replace, text)

@@ -1,167 +1,263 @@
-"""Every call into formulaic, whose less public parts are used here alone."""
+"""Factors' values coded as columns. Formulaic is handed values, and never text to evaluate."""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, ModelSpec, SimpleFormula
+from formulaic import ModelSpec, SimpleFormula
 from formulaic.materializers import PandasMaterializer
-from formulaic.parser.algos.tokenize import tokenize
+from formulaic.materializers.types import FactorValues
 from formulaic.parser.types import Factor, Term
-from formulaic.transforms import TRANSFORMS
-from formulaic.utils.constraints import LinearConstraints
+from pandas.api import types
 
+from .._messages import count
 from ..core.arrays import Array
-from ..errors import ClosefqrError, DataError, FormulaError
+from ..errors import DataError, FormulaError
 from .aliases import Aliases
+from .expression import TermSpec, is_placeholder
+from .hypotheses import linear_constraints
+from .state import State
+from .transforms import MAX_COLUMNS, Coding, categorical, unwrap
 
-#: The most columns a design may have. Tuning factors square matrices of this size.
-MAX_COLUMNS = 3000
-#: The names that every formula may use.
-BUILT_IN: Mapping[str, Any] = TRANSFORMS
+__all__ = ["Matrix", "encode", "linear_constraints", "show_term"]
 
-#: A factor is its expression, and how to evaluate it: "lookup", "python" or "literal".
-FactorSpec = tuple[str, str]
-TermSpec = tuple[FactorSpec, ...]
-
-
-def _first_line(error: BaseException, aliases: Aliases) -> str:
-    return aliases.show(str(error).strip().split("\n")[0])
-
-
-def parse(text: str, dot: Sequence[str], aliases: Aliases) -> tuple[list[TermSpec], list[TermSpec]]:
-    """Return the terms on each side of a formula, with ``.`` standing for ``dot``."""
-    shown = aliases.show(text)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            formula: Any = Formula(text, _context={"__formulaic_variables_available__": dot})
-    except Exception as error:  # formulaic lets Python's own parser errors through
-        reason = _first_line(error, aliases)
-        raise FormulaError(f"The formula {shown!r} cannot be parsed: {reason}") from None
-    sides = [getattr(formula, side, None) for side in ("lhs", "rhs")]
-    if not all(isinstance(side, SimpleFormula) for side in sides):
-        raise FormulaError(f"The formula {shown!r} must have the form 'response ~ terms'.")
-    left, right = (
-        [tuple((f.expr, f.eval_method.value) for f in term.factors) for term in side or ()]
-        for side in sides
-    )
-    return left, right
-
-
-def tokens(text: str) -> list[str]:
-    """Return the tokens of a formula that parses."""
-    return [token.token for token in tokenize(text)]
-
-
-def is_stateful(name: str) -> bool:
-    """Whether a built-in name is a transform that remembers the training data."""
-    return getattr(BUILT_IN.get(name), "__is_stateful_transform__", False)
-
-
-def linear_constraints(spec: Any, names: Sequence[str]) -> tuple[Array, Array]:
-    """Return the matrix and the values of constraints on named coefficients."""
-    constraints = LinearConstraints.from_spec(spec, variable_names=list(names))
-    return constraints.constraint_matrix.astype(float), constraints.constraint_values.astype(float)
-
-
-@dataclass(frozen=True)
-class State:
-    """What the training data fixed: each transform's constants and each factor's levels."""
-
-    transforms: dict[str, Any] = field(default_factory=dict)
-    levels: dict[str, list[Any]] = field(default_factory=dict)
+#: Formulaic's work doubles with each categorical factor in an interaction.
+MAX_CATEGORIES_IN_A_TERM = 8
+#: Before overlaps are removed, the terms may have this many columns together.
+MAX_COLUMNS_WITH_OVERLAPS = 4 * MAX_COLUMNS
 
 
 @dataclass(frozen=True)
 class Matrix:
-    """Evaluated terms: the values, each column's label and term, and the state."""
+    """Coded terms: the values, each column's label and term, and each factor's levels."""
 
     values: Array
     labels: list[str]
     terms: list[TermSpec]
-    state: State
+    levels: dict[str, list[Any]]
 
 
-def _check_factors(
-    terms: Sequence[Term], cache: Mapping[str, Any], state: State, aliases: Aliases
-) -> None:
-    """Refuse unseen levels, dates, and more columns than can be fitted."""
-    widths = {}
-    for expression, factor in cache.items():
-        values, name = factor.values.__wrapped__, aliases.show(expression)
-        if factor.metadata.kind is Factor.Kind.CATEGORICAL:
-            levels = pd.Series(values).drop_duplicates().tolist()
-            widths[expression] = len(levels)
-            known = state.levels.get(expression)
-            if known is not None and (unseen := [v for v in levels if v not in set(known)]):
-                raise DataError(
-                    f"{name} has the level {unseen[0]!r}, which is not among those of the "
-                    f"fit: {repr(known)[:200]}. Drop or recode those rows."
-                )
-        elif getattr(getattr(values, "dtype", None), "kind", "f") in "mMc":
-            raise DataError(
-                f"{name} holds {values.dtype} values. Turn them into numbers, or into "
-                "categories with C()."
-            )
-    for term in terms:
-        if (width := prod(widths.get(factor.expr, 1) for factor in term.factors)) > MAX_COLUMNS:
-            raise DataError(
-                f"{aliases.show(str(term))} has {width:,} levels, and the limit is "
-                f"{MAX_COLUMNS:,} columns. Pool its levels, or cluster by it instead."
-            )
+def show_term(term: TermSpec, aliases: Aliases) -> str:
+    """Return a term as the user wrote it, but for its curve."""
+    return aliases.show(":".join(text for text, _ in term if not is_placeholder(text)))
 
 
-def materialise(
+def _is_categorical(value: Any) -> bool:
+    if isinstance(value, FactorValues):
+        return value.__formulaic_metadata__.kind is Factor.Kind.CATEGORICAL
+    if isinstance(value, pd.Series | pd.Categorical):
+        dtype = value.dtype
+        return isinstance(dtype, pd.CategoricalDtype) or types.is_string_dtype(dtype)
+    return np.ndim(value) == 1 and types.infer_dtype(value) == "string"
+
+
+def _floats(value: Any, name: str, n_rows: int) -> Any:
+    """Return numbers as floats, in the container that tells formulaic their columns."""
+    if isinstance(value, FactorValues):
+        numbers = _floats(unwrap(value), name, n_rows)
+        return FactorValues(numbers, metadata=value.__formulaic_metadata__)
+    if isinstance(value, dict | pd.DataFrame):
+        return {key: _floats(column, name, n_rows) for key, column in value.items()}
+    dtype = value.dtype if isinstance(value, pd.Series) else np.asarray(value).dtype
+    if dtype.kind in "mMc":
+        raise DataError(
+            f"{name} holds {dtype} values. Turn them into numbers, into categories with C(), "
+            "or dates into a smooth trend with s()."
+        )
+    if isinstance(value, pd.Series):
+        value = value.to_numpy(dtype=float, na_value=np.nan)
+    numbers = np.asarray(value, dtype=float)
+    if numbers.ndim == 0:
+        return np.full(n_rows, numbers)
+    _check_length(name, len(numbers), n_rows)
+    return numbers
+
+
+def _check_length(name: str, length: int, n_rows: int) -> None:
+    if length != n_rows:
+        raise DataError(f"{name} has {count(length, 'value')} for {count(n_rows, 'row')}.")
+
+
+def _check_levels(name: str, column: pd.Series, known: Sequence[Any] | None) -> int:
+    """Refuse gaps and levels that are not known. Return the number of levels."""
+    if gaps := int(column.isna().sum()):
+        raise DataError(
+            f"{name} has no level in {count(gaps, 'row')} whose inputs are present, as happens "
+            "to values outside the bins. Cover those values, or drop the rows."
+        )
+    levels = column.drop_duplicates().tolist()
+    if known is None:
+        if len(set(map(str, levels))) < len(levels):
+            raise DataError(f"{name} has a level both as text and as a number. Convert it.")
+        return len(levels)
+    listed = set(known)
+    unseen = [level for level in levels if level not in listed]
+    if unseen:
+        raise DataError(
+            f"{name} has the level {unseen[0]!r}, which is not among those of the "
+            f"fit: {repr(known)[:200]}. Drop or recode those rows."
+        )
+    return len(known)
+
+
+def _categories(value: Any, name: str, n_rows: int, state: State, text: str) -> tuple[Any, int]:
+    """Return a categorical factor with its coding, and its number of levels."""
+    if not isinstance(value, FactorValues) or value.__formulaic_metadata__.encoder is None:
+        value = categorical(unwrap(value))
+    notes, column = value.__formulaic_metadata__, pd.Series(unwrap(value))
+    _check_length(name, len(column), n_rows)
+    known, coding = state.levels.get(text), notes.encoder
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.cat.remove_unused_categories()
+    if isinstance(coding, Coding):
+        known = known if coding.levels is None else coding.levels
+        coding = replace(coding, keeps_every_level=state.version > 1)
+    n_levels = _check_levels(name, column, known)
+    return FactorValues(column, metadata=notes, encoder=coding), n_levels
+
+
+def _width(value: Any) -> int:
+    value = unwrap(value)
+    if isinstance(value, dict):
+        return sum(map(_width, value.values()))
+    return prod(np.shape(value)[1:])
+
+
+def _check_widths(
     terms: Sequence[TermSpec],
-    frame: pd.DataFrame,
-    context: Mapping[str, Any],
+    widths: Mapping[str, int],
+    levels: Mapping[str, int],
     aliases: Aliases,
-    state: State | None = None,
+) -> None:
+    total = 0
+    for term in terms:
+        width = prod(widths[text] for text, _ in term)
+        if width > MAX_COLUMNS:
+            raise DataError(
+                f"{show_term(term, aliases)} has {width:,} levels, and the limit is "
+                f"{MAX_COLUMNS:,} columns. Pool its levels, or absorb them after '|'."
+            )
+        n_categories = sum(text in levels for text, _ in term)
+        if n_categories > MAX_CATEGORIES_IN_A_TERM:
+            raise FormulaError(
+                f"{show_term(term, aliases)} joins {n_categories} factors, and the limit is "
+                f"{MAX_CATEGORIES_IN_A_TERM}."
+            )
+        total += max(width, 2**n_categories)
+    if total > MAX_COLUMNS_WITH_OVERLAPS:
+        raise DataError(
+            f"The terms have {total:,} columns or levels, and the limit is {MAX_COLUMNS:,} "
+            "coefficients. Use fewer terms, or absorb factors after '|'."
+        )
+
+
+def _factor_values(
+    terms: Sequence[TermSpec],
+    values: Mapping[str, Any],
+    n_rows: int,
+    state: State,
+    aliases: Aliases,
+) -> dict[str, Any]:
+    ready, widths, levels = {}, {}, {}
+    for text, how in {factor: None for term in terms for factor in term}:
+        value, name = values[text], aliases.show(text)
+        if how == "literal":
+            ready[text], widths[text] = FactorValues(float(value), kind="constant"), 1
+        elif _is_categorical(value):
+            ready[text], levels[text] = _categories(value, name, n_rows, state, text)
+            widths[text] = max(levels[text], _contrasts_width(ready[text]))
+        elif text in state.levels:
+            raise DataError(f"{name} held categories in the fit, but now holds numbers.")
+        else:
+            ready[text] = _floats(value, name, n_rows)
+            widths[text] = _width(ready[text])
+    _check_widths(terms, widths, levels, aliases)
+    return ready
+
+
+def _contrasts_width(value: Any) -> int:
+    """Return the number of contrasts that the user listed, which may exceed the levels."""
+    contrasts = getattr(value.__formulaic_metadata__.encoder, "contrasts", None)
+    listed = getattr(contrasts, "contrasts", contrasts)
+    return len(listed) if isinstance(listed, dict) else prod(np.shape(listed)[1:])
+
+
+def _check_finite(matrix: Matrix, aliases: Aliases) -> None:
+    flawed = np.flatnonzero(~np.isfinite(matrix.values).all(axis=0))
+    if len(flawed):
+        check_finite(show_term(matrix.terms[flawed[0]], aliases), matrix.values[:, flawed[0]])
+
+
+def check_finite(name: str, values: Array) -> None:
+    """Refuse values that an expression made infinite or undefined."""
+    if n_flawed := int((~np.isfinite(values)).sum()):
+        rows = count(n_flawed, "row")
+        flaw = f"undefined in {rows} whose inputs are present"
+        if np.isinf(values).any():
+            flaw = f"infinite in {rows}"
+        raise DataError(
+            f"{name} is {flaw}. Correct or drop them; log(0), the log of a negative number "
+            "and a division by 0 are common causes."
+        )
+
+
+def encode(
+    terms: Sequence[TermSpec],
+    values: Mapping[str, Any],
+    n_rows: int,
+    state: State,
+    aliases: Aliases,
 ) -> Matrix:
-    """Evaluate terms on a complete frame with a fresh index, learning any missing state."""
-    state = state or State()
-    built = [Term(Factor(text, eval_method=how) for text, how in term) for term in terms]
+    """Code terms from their factors' values, with the levels of ``state`` if it has them."""
+    looked_up = [Term(Factor(text, eval_method="lookup") for text, _ in term) for term in terms]
     spec = ModelSpec(
-        formula=SimpleFormula(built, _ordering="none"),
+        formula=SimpleFormula(looked_up, _ordering="none"),
         na_action="ignore",  # type: ignore[arg-type]
         output="numpy",
-        transform_state=deepcopy(state.transforms),
         encoder_state={
             text: (Factor.Kind.CATEGORICAL, {"categories": levels})
             for text, levels in state.levels.items()
         },
     )
-    materializer, current = PandasMaterializer(frame, context=context), "The formula"
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            for factor in (factor for term in built for factor in term.factors):
-                current = aliases.show(factor.expr)
-                materializer._evaluate_factor(factor, spec, set())
-            current = "The formula"
-            _check_factors(built, materializer.factor_cache, state, aliases)
-            matrix: Any = materializer.get_model_matrix(spec)
-            values = np.asarray(matrix.__wrapped__, dtype=float).reshape(len(frame), -1)
-    except ClosefqrError:
+        with np.errstate(all="ignore"):
+            ready = _factor_values(terms, values, n_rows, state, aliases)
+            blank = pd.DataFrame(index=pd.RangeIndex(n_rows))
+            coded: Any = PandasMaterializer(blank, context=ready).get_model_matrix(spec)
+            numbers = np.asarray(unwrap(coded), dtype=float)
+    except (DataError, FormulaError):
         raise
-    except Exception as error:  # a formula runs the user's code, which may raise anything
-        reason = _first_line(error.__cause__ or error, aliases)
-        raise FormulaError(f"{current} cannot be evaluated: {reason}") from error
-    spec = matrix.model_spec
+    except Exception as error:  # the values and contrasts are the user's, and may be anything
+        raise _blamed(error, terms, values, n_rows, state, aliases) from error
+    spec = coded.model_spec
     levels = {
-        text: list(encoder["categories"])
-        for text, (kind, encoder) in spec.encoder_state.items()
-        if kind is Factor.Kind.CATEGORICAL and "categories" in encoder
+        text: list(memory["categories"])
+        for text, (_, memory) in spec.encoder_state.items()
+        if "categories" in memory
     }
-    learnt = State(spec.transform_state, levels)
-    _check_factors(built, materializer.factor_cache, learnt, aliases)
     owners = [term for term, row in zip(terms, spec.structure, strict=True) for _ in row.columns]
-    return Matrix(values, list(spec.column_names), owners, learnt)
+    matrix = Matrix(numbers, list(spec.column_names), owners, levels)
+    _check_finite(matrix, aliases)
+    return matrix
+
+
+def _blamed(
+    error: Exception,
+    terms: Sequence[TermSpec],
+    values: Mapping[str, Any],
+    n_rows: int,
+    state: State,
+    aliases: Aliases,
+) -> FormulaError:
+    """Return an error that names the term that cannot be coded."""
+    if len(terms) > 1:
+        for term in terms:
+            encode([term], values, n_rows, state, aliases)
+    name = show_term(terms[0], aliases) if len(terms) == 1 else "The formula"
+    reason = aliases.show(str(error).strip().partition("\n")[0][:400])
+    return FormulaError(f"{name} cannot be evaluated: {reason}")

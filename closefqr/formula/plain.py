@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.frames import is_pandas
 from ..data.numbers import to_numbers
-from ..data.table import as_table, clean_label, library
+from ..data.table import as_table, clean_label
 from ..errors import DataError, OptionError
 
 
@@ -30,16 +31,17 @@ def _named_scalars(exog: Any, names: Sequence[str] | None = None) -> dict[str, A
     """Return columns by name. An array's are named as statsmodels names them."""
     if exog is None:
         return {}
-    if isinstance(exog, pd.Series) and len(names or "x") == 1:
+    one_column = not names or len(names) == 1
+    if isinstance(exog, pd.Series) and one_column:
         return {names[0] if names else clean_label("x1" if exog.name is None else exog.name): exog}
     if hasattr(exog, "columns") or isinstance(exog, Mapping | pd.Series):
         table = as_table(exog)
-        labelled = library(exog) == "pandas"
+        labelled = is_pandas(exog)
         columns = {name: table.column(name) for name in names or table.frame.columns}
         return {name: column if labelled else column.array for name, column in columns.items()}
     matrix = to_numbers(exog, "exog")
     if matrix.ndim == 1:
-        matrix = matrix[None, :] if len(names or "x") > 1 else matrix[:, None]
+        matrix = matrix[:, None] if one_column else matrix[None, :]
     if matrix.ndim != 2 or (names is not None and matrix.shape[1] != len(names)):
         wanted = "each scalar" if names is None else f"each of {', '.join(names) or 'no scalars'}"
         raise DataError(f"exog needs a column for {wanted}, but has the shape {matrix.shape}.")
@@ -74,9 +76,8 @@ def as_formula(
     response = clean_label(getattr(endog, "name", None) or "y")
     if response in scalars:
         raise DataError(f"The response and a column of exog are both named {response!r}.")
-    for name in (response, *scalars, *matrices):
-        if "`" in name:
-            raise DataError(f"The name {name!r} has a backtick. Rename it.")
+    if ticked := [name for name in (response, *scalars, *matrices) if "`" in name]:
+        raise DataError(f"The name {ticked[0]!r} has a backtick. Rename it.")
     options = dict(curve_options or {})
     terms = ["1" if exog is None else "0", *(f"`{name}`" for name in scalars)]
     context: dict[str, Any] = {}
@@ -86,6 +87,8 @@ def as_formula(
             arguments.append(f"{key}=option{len(context)}")
             context[f"option{len(context)}"] = value
         terms.append(f"f({', '.join(arguments)})")
-    for name in options:
-        raise OptionError(f"curve_options names {name!r}, but the curves are {list(matrices)}.")
+    if options:
+        raise OptionError(
+            f"curve_options names {next(iter(options))!r}, but the curves are {list(matrices)}."
+        )
     return f"`{response}` ~ {' + '.join(terms)}", {response: endog, **scalars}, matrices, context

@@ -1,101 +1,203 @@
-"""The part of the formula language that a saved model may use.
+"""The checks of a formula that is saved or loaded.
 
-Predicting evaluates a formula's terms. So that a file cannot carry a program, terms are
-held to arithmetic and a fixed list of functions, both when saved and when loaded.
+They refuse early what `guard` would refuse at prediction, and whatever in a file's
+specification does not fit together.
 """
 
 from __future__ import annotations
 
-import ast
-import math
-from collections.abc import Mapping
+import datetime
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..errors import ModelFileError
-from . import engine
-from .spec import Module, Specification
+from ..errors import FormulaError, ModelFileError
+from . import allowed
+from .expression import FactorSpec
+from .guard import Module, NotAllowed, Vocabulary
+from .parser import MAX_LENGTH, MAX_TERMS
+from .recipe import Computed, Lags, Recipe
+from .sizes import cells
+from .spec import Specification
+from .state import State, new_state
+from .transforms import MAX_COLUMNS
+from .variables import Variables, cannot_hold
 
-_SYNTAX = (
-    *(ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.IfExp, ast.Subscript, ast.Slice),
-    *(ast.List, ast.Tuple, ast.Dict, ast.operator, ast.unaryop, ast.boolop, ast.cmpop, ast.Load),
+#: The longest expression or name in a file, in characters.
+MAX_TEXT = 20_000
+#: The most factors in one term.
+MAX_FACTORS = 32
+#: The most cells in the caller's values, and in what an expression remembers.
+MAX_STORED_CELLS = 20_000_000
+
+_LITERAL = re.compile(r"\d{0,30}\.?\d{0,30}")
+_SCALARS = (
+    *(type(None), type(pd.NA), type(pd.NaT), str, int, float, range, np.generic),
+    *(datetime.date, datetime.time, datetime.timedelta, pd.Period, pd.Interval),
 )
-_PYTHON = frozenset({"abs", "bool", "float", "int", "list", "max", "min", "range", "round", "str"})
-_UFUNCS = {name for name, value in vars(np).items() if isinstance(value, np.ufunc)}
-_MODULES = {
-    "numpy": {
-        *_UFUNCS,
-        *("arange", "array", "clip", "digitize", "e", "inf", "isin", "linspace", "max", "mean"),
-        *("median", "min", "pi", "round", "std", "where"),
-    },
-    "math": {name for name in vars(math) if not name.startswith("_")},
-    "pandas": {"cut", "to_datetime", "to_numeric"},
-    "contr": {"SAS", "custom", "diff", "helmert", "poly", "sum", "treatment"},
+#: Two rows of each kind of column, on which a formula is tried.
+_TRIAL_ROWS: dict[str, Any] = {
+    "boolean": [False, True],
+    "category": np.array([None, None]),
+    "date": pd.to_datetime(["2000-01-01", "2000-01-02"]),
+    "integer": [1, 2],
+    "number": [1.0, 2.0],
 }
-_METHODS = frozenset(
-    {
-        *("abs", "astype", "between", "clip", "isin", "max", "mean", "median", "min", "round"),
-        *("std", "dt", "year", "quarter", "month", "day", "dayofweek", "dayofyear", "hour"),
-        *("days", "fillna"),
-    }
-)
 
 
-class _Checker:
-    def __init__(self, columns: Mapping[str, str], context: Mapping[str, Any]) -> None:
-        self.modules = {"np": "numpy", "contr": "contr"}
-        self.modules |= {key: v.name for key, v in context.items() if isinstance(v, Module)}
-        functions = {*engine.BUILT_IN, *_PYTHON} - set(context) - set(columns)
-        functions |= {key for key, value in context.items() if isinstance(value, np.ufunc)}
-        self.functions = functions - set(self.modules)
-        values = {key for key, value in context.items() if not callable(value)}
-        self.names = ({*columns, *values} - set(self.modules)) | self.functions
+def _require(condition: bool, fault: str) -> None:
+    if not condition:
+        raise ModelFileError(f"A saved model cannot hold this formula: {fault}.")
 
-    def fault(self, node: ast.AST, stateful: bool = False) -> ast.AST | None:
-        """Return the first part of an expression that is not allowed."""
-        children = list(ast.iter_child_nodes(node))
-        if isinstance(node, ast.Name):
-            allowed = node.id in self.names and not node.id.startswith("__")
-        elif isinstance(node, ast.Constant):
-            # Formulaic pastes the text of a stateful call into code, inside quotes.
-            text = node.value if isinstance(node.value, str) else ""
-            allowed = not isinstance(node.value, bytes) and "`" not in text
-            allowed &= not stateful or (text.isprintable() and not set(text) & set("'\"\\"))
-        elif isinstance(node, ast.Attribute):
-            module = self.modules.get(node.value.id) if isinstance(node.value, ast.Name) else None
-            allowed = node.attr in (_METHODS if module is None else _MODULES.get(module, ()))
-            children = [] if module else children
-        elif isinstance(node, ast.Call):
-            name = node.func.id if isinstance(node.func, ast.Name) else ""
-            if name not in self.functions and not isinstance(node.func, ast.Attribute):
-                return node.func
-            allowed, stateful = True, stateful or engine.is_stateful(name)
-        elif isinstance(node, ast.keyword):
-            allowed = node.arg is not None and not node.arg.startswith("_")
-        else:
-            allowed = isinstance(node, _SYNTAX)
-        if not allowed:
-            return node
-        return next(filter(None, (self.fault(child, stateful) for child in children)), None)
+
+def _is_plain(value: Any) -> bool:
+    """Whether a value holds nothing but numbers, text and dates."""
+    if isinstance(value, dict):
+        return _is_plain(list(value)) and _is_plain(list(value.values()))
+    if isinstance(value, pd.Series) and not _is_plain(value.index):
+        return False
+    if isinstance(value, np.ndarray | pd.Series | pd.Index):
+        return value.dtype.kind != "O" or _is_plain(np.asarray(value).ravel().tolist())
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    if isinstance(value, Decimal):
+        return abs(value.adjusted()) <= allowed.MAX_DIGITS
+    return isinstance(value, _SCALARS)
+
+
+def _check_values(variables: Variables, state: State) -> None:
+    stored = [*state.transforms.values(), *state.constants.values(), *state.levels.values()]
+    for key, value in variables.context.items():
+        name = variables.aliases.original(key)
+        if isinstance(value, Module):
+            if value.name not in ("numpy", "math", "pandas"):
+                raise ModelFileError(f"A saved model cannot use the module {value.name[:60]}.")
+        elif not isinstance(value, np.ufunc):
+            _require(_is_plain(value), f"{name[:60]} is not plain numbers, text or dates")
+            stored.append(value)
+    _require(_is_plain(stored), "it remembers values that are not numbers, text or dates")
+    _require(sum(map(cells, stored)) <= MAX_STORED_CELLS, "its variables are too large")
+    for levels in state.levels.values():
+        scalars = all(pd.api.types.is_hashable(level) for level in levels)
+        _require(scalars and len(levels) <= MAX_COLUMNS, "a factor has impossible levels")
+
+
+def _check_syntax(
+    factor: FactorSpec, vocabulary: Vocabulary, variables: Variables, state: State
+) -> None:
+    text, how = factor
+    show = variables.aliases.show
+    _require(len(text) <= MAX_TEXT, f"a term has more than {MAX_TEXT:,} characters")
+    _require(how in ("lookup", "python", "literal"), "a term is of an unknown kind")
+    if not text.isprintable() or (how == "literal" and not _LITERAL.fullmatch(text)):
+        raise cannot_hold(repr(text), "characters")
+    try:
+        vocabulary.check(factor, state.constants.get(text, ()))
+    except NotAllowed as part:
+        raise cannot_hold(show(text), show(str(part))) from None
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise cannot_hold(show(text), "syntax") from None
+
+
+def _check_factors(
+    factors: Sequence[FactorSpec], variables: Variables, state: State, inputs: Iterable[str] = ()
+) -> None:
+    """Check some factors' syntax and values, and try them on two made-up rows."""
+    names = variables.aliases.names.values()
+    _require(all(len(name) <= MAX_TEXT for name in names), "a name is too long")
+    _require(set(variables.kinds.values()) <= set(_TRIAL_ROWS), "a column is of an unknown kind")
+    kinds = variables.kinds | dict.fromkeys(inputs, "number")
+    early = [(text, "python") for text in state.early]
+    for group, columns in ((early, kinds), (factors, kinds | dict.fromkeys(state.early, "number"))):
+        for factor in group:
+            _check_syntax(factor, Vocabulary(columns, variables.context), variables, state)
+    _check_values(variables, state)
+    _try([*early], kinds, variables, state)
+    _try(factors, kinds | dict.fromkeys(state.early, "number"), variables, state)
+
+
+def _try(
+    factors: Sequence[FactorSpec], kinds: Mapping[str, str], variables: Variables, state: State
+) -> None:
+    computed = [factor for factor in factors if factor[1] == "python"]
+    if not computed:
+        return
+    columns = {key: pd.Series(_TRIAL_ROWS[kind]) for key, kind in kinds.items()}
+    guarded = replace(variables, trusted=False)
+    interpreter = guarded.interpreter(pd.DataFrame(columns, index=range(2)), state)
+    for factor in computed:
+        try:
+            guarded.evaluate(interpreter, [factor])
+        except FormulaError:
+            continue  # made-up rows may lie outside a spline's range, say
+
+
+def _check_recipe(recipe: Recipe, n_points: int) -> None:
+    _require(bool(recipe.curves or recipe.lags), "a curve has no source")
+    for lags in recipe.lags.values():
+        _require(lags.count + 1 == n_points, "the lags of a curve do not match its grid")
+    _check_factors([recipe.factor], recipe.variables, new_state(), recipe.inputs)
+    for part in recipe.computed():
+        _check_factors([part.factor], part.variables, part.state)
+
+
+def _check_sizes(spec: Specification) -> None:
+    _require(len(spec.terms) <= MAX_TERMS, f"it has more than {MAX_TERMS:,} terms")
+    groups = [*spec.terms, *(effect.factors for effect in spec.effects)]
+    _require(all(0 < len(term) <= MAX_FACTORS for term in groups), "a term has too many factors")
+    texts = [text for text, _ in spec.factors] + spec.state.early
+    for recipe in spec.recipes.values():
+        texts.append(recipe.factor[0])
+        texts += [
+            text for part in recipe.computed() for text in (part.factor[0], *part.state.early)
+        ]
+    _require(sum(map(len, texts)) <= 2 * MAX_LENGTH, "it is too long")
+
+
+def _check_layout(spec: Specification) -> None:
+    layout = spec.layout
+    columns = [*layout.scalars, *(coefficient.multiplier for coefficient in layout.coefficients)]
+    _require(all(0 <= c < len(layout.labels) for c in columns), "a column is out of range")
+    _require(len(set(columns)) == len(columns), "a column stands twice")
+    curves = [coefficient.curve for coefficient in layout.coefficients]
+    _require(all(0 <= c < len(spec.curves) for c in curves), "a curve is out of range")
+    _require(max(spec.width, len(layout.labels) - 1) <= MAX_COLUMNS, "it has too many columns")
+    _require(set(spec.recipes) <= {curve.name for curve in spec.curves}, "a recipe has no curve")
+    for effect in spec.effects:
+        matches = effect.levels.nlevels == len(effect.factors)
+        _require(matches and effect.levels.is_unique, "an effect's levels do not match it")
 
 
 def check_portable(spec: Specification) -> None:
-    """Refuse a formula that needs anything beyond its data and the allowed functions."""
-    variables = spec.variables
-    checker, show = _Checker(variables.kinds, variables.context), variables.aliases.show
-    for text, how in (factor for term in spec.terms for factor in term):
-        if how in ("lookup", "literal"):
-            continue
-        tree = ast.parse(text, mode="eval").body
-        # Only text in canonical form is sure to reach the evaluator as it was checked.
-        canonical = how == "python" and ast.unparse(tree) == text
-        if (fault := checker.fault(tree) if canonical else tree) is not None:
-            raise ModelFileError(
-                f"The term {show(text)} uses {show(ast.unparse(fault))}, which a saved model "
-                "cannot hold: a file may use only a fixed list of functions, and none of your own. "
-                "Compute the term as a column of the data, and use that column in the formula."
-            )
-    for value in variables.context.values():
-        if isinstance(value, Module) and value.name not in ("numpy", "math", "pandas"):
-            raise ModelFileError(f"A saved model cannot use the module {value.name}.")
+    """Raise `ModelFileError` unless a formula may stand in a file. It is cheap."""
+    _check_sizes(spec)
+    _check_layout(spec)
+    _check_factors(spec.factors, spec.variables, spec.state)
+    for curve in spec.curves:
+        if curve.name in spec.recipes:
+            _check_recipe(spec.recipes[curve.name], len(curve.points))
+
+
+def _untrusted(part: Any) -> Any:
+    """Return a specification, or a part of one, with none of its variables trusted."""
+    if isinstance(part, Lags):
+        by = tuple(map(_untrusted, part.by))
+        return replace(part, values=_untrusted(part.values), time=_untrusted(part.time), by=by)
+    if not isinstance(part, Specification | Recipe | Computed):
+        return part
+    changes: dict[str, Any] = {"variables": replace(part.variables, trusted=False)}
+    for name in ("recipes", "lags", "scalars"):
+        if hasattr(part, name):
+            changes[name] = {key: _untrusted(inner) for key, inner in getattr(part, name).items()}
+    return replace(part, **changes)
+
+
+def as_loaded(spec: Specification) -> Specification:
+    """Check a specification from a file, and return it held to the lists of `allowed`."""
+    check_portable(spec)
+    return _untrusted(spec)

@@ -2,94 +2,57 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from types import ModuleType
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._messages import count
 from ..core.arrays import Array
-from ..data.columns import clean, complete_frame
-from ..data.curves import CurveSpec, Projector
-from ..data.layout import Coefficient, Layout, chunks
-from ..data.samples import find_samples
+from ..data.curves import CurveSpec
+from ..data.layout import Coefficient, Layout
+from ..data.projection import project_new
+from ..data.samples import Samples, find_samples
 from ..data.table import Table
-from ..errors import DataError
-from . import engine
-from .aliases import Aliases
-from .terms import placeholder
-
-
-@dataclass(frozen=True)
-class Module:
-    """A module that a formula uses, kept by name so that results can be pickled."""
-
-    name: str
-
-
-def capture(value: Any) -> Any:
-    """Return the form in which a caller's variable is kept."""
-    return Module(value.__name__) if isinstance(value, ModuleType) else value
-
-
-@dataclass(frozen=True)
-class Variables:
-    """What a formula's identifiers mean: a column of some kind, or a caller's value."""
-
-    aliases: Aliases
-    kinds: dict[str, str]
-    context: dict[str, Any]
-
-    def evaluate(
-        self,
-        terms: Sequence[engine.TermSpec],
-        frame: pd.DataFrame,
-        n_curves: int = 0,
-        state: engine.State | None = None,
-    ) -> engine.Matrix:
-        """Evaluate terms on complete rows, and refuse values that are not finite."""
-        frame = frame.assign(**{placeholder(i)[0]: 1.0 for i in range(n_curves)})
-        context = {
-            key: importlib.import_module(value.name) if isinstance(value, Module) else value
-            for key, value in self.context.items()
-        }
-        matrix = engine.materialise(terms, frame, context, self.aliases, state)
-        for column in np.flatnonzero(~np.isfinite(matrix.values).all(axis=0)):
-            values = matrix.values[:, column]
-            infinite = np.isinf(values).any()
-            term = ":".join(text for text, _ in matrix.terms[column] if "_cqf" not in text)
-            raise DataError(
-                f"{self.aliases.show(term)} is {'infinite' if infinite else 'undefined'} in "
-                f"{count(int((~np.isfinite(values)).sum()), 'row')}"
-                f"{'' if infinite else ' whose inputs are present'}. Correct or drop them; "
-                "log(0), the log of a negative number and a lag are common causes."
-            )
-        return matrix
+from ..errors import DataError, OptionError
+from .effects import Effect
+from .engine import encode
+from .evaluation import Evaluation
+from .expression import FactorSpec, TermSpec, factors_of
+from .recipe import Recipe
+from .smooths import Smooth
+from .state import State
+from .variables import Variables
 
 
 @dataclass(frozen=True)
 class Specification:
     """Turns new data into rows of the design.
 
-    ``outside`` holds the formula's row-wise variables that came from the caller and not
-    from the data. They serve again only for data with the same index. ``arrays`` names the
-    scalars and the curves of a model made from plain arrays, in the order given.
+    Attributes
+    ----------
+    outside
+        The formula's row-wise variables that came from the caller and not from the data. They
+        serve again only for data with the same index.
+    arrays
+        The names of the scalars and the curves of a model made from plain arrays, in order.
+    recipes
+        By label, how to make each curve that is not simply the data's curve of that name.
     """
 
     formula: str
     response: str
-    terms: tuple[engine.TermSpec, ...]
+    terms: tuple[TermSpec, ...]
     variables: Variables
-    state: engine.State
+    state: State
     curves: tuple[CurveSpec, ...]
     layout: Layout
     interpolate: bool
     outside: Mapping[str, pd.Series] = field(default_factory=dict)
     arrays: tuple[tuple[str, ...], tuple[str, ...]] | None = None
+    recipes: Mapping[str, Recipe] = field(default_factory=dict)
+    smooths: tuple[Smooth, ...] = ()
+    effects: tuple[Effect, ...] = ()
 
     @property
     def scalar_labels(self) -> list[str]:
@@ -105,47 +68,119 @@ class Specification:
             start += curve.basis.size
         return found
 
+    def smooth_columns(self) -> list[tuple[Smooth, slice]]:
+        """Return each smooth with its columns of the design, which follow the curves'."""
+        found, start = [], self.width - self._smooths_width
+        for smooth in self.smooths:
+            found.append((smooth, slice(start, start + smooth.basis.size)))
+            start += smooth.basis.size
+        return found
+
+    @property
+    def _smooths_width(self) -> int:
+        return sum(smooth.basis.size for smooth in self.smooths)
+
     @property
     def width(self) -> int:
         """The number of columns of the design."""
-        return len(self.layout.scalars) + sum(curve.basis.size for _, curve, _ in self.columns())
+        of_curves = sum(curve.basis.size for _, curve, _ in self.columns())
+        return len(self.layout.scalars) + of_curves + self._smooths_width
+
+    @property
+    def factors(self) -> list[FactorSpec]:
+        """Every factor on the right of ``~``, apart from what is inside ``f()``."""
+        smoothed = tuple(smooth.factor for smooth in self.smooths)
+        return factors_of([*self.terms, smoothed, *(effect.factors for effect in self.effects)])
+
+    @property
+    def curve_sources(self) -> list[str]:
+        """The names of the curves that the data must hold."""
+        names = [curve.name for curve in self.curves if curve.name not in self.recipes]
+        names += [name for recipe in self.recipes.values() for name in recipe.curves.values()]
+        return list(dict.fromkeys(names))
+
+    @property
+    def lag_time(self) -> str | None:
+        """The column that orders the rows for ``lags()``, if its calls name exactly one."""
+        calls = [lags for recipe in self.recipes.values() for lags in recipe.lags.values()]
+        names = {lags.time for lags in calls if isinstance(lags.time, str)}
+        return names.pop() if len(names) == 1 else None
+
+    def check_partitioned(self) -> None:
+        """Refuse to predict partition by partition if a row needs other rows."""
+        needy = [self.variables.aliases.show(text) for text in self.state.dependent]
+        for recipe in self.recipes.values():
+            needy += ["lags()" for _ in recipe.lags]
+            needy += [part.shown for part in recipe.computed() if part.state.dependent]
+        if needy:
+            raise OptionError(
+                f"{needy[0]} looks at other rows, so it cannot be used on a Dask data frame, "
+                "whose partitions are read apart. Call .compute() first."
+            )
 
     def _column(self, table: Table, name: str) -> pd.Series:
         outside = self.outside.get(name)
-        if (
-            outside is not None
-            and name not in table.frame
-            and outside.index.equals(table.frame.index)
-        ):
-            return outside
-        return table.column(name)
+        if outside is None or name in table.frame or not outside.index.equals(table.frame.index):
+            return table.column(name)
+        return outside
+
+    def _samples(self, curve: CurveSpec, table: Table) -> Samples:
+        if curve.name in self.recipes:
+            return self.recipes[curve.name].samples(curve.name, table, curve.clock)
+        return find_samples(curve.name, table)
+
+    def read(self, table: Table) -> NewRows:
+        """Evaluate the formula on new data."""
+        n_rows, aliases = len(table.frame), self.variables.aliases
+        raw = {key: self._column(table, aliases.original(key)) for key in self.variables.kinds}
+        evaluation = Evaluation(self.factors, self.variables, self.state, raw, n_rows)
+        samples = [self._samples(curve, table) for curve in self.curves] if n_rows else []
+        keep = evaluation.complete
+        evaluated = np.full((n_rows, len(self.layout.labels) + self._smooths_width), np.nan)
+        codes = tuple(np.full(n_rows, -1) for _ in self.effects)
+        if not keep.any() or not all(len(found.positions) for found in samples):
+            return NewRows(self, evaluated, None, codes)
+        evaluated[keep] = self._evaluate(evaluation, keep)
+        for effect, own in zip(self.effects, codes, strict=True):
+            own[keep] = effect.codes(evaluation.series(effect.factors, keep))
+        return NewRows(self, evaluated, samples, codes)
+
+    def _evaluate(self, evaluation: Evaluation, keep: Array) -> Array:
+        values = evaluation.values(factors_of(self.terms), keep)
+        matrix = encode(self.terms, values, int(keep.sum()), self.state, self.variables.aliases)
+        if matrix.values.shape[1] != len(self.layout.labels):
+            raise DataError("The new data give other columns than the fit did; check their types.")
+        columns = evaluation.series([smooth.factor for smooth in self.smooths], keep)
+        bases = [smooth.evaluate(x) for smooth, x in zip(self.smooths, columns, strict=True)]
+        return np.hstack([matrix.values, *bases])
 
     def apply(self, table: Table, function: Callable[[Array], Array]) -> Array:
         """Return ``function(design rows)`` for each row of the data, NaN if incomplete."""
-        n, variables = len(table.frame), self.variables
-        columns = {
-            key: clean(self._column(table, name), name, kind, new=True)
-            for key, kind in variables.kinds.items()
-            if (name := variables.aliases.original(key))
-        }
-        keep = np.ones(n, dtype=bool)
-        for column in columns.values():
-            keep &= column.notna().to_numpy()
-        samples = [find_samples(curve.name, table) for curve in self.curves] if n else []
-        evaluated = np.full((n, len(self.layout.labels)), np.nan)
-        if not keep.any() or not all(len(found.positions) for found in samples):
-            return function(np.full((n, self.width), np.nan))
-        frame = complete_frame(columns, variables.kinds, keep)
-        matrix = variables.evaluate(self.terms, frame, len(self.curves), self.state)
-        if matrix.values.shape[1] != evaluated.shape[1]:
-            raise DataError("The new data give other columns than the fit did; check their types.")
-        evaluated[keep] = matrix.values
-        projectors = [
-            Projector(curve, curve.points_of(found), self.interpolate)
-            for curve, found in zip(self.curves, samples, strict=True)
-        ]
-        parts = []
-        for rows in chunks(n, samples):
-            projected = [p(found, rows)[0] for p, found in zip(projectors, samples, strict=True)]
-            parts.append(function(self.layout.assemble(evaluated[rows], projected)))
-        return np.concatenate(parts)
+        return self.read(table).map(function)
+
+
+@dataclass(frozen=True)
+class NewRows:
+    """New data, evaluated but for their curves, which are read a run of rows at a time.
+
+    Attributes
+    ----------
+    samples
+        The curves, or ``None`` if no row is complete.
+    codes
+        For each effect, each row's level; -1 if the row is incomplete or new to ``re()``.
+    """
+
+    spec: Specification
+    evaluated: Array
+    samples: Sequence[Samples] | None
+    codes: tuple[Array, ...]
+
+    def map(self, function: Callable[[Array], Array]) -> Array:
+        """Return ``function(design rows)``. The design of an incomplete row is NaN."""
+        spec, n_rows = self.spec, len(self.evaluated)
+        if self.samples is None:
+            return function(np.full((n_rows, spec.width), np.nan))
+        runs = project_new(spec.curves, self.samples, n_rows, spec.interpolate)
+        designs = (spec.layout.assemble(self.evaluated[rows], curves) for rows, curves in runs)
+        return np.concatenate([function(design) for design in designs])

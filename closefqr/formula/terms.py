@@ -1,208 +1,207 @@
-"""A formula taken apart: its response, its terms, and the ``f()`` calls among them."""
+"""A formula taken apart: its response, its scalar terms, curves, smooths and effects."""
 
 from __future__ import annotations
 
 import ast
-import builtins
-import dataclasses
+import keyword
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from .._messages import suggest
-from ..data.curves import CurveOptions
-from ..errors import FormulaError
-from . import engine
-from .aliases import Aliases
-from .engine import FactorSpec, TermSpec
+from .._messages import warn
+from ..errors import DataWarning, FormulaError
+from . import curve_terms, effects, hints, smooths
+from .curve_terms import CurveTerm
+from .effects import EffectTerm
+from .expression import FactorSpec, TermSpec, factors_of, parse, placeholder
+from .parser import Parts, parse_formula, tokens, with_chains_whole
+from .scope import SPECIAL, Scope
+from .smooths import SmoothTerm
 
-_ARGUMENTS = [field.name for field in dataclasses.fields(CurveOptions)]
-#: These always mean the operator when they are called, whatever else has the name.
-_OPERATORS = ("f", "C", "I")
+INTERCEPT: TermSpec = (("1", "literal"),)
 
-
-def placeholder(index: int) -> FactorSpec:
-    """Return the column of ones that stands for a curve while the scalars are evaluated.
-
-    Formulaic then codes a curve's interactions as it would a numeric variable's.
-    """
-    return f"_cqf{index}_", "lookup"
-
-
-def _tree(factor: FactorSpec) -> ast.expr:
-    text, how = factor
-    if how == "python":
-        return ast.parse(text, mode="eval").body
-    return ast.Name(text) if how == "lookup" else ast.Constant(text)
-
-
-def _is_call(node: ast.AST, name: str) -> bool:
-    return isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id == name
-
-
-def identifiers(terms: Iterable[TermSpec]) -> dict[str, bool]:
-    """Return each identifier that the terms use, and whether only ``C()`` wraps it."""
-    found: dict[str, bool] = {}
-    for tree in (_tree(factor) for term in terms for factor in term):
-        nodes = list(ast.walk(tree))
-        wrapped = [
-            n.args[0] for n in nodes if isinstance(n, ast.Call) and _is_call(n, "C") and n.args
-        ]
-        names = [node for node in nodes if isinstance(node, ast.Name)]
-        local = {n.id for n in names if isinstance(getattr(n, "ctx", None), ast.Store)}
-        local |= {node.arg for node in nodes if isinstance(node, ast.arg)}
-        for node in names:
-            if node.id not in local and not re.fullmatch(r"_cqf\d+_", node.id):
-                found[node.id] = found.get(node.id, True) and node in wrapped
-    return found
-
-
-class Scope:
-    """The caller's variables, as far as a formula may see them."""
-
-    def __init__(self, variables: Mapping[str, Any]) -> None:
-        self.variables = variables
-
-    def provides(self, identifier: str, name: str) -> bool:
-        """Whether the caller's variable, not a built-in, is what an identifier means."""
-        if name not in self.variables:
-            return False
-        if identifier != name or name not in engine.BUILT_IN:
-            return True
-        return name not in _OPERATORS and callable(self.variables[name])
-
-    def evaluate(self, node: ast.expr, aliases: Aliases, what: str) -> Any:
-        """Evaluate an argument of ``f()``."""
-        names = {n.id: aliases.original(n.id) for n in ast.walk(node) if isinstance(n, ast.Name)}
-        known = {i: self.variables[name] for i, name in names.items() if self.provides(i, name)}
-        try:
-            return eval(ast.unparse(node), {**engine.BUILT_IN, **known})
-        except Exception as error:  # the user's own expression may raise anything
-            raise FormulaError(f"{what} cannot be evaluated: {aliases.show(str(error))}") from error
-
-
-def is_built_in(identifier: str) -> bool:
-    """Whether an identifier means something without the data or the caller."""
-    return identifier in engine.BUILT_IN or hasattr(builtins, identifier)
-
-
-def _curve_options(call: ast.Call, aliases: Aliases, scope: Scope) -> CurveOptions:
-    shown = aliases.show(ast.unparse(call))
-    nodes: dict[Any, ast.expr] = dict(zip(_ARGUMENTS, call.args, strict=False))
-    for argument in call.keywords:
-        if argument.arg not in _ARGUMENTS or argument.arg in nodes:
-            raise FormulaError(
-                f"{shown} has an unknown or repeated option, {argument.arg!r}. The options "
-                f"are {', '.join(_ARGUMENTS[1:])}.{suggest(str(argument.arg), _ARGUMENTS)}"
-            )
-        nodes[argument.arg] = argument.value
-    target = nodes.pop("name", None)
-    if isinstance(target, ast.Constant) and isinstance(target.value, str):
-        name = target.value
-    elif target is not None and re.fullmatch(r"[^\W\d][\w.]*", ast.unparse(target)):
-        name = aliases.original(ast.unparse(target))
-    else:
-        raise FormulaError(
-            f"{shown} must start with a curve's name, as in f(temp). To transform a curve, "
-            "do so in the data."
-        )
-    if len(call.args) > len(_ARGUMENTS):
-        raise FormulaError(f"{shown} has too many arguments.")
-    values = {key: scope.evaluate(n, aliases, f"{key}= in {shown}") for key, n in nodes.items()}
-    return CurveOptions(name, **values)
-
-
-def _curve_call(factor: FactorSpec, aliases: Aliases) -> ast.Call | None:
-    tree = _tree(factor)
-    if any(_is_call(node, "f") for node in ast.walk(tree) if node is not tree):
-        raise FormulaError(
-            f"{aliases.show(factor[0])} uses f() inside an expression. A curve term stands "
-            "alone or in an interaction, as in f(x):z. To transform a curve, do so in the data."
-        )
-    return tree if isinstance(tree, ast.Call) and _is_call(tree, "f") else None
-
-
-def _twice(name: str) -> FormulaError:
-    return FormulaError(
-        f"The curve {name!r} appears twice in the formula. Write it once, and with the same "
-        "options in each of its interactions."
-    )
+_FIRST_ARGUMENT = re.compile(r"""(?<![\w.])(f\(\s*)((?:[^,()`'"]|\([^,()]*\))+?)(\s*[,)])""")
+_RANDOM = re.compile(r"(?<![\w.])re\((?:[^()]|\([^()]*\))*\)")
 
 
 @dataclass(frozen=True)
 class ParsedFormula:
     """The parts of a formula. In ``terms``, each curve is its `placeholder`."""
 
-    response: TermSpec
+    response: FactorSpec
     terms: list[TermSpec]
-    curves: list[CurveOptions]
-    aliases: Aliases
+    curves: list[CurveTerm]
+    smooths: list[SmoothTerm]
+    effects: list[EffectTerm]
+
+    @property
+    def groupings(self) -> list[FactorSpec]:
+        """The factors that give the effects' levels."""
+        return factors_of(effect.factors for effect in self.effects)
+
+    @property
+    def factors(self) -> list[FactorSpec]:
+        """Every factor on the right of ``~``, apart from what is inside ``f()``."""
+        smoothed = tuple(smooth.factor for smooth in self.smooths)
+        return factors_of([*self.terms, smoothed, tuple(self.groupings)])
+
+    @property
+    def absorbs(self) -> bool:
+        """Whether absorbed effects take the place of the intercept."""
+        return any(effect.kind == "absorbed" for effect in self.effects)
 
 
 class FormulaReader:
     """Parses a formula against the columns of the data and the caller's variables."""
 
-    def __init__(self, formula: str, columns: Collection[str], scope: Scope) -> None:
+    def __init__(self, formula: str, scope: Scope) -> None:
         if not isinstance(formula, str):
             raise FormulaError(f"The formula must be text, not {type(formula).__name__}.")
-        self.aliases, self.scope = Aliases(), scope
-        shadowed = {
-            name
-            for name in ("f", *engine.BUILT_IN)
-            if name in columns or not callable(scope.variables.get(name, len))
-        }
-        self.text = self.aliases.hide(formula, columns, shadowed)
+        self.scope, self.show = scope, scope.aliases.show
+        formula = _FIRST_ARGUMENT.sub(self._quote_curve, formula)
+        hints.check_spelling(formula, scope.columns, scope.is_known)
+        self.text = with_chains_whole(scope.hide(formula))
+        if not callable(scope.variables.get("re")):
+            self.text = _RANDOM.sub(_with_commas, self.text)
 
-    def read(self, dot: Sequence[str] = ()) -> ParsedFormula:
-        """Parse the formula, with ``.`` standing for the given columns."""
-        aliases = self.aliases
-        plain = {c for c in dot if c.isidentifier() and c not in engine.BUILT_IN}
-        plain -= set(aliases.names.values())
-        dot = [name if name in plain else aliases.alias(name) for name in dot]
-        left, right = engine.parse(self.text, dot, aliases)
-        if len(left) != 1 or len(left[0]) != 1 or left[0][0][1] == "literal":
-            raise FormulaError("The formula needs exactly one response on the left of '~'.")
-        for factor in (factor for term in (*left, *right) for factor in term):
-            if any(isinstance(node, ast.BitXor) for node in ast.walk(_tree(factor))):
-                raise FormulaError(f"{aliases.show(factor[0])} uses ^. In Python a power is **.")
-        if _curve_call(left[0][0], aliases):
-            raise FormulaError("The response must be a scalar; f() belongs on the right of '~'.")
-
-        calls = {
-            factor: _curve_options(call, aliases, self.scope)
-            for factor in dict.fromkeys(factor for term in right for factor in term)
-            if (call := _curve_call(factor, aliases))
-        }
-        for name, times in Counter(options.name for options in calls.values()).items():
-            if times > 1:
-                raise _twice(name)
-        self._check_repeats(calls)
-        # Curves are numbered by name, so that the order of terms cannot change a fit.
-        ordered = sorted(calls, key=lambda factor: calls[factor].name)
-        stand_ins = {factor: placeholder(i) for i, factor in enumerate(ordered)}
-        terms = []
-        for term in right:
-            if len(curves := [stand_ins[factor] for factor in term if factor in calls]) > 1:
-                raise FormulaError("Two curves cannot interact; a curve interacts with scalars.")
-            terms.append((*curves, *(factor for factor in term if factor not in calls)))
-        if left[0] in terms:
-            raise FormulaError(f"The response {aliases.show(left[0][0][0])} is also a term.")
-        return ParsedFormula(left[0], terms, [calls[factor] for factor in ordered], aliases)
+    def _quote_curve(self, match: re.Match[str]) -> str:
+        """Let a curve's name stand bare in ``f()``, whatever characters it has."""
+        start, name, end = match.groups()
+        awkward = not name.isidentifier() or keyword.iskeyword(name)
+        return f"{start}`{name}`{end}" if awkward and self.scope.is_curve(name) else match[0]
 
     def has_dot(self) -> bool:
         """Whether the formula, which must parse, uses ``.`` for the remaining columns."""
-        return "." in engine.tokens(self.text)
+        return "." in tokens(self.text)
 
-    def _check_repeats(self, calls: Mapping[FactorSpec, CurveOptions]) -> None:
-        """Refuse ``f(x) + f(x)``, which formulaic would merge, hiding a likely slip."""
-        tokens = [*engine.tokens(self.text), "+"]
-        alone = Counter(
-            token.replace(" ", "")
-            for before, token, after in zip(tokens, tokens[1:], tokens[2:], strict=False)
-            if before in ("~", "+") and after in ("+", "-")
+    def read(self, dot: Sequence[str] | None = None) -> ParsedFormula:
+        """Parse the formula, with ``.`` standing for the given columns if they are known yet."""
+        parts = parse_formula(self.text, self._identifiers(dot or ()), self.scope.aliases)
+        if dot is not None or not self.has_dot():
+            self._check_removals(parts.idle, excused=self.scope.columns if dot is not None else ())
+        response = self._response(parts)
+        right = list(parts.right)
+        absorbed = [term for term in parts.absorbed or () if term != INTERCEPT]
+        if absorbed and INTERCEPT not in right:
+            right.insert(0, INTERCEPT)
+        calls = {factor: self._special(factor) for factor in factors_of(right)}
+        alone = {name: self._standing_alone(right, calls, name) for name in ("s", "re")}
+        found = [effects.absorbed_term(term, self.scope) for term in absorbed]
+        found += [effects.random_term(call, self.scope) for call in alone["re"]]
+        effects.check_effects(found)
+        smoothed = [smooths.smooth_term(call, self.scope) for call in alone["s"]]
+        right = [term for term in right if calls[term[0]] not in ("s", "re")]
+        curves = self._curves([factor for factor, name in calls.items() if name == "f"])
+        terms = [_with_placeholder(term, list(curves)) for term in right]
+        parsed = ParsedFormula(
+            response, terms, list(curves.values()), smooths.labelled_apart(smoothed), found
         )
-        for (text, _), options in calls.items():
+        self._check_response_apart(parsed)
+        return parsed
+
+    def _identifiers(self, columns: Sequence[str]) -> list[str]:
+        """Return the text by which the formula would name each column."""
+        hidden = (self.scope.hide(name) if name.isidentifier() else None for name in columns)
+        aliases = self.scope.aliases
+        taken = set(aliases.names.values())
+        return [
+            name if text == name and name not in taken else aliases.alias(name)
+            for name, text in zip(columns, list(hidden), strict=True)
+        ]
+
+    def _check_removals(self, idle: Sequence[TermSpec], excused: Collection[str]) -> None:
+        """Name what follows a ``-`` in vain. ``.`` leaves some columns out by itself."""
+        for term in idle:
+            shown = self.show(":".join(text for text, _ in term))
+            message = (
+                f"'- {shown}' removes a term that the formula does not have. To subtract "
+                f"values write I(... - {shown}), and put a name with a hyphen in backticks."
+            )
+            if len(term) > 1:
+                warn(message, DataWarning)
+            elif shown not in excused:
+                raise FormulaError(message)
+
+    def _response(self, parts: Parts) -> FactorSpec:
+        left = parts.left
+        if len(left) != 1 or len(left[0]) != 1 or left[0][0][1] == "literal":
+            raise FormulaError("The formula needs exactly one response on the left of '~'.")
+        if name := self._special(left[0][0]):
+            raise FormulaError(
+                f"The response must be a scalar; {name}() belongs on the right of '~'."
+            )
+        return left[0][0]
+
+    def _special(self, factor: FactorSpec) -> str:
+        """Return "f", "s" or "re" if a factor is such a term, or else ``""``."""
+        expression, shown = parse(factor), self.show(factor[0])
+        for node in expression.walk():
+            if isinstance(node, ast.BitXor):
+                raise FormulaError(f"{shown} uses ^. In Python a power is **.")
+            if node is not expression.tree and self.scope.is_special(node, "f"):
+                raise FormulaError(
+                    f"{shown} uses f() inside an expression. A curve term stands alone or in an "
+                    "interaction, as in f(x):z. To transform a curve, do so inside f()."
+                )
+        names = [name for name in ("f", "s", "re") if self.scope.is_special(expression.tree, name)]
+        return names[0] if names else ""
+
+    def _standing_alone(
+        self, terms: Sequence[TermSpec], calls: Mapping[FactorSpec, str], name: str
+    ) -> list[ast.Call]:
+        """Return the calls of a term that cannot interact."""
+        found = []
+        for term in terms:
+            if any(calls[factor] == name for factor in term):
+                if len(term) > 1:
+                    shown = self.show(":".join(text for text, _ in term))
+                    raise FormulaError(f"{shown} cannot be fitted: {SPECIAL[name]}")
+                found.append(_call(term[0]))
+        return found
+
+    def _curves(self, factors: Sequence[FactorSpec]) -> dict[FactorSpec, CurveTerm]:
+        read = {factor: curve_terms.curve_term(_call(factor), self.scope) for factor in factors}
+        curves = curve_terms.labelled_apart(read)
+        # Formulaic would merge f(x) + f(x), hiding a likely slip.
+        words = [*tokens(self.text), "+"]
+        alone = Counter(
+            word.replace(" ", "")
+            for before, word, after in zip(words, words[1:], words[2:], strict=False)
+            if before in ("~", "+") and after in ("+", "-", "|")
+        )
+        for (text, _), curve in curves.items():
             if alone[text.replace(" ", "")] > 1:
-                raise _twice(options.name)
+                raise curve_terms.twice(curve.options.name)
+        return curves
+
+    def _check_response_apart(self, parsed: ParsedFormula) -> None:
+        shown = self.show(parsed.response[0])
+        smoothed = [smooth.factor for smooth in parsed.smooths]
+        if (parsed.response,) in parsed.terms or parsed.response in smoothed + parsed.groupings:
+            raise FormulaError(f"The response {shown} is also a term.")
+        for curve in parsed.curves:
+            lagged = [lags.values.factor for lags in curve.recipe.lags.values()]
+            if parsed.response in lagged and curve.options.window is None:
+                raise FormulaError(
+                    f"The response {shown} is also a term, at lag 0. To start at lag 1, give "
+                    "f() window=(1, None)."
+                )
+
+
+def _call(factor: FactorSpec) -> ast.Call:
+    tree = parse(factor).tree
+    assert isinstance(tree, ast.Call)
+    return tree
+
+
+def _with_commas(match: re.Match[str]) -> str:
+    """Python cannot parse ``re(a:b)``."""
+    return re.sub(r":(?![^\[]*\])", ",", match[0])
+
+
+def _with_placeholder(term: TermSpec, curves: Sequence[FactorSpec]) -> TermSpec:
+    stand_ins = [placeholder(curves.index(factor)) for factor in term if factor in curves]
+    if len(stand_ins) > 1:
+        raise FormulaError("Two curves cannot interact; a curve interacts with scalars.")
+    return (*stand_ins, *(factor for factor in term if factor not in curves))

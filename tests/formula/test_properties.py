@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 import closefqr as cq
 
+from ..data.test_curves import FORMS
 from ..helpers import FORMULA, GRID, assert_same, small_data, split, walks
-from .test_curves import FORMS
 
 SEEDS, LEVELS = st.integers(0, 1000), st.sampled_from([0.1, 0.3, 0.5, 0.8])
 FACTORS = st.floats(-6, 6).map(lambda power: 10.0**power)

@@ -1,0 +1,150 @@
+"""Penalised smooths of a scalar or a date: ``s(x)``."""
+
+from __future__ import annotations
+
+import ast
+import datetime
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from .._checks import is_number
+from ..core.arrays import Array
+from ..data.grid import Axis
+from ..data.labels import read_positions
+from ..errors import DataError, FormulaError
+from ..terms.smooth import DEGREE, SmoothBasis
+from .engine import check_finite
+from .expression import FactorSpec, factor_of
+from .scope import Scope
+
+_OPTIONS = ("periodic", "period", "knots", "k", "name")
+#: What to write for the options of mgcv's s() that ours lacks.
+_FROM_MGCV = {
+    "bs": "For bs='cc' write periodic=True, and for bs='re' write re(g). Otherwise leave it out.",
+    "by": "A smooth cannot vary by group. Write bs(x, df=5):C(g) for unpenalised splines.",
+    "df": "The smoothness is tuned. For fixed degrees of freedom, write bs(x, df=5).",
+}
+
+
+@dataclass(frozen=True)
+class SmoothTerm:
+    """A smooth as it is written. ``period`` is in the variable's units, or in days."""
+
+    label: str
+    factor: FactorSpec
+    periodic: bool
+    period: float | None
+    knots: int | None
+    named: bool
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """A smooth with what the fit fixed. Its basis takes the floats that its axis stands for."""
+
+    label: str
+    factor: FactorSpec
+    basis: SmoothBasis
+    axis: Axis
+
+    def evaluate(self, column: pd.Series) -> Array:
+        """Return the design's columns for values of the smooth's variable."""
+        return self.basis.evaluate(_positions(column, self.label, self.axis)[0])
+
+
+def _period(value: object, shown: str) -> float | None:
+    if value is None or is_number(value):
+        return None if value is None else float(value)  # type: ignore[arg-type]
+    if isinstance(value, str | datetime.timedelta | np.timedelta64):
+        try:
+            return pd.Timedelta(value) / pd.Timedelta(days=1)
+        except ValueError:
+            pass
+    raise FormulaError(
+        f"period= in {shown} must be a number, or a duration such as '7D'; got {value!r}."
+    )
+
+
+def _intervals(knots: object, k: object, cyclic: bool, shown: str) -> int | None:
+    """mgcv's ``k`` counts the basis functions, and for a cycle the knots with both ends."""
+    if knots is not None and k is not None:
+        raise FormulaError(f"{shown} has both knots= and k=. Give one.")
+    given = k if knots is None else knots
+    if given is None:
+        return None
+    if not isinstance(given, Integral) or isinstance(given, bool) or int(given) < 1:
+        raise FormulaError(f"The size of {shown} must be a positive whole number; got {given!r}.")
+    if k is None:
+        return int(given)
+    return max(int(given) - 1, DEGREE + 1) if cyclic else max(int(given) - DEGREE, 1)
+
+
+def smooth_term(call: ast.Call, scope: Scope) -> SmoothTerm:
+    """Read a call of ``s()``."""
+    shown = scope.show(call)
+    for keyword in call.keywords:
+        if keyword.arg in _FROM_MGCV:
+            raise FormulaError(f"{shown} has no {keyword.arg}=. {_FROM_MGCV[keyword.arg]}")
+    if len(call.args) != 1 or isinstance(call.args[0], ast.Constant):
+        raise FormulaError(
+            f"{shown} must have one variable, and options by name, as in s(x, periodic=True). "
+            "For two variables write s(x) + s(z)."
+        )
+    nodes = scope.arguments(call, ["x"], _OPTIONS)
+    variable, name = nodes.pop("x"), nodes.pop("name", None)
+    options = {key: scope.option(node, f"{key}= in {shown}") for key, node in nodes.items()}
+    period = _period(options.get("period"), shown)
+    periodic = options.get("periodic", period is not None)
+    if not isinstance(periodic, bool | np.bool_):
+        raise FormulaError(f"periodic= in {shown} must be True or False; got {periodic!r}.")
+    if period is not None and not periodic:
+        raise FormulaError(f"{shown} has a period, so it cannot have periodic=False.")
+    knots = _intervals(options.get("knots"), options.get("k"), bool(periodic), shown)
+    label = scope.show(variable) if name is None else scope.label(name, call)
+    return SmoothTerm(label, factor_of(variable), bool(periodic), period, knots, name is not None)
+
+
+def labelled_apart(terms: Sequence[SmoothTerm]) -> list[SmoothTerm]:
+    """Label a season apart from the trend of the same variable, and sort by label."""
+    uses = Counter(term.label for term in terms)
+    labelled = []
+    for term in terms:
+        if uses[term.label] > 1 and term.periodic and not term.named:
+            cycle = "periodic" if term.period is None else f"period {term.period:g}"
+            term = replace(term, label=f"{term.label}, {cycle}")
+        labelled.append(term)
+    for label, times in Counter(term.label for term in labelled).items():
+        if times > 1:
+            raise FormulaError(f"The smooth s({label}) stands twice. Write it once.")
+    return sorted(labelled, key=lambda term: term.label)
+
+
+def _positions(column: pd.Series, label: str, axis: Axis | None) -> tuple[Array, Axis]:
+    what = f"s({label})"
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(column.dtype.categories.dtype)
+    if column.dtype.kind in "biuf":
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+        check_finite(what, values)
+        if axis is None or not axis.dates:
+            return values, axis or Axis()
+    try:
+        values, axis = read_positions(column, what, axis)
+    except DataError as error:
+        raise DataError(f"{error} For groups, write C({label}) or re({label}).") from None
+    check_finite(what, values)
+    return values, axis
+
+
+def learn_smooth(term: SmoothTerm, column: pd.Series) -> tuple[Smooth, Array]:
+    """Return a smooth with a basis for these values, and their columns of the design."""
+    values, axis = _positions(column, term.label, None)
+    basis = SmoothBasis.learn(
+        values, term.periodic, term.period, term.knots, axis.dates, f"s({term.label})"
+    )
+    return Smooth(term.label, term.factor, basis, axis), basis.evaluate(values)

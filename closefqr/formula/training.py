@@ -1,0 +1,221 @@
+"""A formula's terms evaluated on the training data, and frozen with what those data fix."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import warn
+from ..core.arrays import Array
+from ..data.curves import CurveSpec
+from ..data.kept import warn_of_lost
+from ..data.keys import warn_of_twins
+from ..data.layout import Coefficient, Layout
+from ..data.source import Source
+from ..data.table import warn_unused
+from ..errors import DataError, DataWarning, FormulaError
+from .aliases import Aliases
+from .effects import Effect, group_codes, learn_effect, without_singletons
+from .engine import Matrix, encode, show_term
+from .evaluation import Evaluation
+from .expression import FactorSpec, factors_of, is_call, names_in, parse, placeholder
+from .scope import Scope, is_row_wise
+from .smooths import learn_smooth
+from .sources import finder_of, read_formula
+from .spec import Specification
+from .state import new_state
+from .terms import INTERCEPT, ParsedFormula
+from .transforms import MAX_COLUMNS
+from .variables import Variables
+
+#: A response whose range is below this share of its size varies by rounding alone.
+CONSTANT = 1e-13
+
+
+class Training:
+    """Reads the source once, and then evaluates the terms on the rows that are kept.
+
+    Attributes
+    ----------
+    curves, survey
+        What the pass over the data found.
+    absent, no_history
+        Where each scalar input is missing, and where a lag reaches beyond its series.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        source: Source,
+        context: Mapping[str, Any],
+        matrices: Mapping[str, Any] | None,
+        weights_column: str | None,
+        interpolate: bool,
+    ) -> None:
+        scope = Scope(source.header, context)
+        self.formula, self.aliases, self.interpolate = formula, scope.aliases, interpolate
+        self.parsed = parsed = read_formula(formula, scope, weights_column)
+        warn_unused(matrices, [name for c in parsed.curves for name in c.recipe.curves.values()])
+        keys, values = scope.resolve([parsed.response, *parsed.factors])
+        names = [self.aliases.original(key) for key in keys]
+        if weights_column in scope.columns:
+            names.append(str(weights_column))
+        options = [curve.options for curve in parsed.curves]
+        finders = [finder_of(curve, source) for curve in parsed.curves]
+        self.curves, self.survey = source.read_curves(options, finders, names, interpolate)
+
+        table, index = self.survey.table, self.survey.table.frame.index
+        self._outside = {
+            key: source.per_row(values.pop(key), repr(self.aliases.original(key))).set_axis(index)
+            for key in list(values)
+            if is_row_wise(values[key], len(index))
+        }
+        raw = {key: table.column(self.aliases.original(key)) for key in keys} | self._outside
+        self._left, self._right = self._evaluations(raw, values, len(index))
+        self.absent = self._left.absent | self._right.absent
+        self.no_history = self.survey.no_history | self._left.no_history | self._right.no_history
+
+    def _evaluations(
+        self, raw: Mapping[str, pd.Series], values: Mapping[str, Any], n_rows: int
+    ) -> list[Evaluation]:
+        """Return the evaluations of the two sides of ``~``."""
+        parsed, sides = self.parsed, []
+        # A column that only defines groups holds categories, as if it stood in C().
+        as_categories = [(f"C({text})", "python") for text, _ in parsed.groupings]
+        others = factors_of([*parsed.terms, tuple(smooth.factor for smooth in parsed.smooths)])
+        for factors, used, numbers in (
+            ([parsed.response], names_in([parsed.response]), [parsed.response[0]]),
+            (parsed.factors, names_in([*others, *as_categories]), []),
+        ):
+            variables = Variables.learn(self.aliases, raw, values, used, numbers)
+            sides.append(Evaluation(factors, variables, new_state(), raw, n_rows, learning=True))
+        return sides
+
+    def warn_of_lost_levels(self, keep: Array, wanted: Array) -> None:
+        """Warn of the levels of factors and effects that gaps removed altogether."""
+        kinds, keys = self._right.variables.kinds, [text for text, _ in self.parsed.groupings]
+        for factor in factors_of(self.parsed.terms):
+            tree = parse(factor).tree
+            if is_call(tree, "C") and tree.args:
+                keys.append(parse(factor).text_of(tree.args[0]))
+            elif kinds.get(factor[0]) == "category":
+                keys.append(factor[0])
+        for key in dict.fromkeys(keys):
+            if key in kinds:
+                warn_of_lost(self.aliases.original(key), self._right.columns[key], keep, wanted)
+
+    def effects(self, complete: Array) -> tuple[Array, list[Effect], list[Array]]:
+        """Return the rows that are no singletons, the effects, and each row's levels."""
+        terms, groupings = self.parsed.effects, self.parsed.groupings
+        if not terms:
+            return complete, [], []
+        columns = dict(zip(groupings, self._right.series(groupings, complete), strict=True))
+        absorbed = [term for term in terms if term.kind == "absorbed"]
+        groups = [group_codes(term, [columns[f] for f in term.factors]) for term in absorbed]
+        left = without_singletons(groups, int(complete.sum()))
+        if not left.any():
+            raise DataError(
+                f"Every row is a singleton: alone in its level of "
+                f"{' or '.join(term.label for term in absorbed)}. Absorb coarser groups."
+            )
+        keep = complete.copy()
+        keep[complete] = left
+        effects, codes = [], []
+        for term in terms:
+            names = [self.aliases.show(text) for text, _ in term.factors]
+            effect, own = learn_effect(term, [columns[f][left] for f in term.factors], names)
+            for position, name in enumerate(names):
+                warn_of_twins(name, effect.levels.unique(level=position))
+            effects.append(effect)
+            codes.append(own)
+        return keep, effects, codes
+
+    def _encode(self, evaluation: Evaluation, terms: Sequence[Any], keep: Array) -> Matrix:
+        values = evaluation.values(factors_of(terms), keep)
+        return encode(terms, values, int(keep.sum()), evaluation.state, self.aliases)
+
+    def response(self, keep: Array) -> Array:
+        """Return the response of the kept rows."""
+        name = self.aliases.show(self.parsed.response[0])
+        matrix = self._encode(self._left, [(self.parsed.response,)], keep)
+        if matrix.values.shape[1] != 1 or matrix.levels:
+            raise DataError(f"The response {name} must be one numeric column.")
+        y = matrix.values[:, 0]
+        if np.ptp(y) <= CONSTANT * np.abs(y).max():
+            raise DataError(f"The response {name} is constant, so there is nothing to explain.")
+        return y
+
+    def specify(self, keep: Array, effects: Sequence[Effect]) -> tuple[Specification, Array]:
+        """Return the frozen formula, and its evaluated columns on the kept rows."""
+        parsed, right = self.parsed, self._right
+        matrix = self._encode(right, parsed.terms, keep)
+        for factor, levels in matrix.levels.items():
+            warn_of_twins(self.aliases.show(factor), levels)
+        _warn_of_vanished(parsed, matrix, self.aliases)
+        columns = right.series([term.factor for term in parsed.smooths], keep)
+        smooths = [learn_smooth(term, x) for term, x in zip(parsed.smooths, columns, strict=True)]
+        outside = {key: column for key, column in self._outside.items() if key in right.columns}
+        spec = Specification(
+            self.formula,
+            self.aliases.show(parsed.response[0]),
+            tuple(parsed.terms),
+            right.variables,
+            replace(right.state, levels=matrix.levels),
+            tuple(self.curves),
+            _layout(matrix, parsed, self.curves, self.aliases),
+            self.interpolate,
+            outside={self.aliases.original(key): column for key, column in outside.items()},
+            recipes={c.options.name: c.recipe for c in parsed.curves if not c.is_plain},
+            smooths=tuple(smooth for smooth, _ in smooths),
+            effects=tuple(effects),
+        )
+        _check_width(spec)
+        bases = [basis for _, basis in smooths]
+        return spec, np.hstack([matrix.values, *bases]) if bases else matrix.values
+
+
+def _warn_of_vanished(parsed: ParsedFormula, matrix: Matrix, aliases: Aliases) -> None:
+    present = set(matrix.terms)
+    for term in parsed.terms:
+        if term in present:
+            continue
+        single = [text for text, _ in term if len(matrix.levels.get(text, ())) == 1]
+        reason = "other terms already span it"
+        if single:
+            level = matrix.levels[single[0]][0]
+            reason = f"{aliases.show(single[0])} has only the level {level!r} in the rows used"
+        warn(f"The term {show_term(term, aliases)} has no coefficient: {reason}.", DataWarning)
+
+
+def _layout(
+    matrix: Matrix, parsed: ParsedFormula, curves: Sequence[CurveSpec], aliases: Aliases
+) -> Layout:
+    numbers: dict[FactorSpec, int] = {placeholder(i): i for i in range(len(curves))}
+    labels, scalars, coefficients = [], [], []
+    for column, (label, term) in enumerate(zip(matrix.labels, matrix.terms, strict=True)):
+        which = numbers.get(term[0])
+        if which is not None:
+            others = [part for part in aliases.show(label).split(":") if part != term[0][0]]
+            labels.append(":".join([curves[which].name, *others]))
+            coefficients.append(Coefficient(labels[-1], which, column))
+            continue
+        labels.append(aliases.show(label))
+        if term != INTERCEPT or not parsed.absorbs:
+            scalars.append(column)
+    coefficients.sort(key=lambda coefficient: (coefficient.curve, coefficient.label))
+    return Layout(tuple(labels), tuple(scalars), tuple(coefficients))
+
+
+def _check_width(spec: Specification) -> None:
+    if not spec.width:
+        beside = " but its effects, which need another term beside them" if spec.effects else ""
+        raise FormulaError(f"The formula has no terms on the right of '~'{beside}.")
+    if spec.width > MAX_COLUMNS:
+        raise DataError(
+            f"The model has {spec.width:,} coefficients, and the limit is {MAX_COLUMNS:,}. "
+            "Use fewer curves or levels, or a smaller knots=."
+        )

@@ -1,0 +1,122 @@
+"""What a formula's identifiers mean, and the values of its factors."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+import pandas as pd
+
+from ..data.columns import Spelling, clean, kind_of, spelling_of
+from ..errors import ClosefqrError, FormulaError, ModelFileError
+from .aliases import Aliases
+from .expression import FactorSpec, Names
+from .guard import GuardedInterpreter, Module, NotAllowed
+from .interpreter import Interpreter
+from .sizes import TooMuch
+from .state import State
+from .typed import TypedInterpreter
+
+
+def capture(value: Any) -> Any:
+    """Return the form in which a caller's variable is kept."""
+    return Module(value.__name__) if isinstance(value, ModuleType) else value
+
+
+@dataclass(frozen=True)
+class Variables:
+    """What a formula's identifiers mean: a column of some kind, or a caller's value.
+
+    Attributes
+    ----------
+    kinds, spellings
+        For each column, its kind, and how its text and dates were written in the fit.
+    context
+        The caller's values.
+    trusted
+        Whether the user typed the formula, so that it may use all of Python. A file cannot
+        set this.
+    """
+
+    aliases: Aliases
+    kinds: dict[str, str]
+    context: dict[str, Any]
+    spellings: dict[str, Spelling] = field(default_factory=dict)
+    trusted: bool = False
+
+    @classmethod
+    def learn(
+        cls,
+        aliases: Aliases,
+        raw: Mapping[str, pd.Series],
+        context: Mapping[str, Any],
+        used: Names,
+        numbers: Collection[str] = (),
+    ) -> Variables:
+        """Return the variables that a typed formula uses among these columns and values.
+
+        ``numbers`` are the columns that must be numeric, whatever they look like.
+        """
+        kinds, spellings = {}, {}
+        for key, declared in used.values.items():
+            if key in raw:
+                name = aliases.original(key)
+                kinds[key] = "number" if key in numbers else kind_of(raw[key], name, declared)
+                spellings[key] = spelling_of(raw[key], name, kinds[key])
+        captured = {key: capture(value) for key, value in context.items() if key in used}
+        return cls(aliases, kinds, captured, spellings, trusted=True)
+
+    def clean(self, raw: Mapping[str, pd.Series], new: bool) -> dict[str, pd.Series]:
+        """Return the columns in their kinds. New data are read as the fit's were."""
+        return {
+            key: clean(
+                raw[key],
+                self.aliases.original(key),
+                kind,
+                new=new,
+                spelling=self.spellings.get(key) if new else None,
+            )
+            for key, kind in self.kinds.items()
+        }
+
+    def interpreter(self, frame: pd.DataFrame, state: State, learning: bool = False) -> Interpreter:
+        """Return the interpreter that this formula deserves, on the rows of a frame."""
+        if not self.trusted:
+            return GuardedInterpreter(frame, self.context, state)
+        context = {
+            key: importlib.import_module(value.name) if isinstance(value, Module) else value
+            for key, value in self.context.items()
+        }
+        return TypedInterpreter(frame, context, state, learning)
+
+    def evaluate(self, interpreter: Interpreter, factors: Iterable[FactorSpec]) -> dict[str, Any]:
+        """Return each factor's value by its text, or raise an error that names the factor."""
+        values, show = {}, self.aliases.show
+        for factor in factors:
+            try:
+                values[factor[0]] = interpreter.run(factor)
+            except ClosefqrError:
+                raise
+            except NotAllowed as part:
+                raise cannot_hold(show(factor[0]), show(str(part))) from None
+            except TooMuch as reason:
+                raise ModelFileError(
+                    f"A saved model cannot hold the term {show(factor[0])[:200]}: {reason}. "
+                    "Compute the term as a column of the data, and use that column."
+                ) from None
+            except Exception as error:  # a formula runs the user's code, which may raise anything
+                reason = show(str(error).strip().partition("\n")[0][:400]) or repr(error)
+                raise FormulaError(f"{show(factor[0])} cannot be evaluated: {reason}") from error
+        return values
+
+
+def cannot_hold(term: str, part: str) -> ModelFileError:
+    """Return the error for a term that uses something beyond the lists."""
+    return ModelFileError(
+        f"The term {term[:200]} uses {part[:200]}, which a saved model cannot hold: a file may "
+        "use only a fixed list of functions and their plain options, and none of your own. "
+        "Compute the term as a column of the data, and use that column in the formula."
+    )

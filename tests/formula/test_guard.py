@@ -1,0 +1,227 @@
+"""The terms of a loaded model: what they may use, and what they cannot do."""
+
+import builtins
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import closefqr as cq
+from closefqr.formula.guard import Module
+from closefqr.formula.restrict import as_loaded, check_portable
+from closefqr.formula.state import State
+
+from .designs import design, read, varied
+
+CONTEXT = {
+    "math": math,
+    "numpy": np,
+    "root": np.sqrt,
+    "cuts": [0, 2, 4],
+    "table": np.array([0.0, 1.5, 4.0, 9.0]),
+    "prices": pd.Series({"a": 1.0, "b": 3.0, "c": 4.0}),
+    "start": pd.Timestamp("2020-03-01"),
+}
+PORTABLE = [
+    "2:z + {u * 2}",
+    "I(z**2 + u // 1 - w % 2 + (a & ~b) + (1 << 2))",
+    "I(z if 1 < 2 <= 3 and not 0 else u)",
+    "I(z * (2 in [1, 2]) + {'a': u}['a'])",
+    "I(abs(z) + max(1, -2, key=abs) + round(u, 1) + float('2') + int(2.5) + min(range(3)))",
+    "log(u) + exp2(z) + root(u) + numpy.hypot(z, u)",
+    "I(math.pi * z + math.factorial(25) / 10**25 + math.fsum([1, 2]) * np.e)",
+    "np.where(g == 'a', z, 0) + np.clip(z, -1, np.inf) + np.round(u, 1)",
+    "np.digitize(z, np.linspace(-1, 1, 5)) + np.isin(w, np.arange(1, 3)) + np.max([z, u], axis=0)",
+    "I(table[w]) + I(prices[g].values * z) + I(poly(z, 3)[:, 1]) + I(poly(u, 2) @ [1, 2])",
+    "C(g, contr.sum) + C(w, Helmert) + C(a, levels=[True, False])",
+    "C(g, contr.custom([[1, 0], [0, 1], [-1, -1]])) + C(w, contr.poly(scores=[1, 2, 5]))",
+    "C(g, {'ab': [1, -1, 0]}) + C(w, Treatment(reference=2))",
+    "C(g + w.astype(str)) + C(g == 'a%d' % 1 * 1):z",
+    "0 + hashed(k, 2) + I(bs(z, df=4)[1])",
+    "scale(poly(z, 2)) + standardize(u, ddof=1) + center(w)",
+    "cr(z, df=3, constraints='center') + cc(u, df=3, constraints='center')",
+    "C(pd.cut(u, cuts, labels=['lo', 'hi'])) + pd.to_numeric(w.astype('str'))",
+    "C(day.dt.quarter) + I((day - start).dt.days) + I(day > pd.to_datetime('2020-06-01'))",
+    "g.isin(['a']) + u.between(1, 2) + z.clip(lower=0) + I(z.abs().round(1).astype(float))",
+    "I(z.rolling(3).mean()) + lag(u, 2) + I(w.diff().fillna(0))",
+]
+
+
+@pytest.mark.parametrize("terms", PORTABLE)
+def test_a_loaded_formula_gives_the_same_design_without_running_code(terms, reloaded, monkeypatch):
+    data = varied()
+    spec, _ = read(f"y ~ {terms}", data, **CONTEXT)
+    expected = design(spec, data)
+    loaded = as_loaded(spec)
+    design(loaded, data)  # the libraries import what they need
+    for name in ("eval", "exec"):
+        monkeypatch.setattr(builtins, name, None)
+    found = design(loaded, data)
+    monkeypatch.undo()
+    assert_array_equal(found, expected)
+
+
+def forged(term, context=(), kinds=(), transforms=()):
+    """Return a loaded specification in which a file has put its own term."""
+    spec, _ = read("y ~ 0 + I(z + u + w + (g == 'a'))", varied())
+    variables = replace(
+        spec.variables,
+        kinds=spec.variables.kinds | dict(kinds),
+        context={"math": Module("math"), "pd": Module("pandas"), **dict(context)},
+        trusted=False,
+    )
+    state = replace(spec.state, transforms=dict(transforms))
+    return replace(spec, terms=(((term, "python"),),), variables=variables, state=state)
+
+
+NOT_LISTED = [
+    "eval('1')",
+    "getattr(z, 'to_csv')",
+    "np.load('made')",
+    "np.add.reduce(z)",
+    "np.add",
+    "pd.read_csv('made')",
+    "pd.eval('1')",
+    "math.__loader__",
+    "contr.mro()",
+    "z.apply(abs)",
+    "z.values.tofile('made')",
+    "z.mean",
+    "'{0.__class__}'.format(z)",
+    "f'{z}'",
+    "(v := z)",
+    "[np.log][0](z)",
+    "I(*[z])",
+    "I(**{'data': z})",
+    "max([1], key=list)",
+    "np.add(z, u, z)",
+    "np.add(z, u, out=z)",
+    "np.add(z, u, where=False)",
+    "np.clip(z, 0, 1, z)",
+    "z.fillna(0, inplace=True)",
+    "np.median(z, overwrite_input=True)",
+    "hashed(g, 2, hash_func=abs)",
+    "scale(z, _state={})",
+    "pd.Timestamp('2020', tz='dateutil/../made')",
+]
+UNBOUNDED = [
+    "'a' * 10**10",
+    "10**10 * [0]",
+    "[[0] * 10**5] * 10**5",
+    "'a' * np.array(10**10)",
+    "g * 10**9",
+    "np.multiply(g, 10**9)",
+    "'%9999999999d' % 1",
+    "'%*d' % (10**10, 1)",
+    "1 << 10**10",
+    "w.astype('object')**10**9",
+    "np.power(np.array([9], dtype='O'), 10**9)",
+    "max(range(10**12))",
+    "np.arange(0, 1, 1e-12)",
+    "np.arange('2000', '2100', dtype='M8[ns]')",
+    "np.linspace(0, 1, 10**10)",
+    "np.linspace(np.arange(10**5), 1, 10**5)",
+    "np.arange(10**5)[:, None] + np.arange(10**5)",
+    "[np.arange(10**5)[:, None]] == [np.arange(10**5)]",
+    "np.arange(10**5)[:, None] @ np.arange(10**5)[None]",
+    "np.arange(10**5)[None][[0] * 10**5]",
+    "scale(np.arange(10**5), np.arange(10**5)[:, None])",
+    "np.array(['a' * 10**5] + [''] * 10**5)",
+    "z.astype('U999999999')",
+    "np.array(1, dtype=[('a', 'f8', 10**9)])",
+    "z[[0] * 999] + u[[0] * 998]",
+    "z[[0] * 999][[0] * 999]",
+    "g.cumsum()",
+    "z.shift(list(range(10**5)))",
+    "round(1, -10**9)",
+    "math.factorial(10**9)",
+    "math.comb(10**9, 10**8)",
+    "math.prod(range(1, 10**5))",
+    "math.prod(['a', 10**10])",
+    "bs(z, df=10**9)",
+    "poly(np.arange(10**5), 2000)",
+    " + ".join(["np.arange(10**5)[0]"] * 100),
+]
+
+
+@pytest.mark.parametrize("term", NOT_LISTED + UNBOUNDED, ids=lambda term: term[:50])
+def test_a_forged_term_is_refused_at_load_and_at_prediction(term, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    spec, data = forged(term), varied()
+    with pytest.raises(cq.ModelFileError, match="cannot hold"):
+        as_loaded(spec)
+    with pytest.raises(cq.ClosefqrError):
+        design(spec, data)
+    pd.testing.assert_frame_equal(data, varied())
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "term",
+    ["z\n+ u", "z +", "(" * 5000 + "z" + ")" * 5000, "-" * 19_000 + "z", "z" * 30_000],
+    ids=len,
+)
+def test_forged_text_that_is_no_expression_is_refused(term):
+    with pytest.raises(cq.ModelFileError, match="cannot hold"):
+        as_loaded(forged(term))
+
+
+@pytest.mark.parametrize(
+    "term", ["9**9**9", "np.left_shift(2**70, 10**10)", "pd.cut(z, 10**9)", "str.max(z)", "z[z]()"]
+)
+def test_a_forged_term_that_fails_does_so_at_once(term):
+    with pytest.raises(cq.ClosefqrError):
+        design(as_loaded(forged(term)), varied())
+
+
+@pytest.mark.parametrize(
+    ("term", "changes"),
+    [
+        ("max(['1'], key=eval)", {"kinds": {"eval": "number"}}),
+        ("eval('1')", {"kinds": {"eval": "number"}}),
+        ("os.getcwd()", {"context": {"os": Module("os")}}),
+        ("np.log(z)", {"context": {"np": Module("os")}}),
+        ("z[functions[0]]", {"context": {"functions": [np.isnan]}}),
+        ("I(z)", {"context": {"index": pd.RangeIndex(10**12)}}),
+        ("I(z)", {"kinds": {"z": "code"}}),
+        ("np.mean(empty, axis=0)", {"context": {"empty": np.empty((0, 10**12))}}),
+        ("cr(z)", {"transforms": {"cr(z)": {"knots": np.arange(1e5), "constraints": None}}}),
+    ],
+)
+def test_forged_variables_are_refused(term, changes):
+    with pytest.raises(cq.ClosefqrError):
+        design(as_loaded(forged(term, **changes)), varied())
+
+
+def test_only_a_typed_formula_is_trusted(reloaded):
+    fit = cq.fqr("y ~ f(x * u, knots=5) + f(lags(z, 3))", varied()).fit()
+    spec = fit.model._spec
+    for copy, trusted in (
+        (spec, True),
+        (as_loaded(spec), False),
+        (reloaded(fit).model._spec, False),
+    ):
+        recipes = list(copy.recipes.values())
+        parts = [copy, *recipes, *(part for recipe in recipes for part in recipe.computed())]
+        assert [part.variables.trusted for part in parts] == [trusted] * 5
+
+
+@pytest.mark.parametrize("term", ["z.apply(abs)", "I([v for v in z])", "own(z)", "f(own(x))"])
+def test_a_term_beyond_the_lists_is_not_saved(term):
+    spec, _ = read(f"y ~ {term}", varied(), own=lambda v: v)
+    with pytest.raises(cq.ModelFileError, match="Compute the term as a column"):
+        check_portable(spec)
+
+
+def test_version_1_keeps_its_arithmetic_and_warns_of_its_constants():
+    data = varied()
+    spec, _ = read("y ~ 0 + I(a + b) + exp10(u)", data)
+    old = as_loaded(replace(spec, state=State()))
+    assert_allclose(design(old, data), np.column_stack([data["a"] | data["b"], data["u"] ** 10]))
+    for term in ("I(z - z.mean())", "pd.cut(z, 3, labels=False)"):
+        old = as_loaded(replace(read(f"y ~ {term}", data)[0], state=State()))
+        with pytest.warns(cq.DataWarning, match="Refit"):
+            design(old, data)
