@@ -35,8 +35,8 @@ MOST_DEGREES = 0.9
 class Decompositions:
     """Work that depends on the Gram matrix alone, and so serves every quantile level."""
 
-    spectra: dict[tuple[bytes, float], tuple[Array, Array]] = field(default_factory=dict)
-    factors: dict[tuple[bytes, float, float], tuple[Array, Cholesky, float]] = field(
+    spectra: dict[tuple[bytes, bool, float], tuple[Array, Array]] = field(default_factory=dict)
+    factors: dict[tuple[bytes, bool, float, float], tuple[Array, Cholesky, float]] = field(
         default_factory=dict
     )
 
@@ -67,7 +67,7 @@ class CurveModel:
         return float(SMOOTHING_GRID[-1] * np.trace(self.gram) / np.trace(self.basis.ridge))
 
     def _parts(self, shape: Shape) -> tuple[Array, Array, Array]:
-        free = self.basis.free(shape.support)
+        free = shape.free(self.basis)
         prior = self.basis.roughness(shape.support, shape.edge_weight) + self.basis.ridge
         return free, submatrix(self.gram, free), 2.0 * submatrix(prior, free)
 
@@ -75,7 +75,7 @@ class CurveModel:
         """Return the score of a shape at its own smoothing."""
         if not shape.kept:
             return 0.0
-        key = shape.support.tobytes(), shape.edge_weight, shape.smoothing
+        key = shape.support.tobytes(), shape.pinned, shape.edge_weight, shape.smoothing
         factors = self.known.factors
         if (found := factors.get(key)) is None:
             free, gram, prior = self._parts(shape)
@@ -90,7 +90,7 @@ class CurveModel:
 
     def spectrum(self, shape: Shape) -> tuple[Array, Array]:
         """Return the eigenvalues and eigenvectors of the information against the prior."""
-        key = shape.support.tobytes(), shape.edge_weight
+        key = shape.support.tobytes(), shape.pinned, shape.edge_weight
         spectra = self.known.spectra
         if key not in spectra:
             free, gram, prior = self._parts(shape)
@@ -101,15 +101,19 @@ class CurveModel:
             spectra[key] = np.maximum(values[:informed], LEAST_EIGENVALUE), vectors[:, :informed]
         return spectra[key]
 
+    def scores(self, shape: Shape, grid: Array) -> Array:
+        """Return the score of a kept curve at each smoothing of a grid."""
+        values, vectors = self.spectrum(shape)
+        usable = np.maximum(grid, self._least_smoothing)[:, None]
+        fit = self.precision * (self.target @ vectors) ** 2 / (values + usable)
+        return (np.log1p(values / usable) - fit).sum(axis=1)
+
     def smooth(self, shape: Shape, candidates: Array | None = None) -> tuple[float, Shape]:
         """Return the best score over the smoothing, and the shape that has it."""
         if not shape.kept:
             return 0.0, shape
-        values, vectors = self.spectrum(shape)
-        grid = values[0] * SMOOTHING_GRID if candidates is None else candidates
-        usable = np.maximum(grid, self._least_smoothing)[:, None]
-        fit = self.precision * (self.target @ vectors) ** 2 / (values + usable)
-        scores = (np.log1p(values / usable) - fit).sum(axis=1)
+        grid = self.spectrum(shape)[0][0] * SMOOTHING_GRID if candidates is None else candidates
+        scores = self.scores(shape, grid)
         best = int(np.argmin(scores))
         return float(scores[best]), replace(shape, smoothing=float(grid[best]))
 

@@ -2,79 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from operator import itemgetter
+from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
 from .arrays import Array
-from .basis import Basis
 from .design import Shape
 from .evidence import CurveModel
-from .tuning import Choices, Selection, Trial, scad_path
+from .supports import Charges, best_box, can_be_pinned, switched, without_slivers
+from .tuning import QUICK_PATH, Choices, Selection, Trial, scad_path
 
 #: Shares of the roughness charged at a window's edges. The first is used on the path.
 #: At 1 a curve fades in smoothly; the smaller ones let it start with a kink.
 EDGE_WEIGHTS = (0.1, 1.0, 0.01)
-#: The numbers of intervals by which polishing moves an edge.
-MOVES = (1, 3, 8)
-#: Gains in score smaller than this are not worth another round.
+#: A rival shape is followed up only if it scores within this of the best.
+WITHIN_REACH = 6.0
+#: Polishing first moves an edge by this share of the domain, and then by single intervals.
+LONG_STEP = 0.04
+#: Gains in score smaller than this are not worth a move.
 NEGLIGIBLE = 0.05
-#: The smoothing that a window may have, as multiples of the least.
-SMOOTHING_STEPS = np.logspace(0, 8, 81)
+#: The smoothing that a window may have, in factors of ten from `Charges.smoothing`.
+DECADES = np.linspace(-3.5, 3.5, 57)
+#: The price of each factor of ten below it. A short bump needs one or two. If they were
+#: free, a tall spike would imitate a broad bump, and win by being cheaper.
+ROUGHER = 4.0
 
 
-@dataclass(frozen=True)
-class Charges:
-    """The prior on a curve's support, on the scale of -2 log probability.
-
-    Attributes
-    ----------
-    window
-        The price of each separate window.
-    domain
-        The price of keeping the whole domain; a part costs its share.
-    least_smoothing
-        Windows are compared at no less smoothing than this. Otherwise a tall, narrow
-        spike could imitate a broad bump, and win by being cheaper.
-    """
-
-    basis: Basis
-    window: float
-    domain: float
-    least_smoothing: float
-
-    def of(self, support: Array) -> float:
-        """Return the price of a support."""
-        share = np.count_nonzero(support) / len(support)
-        return self.window * len(self.basis.windows(support)) + self.domain * share
-
-
-def _neighbours(basis: Basis, support: Array) -> Iterator[Array]:
-    """Yield the supports one move away: a window or gap flipped, or edges moved."""
-
-    def changed(value: bool, *spans: tuple[int, int]) -> Array:
-        other = support.copy()
-        for start, end in spans:
-            if basis.periodic:
-                other[np.arange(start, end) % len(other)] = value
-            else:
-                other[max(start, 0) : end] = value
-        return other
-
-    for gap in basis.windows(~support):
-        yield changed(True, gap)
-    for start, end in basis.windows(support):
-        yield changed(False, (start, end))
-        for step in MOVES:
-            outer = (start - step, start), (end, end + step)
-            inner = (start, start + step), (end - step, end)
-            for value, spans in ((True, outer), (False, inner)):
-                yield changed(value, spans[0])
-                yield changed(value, spans[1])
-                if step < MOVES[-1]:
-                    yield changed(value, *spans)
+def _best(*selections: Selection) -> Selection:
+    return min(selections, key=attrgetter("score"))
 
 
 class WindowSearch:
@@ -82,61 +38,112 @@ class WindowSearch:
 
     def __init__(self, model: CurveModel, choices: Choices, charges: Charges) -> None:
         self.model, self.choices, self.charges = model, choices, charges
-        self.grid = choices.smoothing
-        if self.grid is None:
-            self.grid = charges.least_smoothing * SMOOTHING_STEPS
+        self.basis = model.basis
+        self.edge_weights: tuple[float, ...] = EDGE_WEIGHTS if choices.open else (1.0,)
+        if choices.edge_weight is not None:
+            self.edge_weights = (choices.edge_weight,)
+        self.grid = charges.smoothing * 10**DECADES
+        self.grid_prices = ROUGHER * np.maximum(-DECADES, 0.0)
+        if choices.smoothing is not None:
+            self.grid, self.grid_prices = choices.smoothing, np.zeros(len(choices.smoothing))
+        self.scored: dict[tuple[bytes, float, bool], Selection] = {}
 
     def run(self, smooth: Shape) -> Selection:
         """Score the supports on the fSCAD path from the smooth fit, and polish the best."""
-        free_search = self.choices.sparsity is None and self.choices.support is None
-        edges = EDGE_WEIGHTS if free_search else (1.0,)
-        if self.choices.edge_weight is not None:
-            edges = (self.choices.edge_weight,)
-        scored = [
-            (*self._tuned(Shape(support, smooth.smoothing, edges[0])), sparsity)
-            for sparsity, support in scad_path(self.model, smooth.smoothing, self.choices)
+        edge_weight = self.edge_weights[0]
+        supports = scad_path(self.model, smooth.smoothing, self.choices, QUICK_PATH)
+        proposals = [
+            replace(self._score(support, edge_weight), sparsity=sparsity)
+            for sparsity, support in supports
         ]
         path = tuple(
-            Trial(sparsity, shape.smoothing, float(shape.support.mean()), score)
-            for score, shape, sparsity in scored
+            Trial(each.sparsity, each.shape.smoothing, float(each.shape.support.mean()), each.score)
+            for each in proposals
         )
-        if free_search:
-            scored = [candidate for candidate in scored if candidate[1].kept]
-        score, shape, sparsity = min(scored, key=itemgetter(0))
-        if free_search:
-            score, shape = self._polish(score, shape)
-            others = [self._polish(*self._tuned(replace(shape, edge_weight=e))) for e in edges[1:]]
-            score, shape = min([(score, shape), *others], key=itemgetter(0))
-        return Selection(shape, score, sparsity, path)
+        if not self.choices.open:
+            return replace(_best(*proposals), path=path)
+        proposed = _best(*(each for each in proposals if each.shape.kept))
+        box = self._score(best_box(self.model)[1], edge_weight)
+        best = self._polish(_best(proposed, box) if box.shape.kept else proposed)
+        best = self._settle_ends(self._settle_edge_weight(best))
+        return replace(best, sparsity=proposed.sparsity, path=path)
 
-    def _tuned(self, shape: Shape) -> tuple[float, Shape]:
-        score, shape = self.model.smooth(shape, self.grid)
-        return score + self.charges.of(shape.support), shape
+    def _score(self, support: Array, edge_weight: float, pinned: bool = False) -> Selection:
+        """Return a support with its best smoothing, and its score with the prices."""
+        pinned = pinned and can_be_pinned(self.basis, support)
+        key = support.tobytes(), edge_weight, pinned
+        if key not in self.scored:
+            shape, score = Shape(support, float(self.grid[0]), edge_weight, pinned), 0.0
+            if shape.kept:
+                scores = self.model.scores(shape, self.grid) + self.grid_prices
+                best = int(np.argmin(scores))
+                shape = Shape(support, float(self.grid[best]), edge_weight, pinned)
+                score = float(scores[best]) + self.charges.of(support)
+            self.scored[key] = Selection(shape, score)
+        return self.scored[key]
 
-    def _polish(self, score: float, shape: Shape) -> tuple[float, Shape]:
-        """Alternate between the support and the smoothing until neither improves."""
+    def _try(self, best: Selection, start: int, end: int, value: bool) -> Selection:
+        """Switch some intervals on or off, if that is better and leaves a window."""
+        shape = best.shape
+        support = switched(self.basis, shape.support, start, end, value)
+        if not support.any():
+            return best
+        other = self._score(support, shape.edge_weight, shape.pinned)
+        return other if other.score < best.score - NEGLIGIBLE else best
+
+    def _polish(self, best: Selection) -> Selection:
+        """Drop windows, fill gaps and move edges, until none of these improves the score."""
+        long_step = max(round(LONG_STEP * self.basis.intervals), 1)
+        best = self._move_edges(self._flip(best), long_step)
         while True:
-            score, moved = self._descend(score, shape)
-            if moved is shape:
-                return score, shape
-            better, shape = self._tuned(moved)
-            if better > score - NEGLIGIBLE:
-                return better, shape
-            score = better
+            moved = self._move_edges(best, 1)
+            best = self._flip(moved)
+            if best is moved:
+                return best
 
-    def _descend(self, score: float, shape: Shape) -> tuple[float, Shape]:
-        basis = self.model.basis
-        seen = {shape.support.tobytes(), shape.dropped().support.tobytes()}
+    def _flip(self, best: Selection) -> Selection:
+        """Drop each window, and fill each gap, that the score is better without."""
+        for start, end in self.basis.windows(best.shape.support):
+            best = self._try(best, start, end, False)
+        for start, end in self.basis.windows(~best.shape.support):
+            best = self._try(best, start, end, True)
+        return best
+
+    def _move_edges(self, best: Selection, step: int) -> Selection:
+        """Move each edge in turn, inward or outward, for as long as that helps."""
         while True:
-            best = shape
-            for support in map(basis.tidy, _neighbours(basis, shape.support)):
-                if support.tobytes() in seen:
-                    continue
-                seen.add(support.tobytes())
-                candidate = Shape(support, shape.smoothing, shape.edge_weight)
-                value = self.model.score(candidate) + self.charges.of(support)
-                if value < score - NEGLIGIBLE:
-                    score, best = value, candidate
-            if best is shape:
-                return score, shape
-            shape = best
+            before = best
+            for start, end in self.basis.windows(best.shape.support):
+                for edge, inward in ((start, step), (end, -step)):
+                    shrunk = self._slide(best, edge, inward, False)
+                    best = self._slide(best, edge, -inward, True) if shrunk is best else shrunk
+            if best is before:
+                return best
+
+    def _slide(self, best: Selection, edge: int, stride: int, value: bool) -> Selection:
+        while True:
+            start, end = sorted((edge, edge + stride))
+            moved = self._try(best, start, end, value)
+            if moved is best:
+                return best
+            best, edge = moved, edge + stride
+
+    def _settle_edge_weight(self, best: Selection) -> Selection:
+        """Choose how sharply the windows start. Each way has its own best edges."""
+        for edge_weight in self.edge_weights[1:]:
+            rival = self._score(best.shape.support, edge_weight)
+            if rival.score < best.score + WITHIN_REACH:
+                best = _best(best, self._move_edges(rival, 1))
+        return best
+
+    def _settle_ends(self, best: Selection) -> Selection:
+        """Let a window at an end of the domain start from zero there, if it does better so.
+
+        One null interval before it only imitates that, with the start out of place.
+        """
+        support = without_slivers(best.shape.support)
+        if not can_be_pinned(self.basis, support):
+            return best
+        pinned = [self._score(support, weight, True) for weight in self.edge_weights if weight < 1]
+        filled = _best(self._score(support, best.shape.edge_weight), *pinned)
+        return filled if filled.score < best.score + WITHIN_REACH else best

@@ -24,16 +24,26 @@ class Shape:
         The multiplier of the roughness matrix, for a loss of mean curvature 1.
     edge_weight
         The share of the roughness that is charged at the edges of windows.
+    pinned
+        Whether a window that reaches an end of the domain is zero there, as at its other edges.
     """
 
     support: Array
     smoothing: float
     edge_weight: float = 1.0
+    pinned: bool = False
 
     @property
     def kept(self) -> bool:
         """Whether the term may differ from zero anywhere."""
         return bool(self.support.any())
+
+    def free(self, basis: Basis) -> Array:
+        """Return the positions of the basis functions that are not held at zero."""
+        free = basis.free(self.support)
+        if self.pinned:
+            return free[(free > 0) & (free < basis.size - 1)]
+        return free
 
     def dropped(self) -> Shape:
         """Return the shape with an empty support."""
@@ -127,7 +137,7 @@ class PenalisedTerm(Term):
 
     def free(self, shape: Shape) -> Array:
         """Return the design's columns whose coefficients are not held at zero."""
-        return self.start + self.basis.free(shape.support)
+        return self.start + shape.free(self.basis)
 
     def penalty(self, shape: Shape) -> Array:
         """Return the Hessian of the roughness penalty."""

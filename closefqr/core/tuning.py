@@ -13,11 +13,33 @@ from .design import Shape
 from .evidence import CurveModel
 from .fscad import FunctionalScad, shrink
 
-#: The default values of λ, as shares of the smooth curve's largest size.
-PATH = np.geomspace(0.004, 0.6, 9)
-#: The default path only proposes supports, so its LQA is stopped early and read coarsely.
-PATH_ROUNDS = 6
+#: A path of default λ only proposes supports, so its LQA is stopped early and read coarsely.
 PATH_COLLAPSE = 0.1
+
+
+@dataclass(frozen=True)
+class Path:
+    """The values of λ to try if none were given.
+
+    Attributes
+    ----------
+    shares
+        Each λ, as a share of the smooth curve's largest size.
+    rounds
+        The rounds of LQA for each.
+    continued
+        Whether each starts where the one before it stopped, and not from the smooth curve.
+    """
+
+    shares: Array
+    rounds: int
+    continued: bool
+
+
+#: For tuning that takes the proposed supports as they are.
+FULL_PATH = Path(np.geomspace(0.004, 0.6, 9), rounds=6, continued=False)
+#: For tuning that polishes them, and so ends as well from rougher ones.
+QUICK_PATH = Path(np.geomspace(0.01, 0.6, 6), rounds=2, continued=True)
 
 
 @dataclass(frozen=True)
@@ -38,6 +60,11 @@ class Choices:
     edge_weight: float | None
     unit: float
     weight: float
+
+    @property
+    def open(self) -> bool:
+        """Whether nothing that was given decides the support."""
+        return self.sparsity is None and self.support is None
 
 
 @dataclass(frozen=True)
@@ -61,7 +88,7 @@ class Selection:
 
 
 def scad_path(
-    model: CurveModel, smoothing: float, choices: Choices
+    model: CurveModel, smoothing: float, choices: Choices, path: Path = FULL_PATH
 ) -> Iterator[tuple[float, Array]]:
     """Yield each λ, smallest first, with the support that fSCAD leaves."""
     basis = model.basis
@@ -73,15 +100,20 @@ def scad_path(
     def solve(penalty: Array, _: Array) -> Array:
         return Cholesky(model.gram + penalty).solve(model.target)
 
+    def penalty(sparsity: float) -> FunctionalScad:
+        return FunctionalScad(basis, slice(None), sparsity, choices.unit, choices.weight)
+
     smooth = solve(roughness, model.target)
-    sparsities = choices.sparsity
-    run = partial(shrink)
-    if sparsities is None:
-        run = partial(shrink, max_rounds=PATH_ROUNDS, collapse=PATH_COLLAPSE)
-        sparsities = np.append(0.0, PATH * choices.unit * basis.rms(smooth).max())
-    for sparsity in np.sort(sparsities).tolist():
-        if sparsity == 0:
-            yield 0.0, basis.everywhere()
-            continue
-        penalty = FunctionalScad(basis, slice(None), sparsity, choices.unit, choices.weight)
-        yield sparsity, run(solve, [penalty], roughness, smooth).supports[0]
+    if choices.sparsity is not None:
+        for sparsity in np.sort(choices.sparsity).tolist():
+            if sparsity == 0:
+                yield 0.0, basis.everywhere()
+            else:
+                yield sparsity, shrink(solve, [penalty(sparsity)], roughness, smooth).supports[0]
+        return
+    yield 0.0, basis.everywhere()
+    coef, coarse = smooth, partial(shrink, max_rounds=path.rounds, collapse=PATH_COLLAPSE)
+    for sparsity in (path.shares * choices.unit * basis.rms(smooth).max()).tolist():
+        shrunk = coarse(solve, [penalty(sparsity)], roughness, coef)
+        coef = shrunk.coef if path.continued else smooth
+        yield sparsity, shrunk.supports[0]
