@@ -261,7 +261,9 @@ def estimate(start: Start, q: float, settings: Settings) -> Estimate:
     panel = None
     if isinstance(design, PanelDesign):
         precision, debiased = pilot.quadratic.precision, correction.shift is not None
-        panel = PanelFit(design, coef, resid, precision, debiased, correction.doubts)
+        panel = PanelFit(
+            design, coef, resid, precision, debiased, correction.inflation, correction.doubts
+        )
         pilot, solution = fold(pilot, solution, loss, shapes)
         coef = coef[: design.size]
         resid = _working_residuals(pilot.quadratic.design, solution, coef)

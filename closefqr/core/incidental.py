@@ -36,16 +36,23 @@ NONE_BEYOND = 0.35
 SHARE_LEFT = 0.3
 #: A bias of so many standard errors cuts a 95% interval's coverage to 90%.
 HARMFUL_BIAS = 0.65
+#: The correction raises standard errors by this share of the gap, in units of the noise. Its
+#: slopes have about half the error of those in a tail, and err much the same way.
+ADDED_NOISE = 0.5
 #: The spread of two rows says nothing of which is the noisier. Leverage counts up to three's.
 MAX_LEVERAGE = 1 / 3
 
 
 @dataclass(frozen=True)
 class Correction:
-    """What to add to the columns' coefficients, if anything, and the doubts that remain."""
+    """What to add to the columns' coefficients, if anything, and the doubts that remain.
+
+    ``inflation`` is the factor by which the shift's own noise raises the standard errors.
+    """
 
     shift: Array | None = None
     doubts: tuple[str, ...] = ()
+    inflation: float = 1.0
 
 
 def _halves(design: PanelDesign, seed: int) -> Array:
@@ -131,7 +138,9 @@ def find_correction(
         f"The spread follows the covariates, so this is a bias. {done}, but intervals may miss."
     )
     doubts = (_doubt(design, loss.q, consequence),) if doubtful else ()
-    return Correction(gap * spread.slopes if corrected else None, doubts)
+    if not corrected:
+        return Correction(None, doubts)
+    return Correction(gap * spread.slopes, doubts, 1 + ADDED_NOISE * abs(gap) / noise.scale)
 
 
 def shifted(pilot: Pilot, shift: Array | None) -> Pilot:

@@ -42,6 +42,7 @@ class PanelFit:
     """Long coefficients, re-centred on the exact quantile, and their residuals.
 
     ``precision`` turns the loss of mean curvature 1 into a negative log likelihood.
+    ``inflation`` is the factor by which correcting the bias raises the standard errors.
     """
 
     design: PanelDesign
@@ -49,6 +50,7 @@ class PanelFit:
     resid: Array
     precision: float
     debiased: bool = False
+    inflation: float = 1.0
     doubts: tuple[str, ...] = ()
 
     def moved_to(self, coef: Array, q: float) -> PanelFit:
