@@ -7,6 +7,7 @@ define them are not.
 from . import datasets
 from ._version import __version__
 from .data.long import curves_from_long
+from .data.series import curves_from_series
 from .errors import (
     ClosefqrError,
     ConvergenceWarning,
@@ -18,7 +19,7 @@ from .errors import (
     OptionError,
 )
 from .model import FunctionalQuantReg, fqr, load
-from .report.comparison import compare
+from .results.comparison import compare
 from .results.curve import CoefficientCurve
 from .results.multi import MultiQuantileResults
 from .results.single import FunctionalQuantRegResults
@@ -39,6 +40,7 @@ __all__ = [
     "__version__",
     "compare",
     "curves_from_long",
+    "curves_from_series",
     "datasets",
     "fqr",
     "load",

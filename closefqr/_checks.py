@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ._messages import suggest
 from .errors import OptionError
+
+Choice = TypeVar("Choice", bound=str)
 
 
 def is_number(value: Any) -> bool:
@@ -26,25 +28,27 @@ def check_level(value: Any, name: str) -> float:
     return float(value)
 
 
-def check_whole(value: Any, name: str, least: int) -> int:
-    """Return a whole number that is at least ``least``."""
+def check_whole(value: object, name: str, least: int, limit: int | None = None) -> int:
+    """Return a whole number that is at least ``least``, and at most any ``limit``."""
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise OptionError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    if limit is not None and int(value) > limit:
+        raise OptionError(f"{name} is {int(value):,}, and the limit is {limit:,}.")
     return int(value)
 
 
-def check_flag(value: Any, name: str) -> bool:
+def check_flag(value: object, name: str) -> bool:
     """Return a boolean."""
     if not isinstance(value, bool | np.bool_):
         raise OptionError(f"{name} must be True or False; got {value!r}.")
     return bool(value)
 
 
-def check_choice(value: Any, name: str, choices: Sequence[str]) -> str:
+def check_choice(value: object, name: str, choices: Sequence[Choice]) -> Choice:
     """Return one of the choices."""
     if not isinstance(value, str) or value not in choices:
         raise OptionError(
             f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}."
             f"{suggest(str(value), choices)}"
         )
-    return value
+    return next(choice for choice in choices if choice == value)

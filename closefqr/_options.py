@@ -2,36 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ._checks import check_choice, check_flag, check_level, check_whole, is_number
 from ._messages import suggest
 from .core.arrays import Array
-from .core.estimator import CurveSettings
+from .core.loss import KERNEL_SD
 from .core.parallel import Parallelism
+from .core.settings import CurveSettings, Settings
 from .data.curves import CurveSpec
-from .errors import DataError, OptionError
+from .errors import OptionError
 from .formula.dataset import Dataset
 from .formula.spec import Specification
+from .inference.covariances import Covariance
+from .inference.windows import CurveAxis
+from .records import Method
+from .results.analysis import choose_covariance
 
-DEFAULT_DRAWS = 200
-#: Each half of the split needs enough draws for a variance to mean something.
-MIN_DRAWS = 10
-_COV_KWDS = {"robust": (), "wild": ("n_boot", "groups"), "cluster": ("groups",)}
+#: The most workers, levels, and candidates for γ or λ. Each is far above real use.
+MAX_JOBS, MAX_LEVELS, MAX_CANDIDATES = 512, 1000, 1000
+#: Levels that differ by less than this are the same.
+SAME_LEVEL = 1e-9
+
+#: γ or λ: a number, a list of candidates, or a dict of those by curve.
+Candidates = float | Sequence[float] | Mapping[str, float | Sequence[float] | None] | None
+#: Windows ``(start, end)`` of numbers or dates, or a dict of such lists by curve.
+Windows = Sequence[tuple[Any, Any]] | Mapping[str, Sequence[tuple[Any, Any]] | None] | None
 
 
 @dataclass(frozen=True)
-class Covariance:
-    """The kind of covariance, its number of draws, and each row's cluster."""
+class Options:
+    """The arguments of ``fit``, checked. ``several`` says that a list of levels was given."""
 
-    kind: str
-    n_boot: int | None
-    groups: Array | None
+    levels: list[float]
+    several: bool
+    method: Method
+    joint: bool
+    settings: Settings
+    axes: tuple[CurveAxis, ...]
+    covariance: Covariance
+    parallelism: Parallelism
 
 
 def _is_list(value: Any) -> bool:
@@ -46,9 +61,10 @@ def read_levels(q: Any) -> tuple[list[float], bool]:
     """Return the levels in increasing order, and whether a list was given."""
     if not _is_list(q):
         return [check_level(q[()] if isinstance(q, np.ndarray) else q, "q")], False
+    check_whole(len(q), "The number of levels", 0, MAX_LEVELS)
     # Rounding gives np.arange's 0.30000000000000004 the label that the user means.
     levels = sorted(float(f"{check_level(level, 'Each q'):.14g}") for level in q)
-    if not levels or (np.diff(levels) < 1e-9).any():
+    if not levels or (np.diff(levels) < SAME_LEVEL).any():
         raise OptionError(f"q must list at least one level, and each only once; got {levels}.")
     return levels, True
 
@@ -56,6 +72,8 @@ def read_levels(q: Any) -> tuple[list[float], bool]:
 def _candidates(value: Any, name: str) -> tuple[float, ...] | None:
     if value is None:
         return None
+    if _is_list(value):
+        check_whole(len(value), f"The number of candidates in {name}", 0, MAX_CANDIDATES)
     values = list(value) if _is_list(value) else [value]
     if not values or not all(is_number(v) and v >= 0 for v in values):
         raise OptionError(
@@ -73,15 +91,17 @@ def _support(value: Any, curve: CurveSpec) -> Array | None:
         raise OptionError(f"support must be a list of (start, end); got {repr(value)[:60]}.")
     basis, support = curve.basis, ~curve.basis.everywhere()
     for window in value:
-        first, last = np.round(np.multiply(curve.locate_window(*window), basis.intervals)).astype(
-            int
-        )
-        if last - first < min(basis.degree + 1, basis.intervals):
+        ends = np.array(curve.locate_window(*window))
+        if basis.discrete:
+            support |= basis.integral(*ends) > 0
+            continue
+        first, last = np.rint(ends * basis.intervals).astype(int)
+        if last - first < basis.shortest:
             raise OptionError(
                 f"The window {tuple(window)} of {curve.name!r} is too short. "
-                f"It needs {basis.degree + 1} knot intervals: widen it or raise knots=."
+                f"It needs {basis.shortest} knot intervals: widen it or raise knots=."
             )
-        support[first:last] = True
+        support[np.arange(first, last) % basis.intervals] = True
     return support
 
 
@@ -111,6 +131,11 @@ def read_curves(
     for name, value in sparse.items():
         if method == "sql" and value is not None:
             raise OptionError(f"{name} has no meaning for method='sql', which has no null regions.")
+    for name, value in {"sparsity": sparsity, "edge_weight": edge_weight}.items():
+        if method == "average" and value is not None:
+            raise OptionError(f"{name} has no meaning for method='average', which picks no window.")
+    if method == "average" and smoothing is not None:
+        raise OptionError("smoothing has no meaning for method='average', which averages over it.")
     given = zip(
         _by_curve(smoothing, "smoothing", spec, False),
         *(_by_curve(value, name, spec, True) for name, value in sparse.items()),
@@ -131,43 +156,65 @@ def read_curves(
     return tuple(settings)
 
 
-def read_bandwidth(bandwidth: Any) -> float | None:
-    """Return a positive bandwidth, or ``None`` for the default."""
+def _bandwidth(bandwidth: Any) -> float | Literal["paper"] | None:
+    if isinstance(bandwidth, str) and bandwidth == "paper":
+        return "paper"
     if bandwidth is not None and not (is_number(bandwidth) and bandwidth > 0):
-        raise OptionError(f"bandwidth must be a positive number or None; got {bandwidth!r}.")
+        raise OptionError(
+            f"bandwidth must be a positive number, 'paper' or None; got {bandwidth!r}."
+        )
     return None if bandwidth is None else float(bandwidth)
 
 
-def read_covariance(cov_type: Any, cov_kwds: Any, data: Dataset) -> Covariance:
-    """Check the covariance's options, and find each row's cluster."""
-    allowed = _COV_KWDS[check_choice(cov_type, "cov_type", tuple(_COV_KWDS))]
-    keywords = {} if cov_kwds is None else cov_kwds
-    if not isinstance(keywords, Mapping):
-        raise OptionError(f"cov_kwds must be a dict; got {repr(cov_kwds)[:60]}.")
-    for key in keywords:
-        if key not in allowed:
-            takes = " and ".join(map(repr, allowed)) or "nothing"
-            raise OptionError(f"cov_kwds has {key!r}, but cov_type={cov_type!r} takes {takes}.")
-    groups = None
-    if keywords.get("groups") is not None:
-        groups = data.groups(keywords["groups"])
-        if groups.max() < (least := 4 if cov_type == "wild" else 2) - 1:
-            raise DataError(
-                f"groups must have at least {least} clusters for cov_type={cov_type!r}."
-            )
-    elif cov_type == "cluster":
-        raise OptionError("cov_type='cluster' needs cov_kwds={'groups': a column's name or array}.")
-    if cov_type != "wild":
-        return Covariance(cov_type, None, groups)
-    draws = check_whole(keywords.get("n_boot", DEFAULT_DRAWS), "n_boot", MIN_DRAWS)
-    return Covariance(cov_type, draws, groups)
-
-
-def read_parallelism(n_jobs: Any, progress: Any) -> Parallelism:
-    """Check the number of workers and the wish for a progress bar."""
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise OptionError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")
+def _parallelism(n_jobs: Any, progress: Any) -> Parallelism:
+    if n_jobs is not None:
+        if not isinstance(n_jobs, Integral) or n_jobs == 0:
+            raise OptionError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")
+        check_whole(abs(int(n_jobs)), "n_jobs", 1, MAX_JOBS)
     return Parallelism(
         None if n_jobs is None else int(n_jobs),
         None if progress is None else check_flag(progress, "progress"),
     )
+
+
+def _axes(spec: Specification, settings: Settings) -> tuple[CurveAxis, ...]:
+    """Describe each coefficient curve to the average over windows."""
+    axes = []
+    for (_, curve, _), fixed in zip(spec.columns(), settings.curves, strict=True):
+        sparse, basis = curve.sparse and settings.method != "sql", curve.basis
+        support = fixed.support if sparse else None
+        grid = curve.to_unit(curve.grid)
+        axes.append(CurveAxis(grid, basis.discrete, basis.periodic, sparse, support))
+    return tuple(axes)
+
+
+def _for_dask(settings: Settings, parallelism: Parallelism) -> Parallelism:
+    if settings.select == "bic":
+        raise OptionError("select='bic' cannot be used on a Dask data frame.")
+    if parallelism.n_jobs not in (None, 1):
+        raise OptionError("n_jobs cannot be used on a Dask data frame.")
+    return replace(parallelism, n_jobs=1)
+
+
+def read_options(spec: Specification, data: Dataset, given: Mapping[str, Any]) -> Options:
+    """Check the arguments of ``fit``, all of which ``given`` holds by name."""
+    levels, several = read_levels(given["q"])
+    covariance = choose_covariance(given["cov_type"], given["cov_kwds"], spec, data)
+    parallelism = _parallelism(given["n_jobs"], given["progress"])
+    method: Method = check_choice(given["method"], "method", ("close", "sql", "average"))
+    by_curve = (given[name] for name in ("smoothing", "sparsity", "support", "edge_weight"))
+    settings = Settings(
+        curves=read_curves(spec, method, *by_curve),
+        method="sql" if method == "sql" else "close",
+        select=check_choice(given["select"], "select", ("evidence", "bic")),
+        bandwidth=_bandwidth(given["bandwidth"]),
+        kernel=check_choice(given["kernel"], "kernel", tuple(KERNEL_SD)),
+        standardize=check_flag(given["standardize"], "standardize"),
+        seed=check_whole(given["seed"], "seed", 0),
+        groups=covariance.groups,
+        debias=None if given["debias"] is None else check_flag(given["debias"], "debias"),
+    )
+    if not data.design.rows.in_memory:
+        parallelism = _for_dask(settings, parallelism)
+    joint, axes = check_flag(given["joint"], "joint"), _axes(spec, settings)
+    return Options(levels, several, method, joint, settings, axes, covariance, parallelism)

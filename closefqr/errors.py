@@ -6,32 +6,117 @@ from statsmodels.tools import sm_exceptions
 
 
 class ClosefqrError(ValueError):
-    """The base of every error that the package raises for bad input."""
+    """The base of every error that the package raises for bad input.
+
+    Examples
+    --------
+    >>> import closefqr as cq
+    >>> data = cq.datasets.make_crop_yield()  # simulated
+    >>> try:
+    ...     cq.fqr("yield ~ rain", data)
+    ... except cq.ClosefqrError as error:
+    ...     print(type(error).__name__)
+    FormulaError
+    """
 
 
 class FormulaError(ClosefqrError):
-    """The formula, or an option of one of its terms, cannot be used."""
+    """The formula, or an option of one of its terms, cannot be used.
+
+    Examples
+    --------
+    >>> import closefqr as cq
+    >>> data = cq.datasets.make_crop_yield()  # simulated
+    >>> try:
+    ...     cq.fqr("yield ~ f(tmax, knots=0)", data)
+    ... except cq.FormulaError as error:
+    ...     print(type(error).__name__)
+    FormulaError
+    """
 
 
 class DataError(ClosefqrError):
-    """The data do not fit the formula, or cannot be read without guessing."""
+    """The data do not fit the formula, or cannot be read without guessing.
+
+    Examples
+    --------
+    >>> import closefqr as cq
+    >>> data = cq.datasets.make_crop_yield()  # simulated
+    >>> try:
+    ...     cq.fqr("yield ~ irrig", data, weights=-data["irrig"])
+    ... except cq.DataError as error:
+    ...     print(type(error).__name__)
+    DataError
+    """
 
 
 class OptionError(ClosefqrError):
-    """An argument has a value that cannot be used."""
+    """An argument has a value that cannot be used.
+
+    Examples
+    --------
+    >>> import closefqr as cq
+    >>> data = cq.datasets.make_crop_yield()  # simulated
+    >>> try:
+    ...     cq.fqr("yield ~ irrig", data).fit(q=50)
+    ... except cq.OptionError as error:
+    ...     print(type(error).__name__)
+    OptionError
+    """
 
 
 class ModelFileError(ClosefqrError):
-    """A model cannot be saved, or a file cannot be loaded."""
+    """A model cannot be saved, or a file cannot be loaded.
+
+    Examples
+    --------
+    >>> import closefqr as cq
+    >>> data = cq.datasets.make_crop_yield()  # simulated
+    >>> try:
+    ...     cq.fqr("yield ~ g(irrig)", data, context={"g": lambda x: x}).fit().save("model")
+    ... except cq.ModelFileError as error:
+    ...     print(type(error).__name__)
+    ModelFileError
+    """
 
 
 class ConvergenceWarning(sm_exceptions.ConvergenceWarning):
-    """The solver stopped before it reached a minimum."""
+    """The solver stopped before it reached a minimum.
+
+    Examples
+    --------
+    >>> import closefqr as cq
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", cq.ConvergenceWarning)
+    ...     cq.fqr("yield ~ irrig", cq.datasets.make_crop_yield()).fit().converged
+    True
+    """
 
 
 class DataWarning(UserWarning):
-    """The data were used, but with a loss or a doubt that deserves a look."""
+    """The data were used, but with a loss or a doubt that deserves a look.
+
+    Examples
+    --------
+    >>> import closefqr as cq
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", cq.DataWarning)
+    ...     cq.fqr("yield ~ irrig", cq.datasets.make_crop_yield()).fit().converged
+    True
+    """
 
 
 class InferenceWarning(UserWarning):
-    """Standard errors, intervals and tests may be unreliable."""
+    """Standard errors, intervals and tests may be unreliable.
+
+    Examples
+    --------
+    >>> import closefqr as cq
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", cq.InferenceWarning)
+    ...     cq.fqr("yield ~ irrig", cq.datasets.make_crop_yield()).fit().converged
+    True
+    """

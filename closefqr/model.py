@@ -1,4 +1,4 @@
-"""The model: it checks the options and runs the steps of a fit in order."""
+"""The model: a formula joined to its data, which can be fitted."""
 
 from __future__ import annotations
 
@@ -7,42 +7,43 @@ import sys
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
-from . import _options
-from ._checks import check_choice, check_flag, check_whole
-from ._messages import count, warn
-from .core.estimator import Settings, estimate
-from .core.loss import KERNEL_SD
-from .core.parallel import Parallelism, one_blas_thread
-from .core.pilot import Start, warm_start
-from .core.rows import LocalRows
-from .errors import ConvergenceWarning, DataError, InferenceWarning, OptionError
-from .formula.dataset import Dataset, prepare
+from ._checks import check_whole
+from ._messages import count
+from ._options import Candidates, Windows, read_options
+from .core.loss import Kernel
+from .errors import DataError, OptionError
+from .fitting import fit_model
+from .formula.dataset import Dataset, RowAccount, prepare
 from .formula.plain import as_formula
-from .inference.slopes import Level, describe_level, equal_slopes
-from .inference.uncertainty import assess
+from .formula.spec import Specification
+from .records import Method, Select
+from .results.base import plot_observed
 from .results.multi import MultiQuantileResults
-from .results.record import Record, make_record
+from .results.session import Session
 from .results.single import FunctionalQuantRegResults
 from .storage.archive import read
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from .report.canvas import Panels
 
-def _fit_level(
-    start: Start,
-    q: float,
-    settings: Settings,
-    covariance: _options.Covariance,
-    parallelism: Parallelism,
-    joint: bool,
-) -> tuple[Record, Level | None]:
-    fit = estimate(start, q, settings)
-    uncertainty = assess(fit, settings, covariance.n_boot, parallelism)
-    record = make_record(fit, uncertainty, settings, covariance.kind, covariance.n_boot)
-    return record, describe_level(fit, uncertainty, settings.groups) if joint else None
+Missing = Literal["drop", "raise", "interpolate"]
+CovType = Literal["robust", "cluster", "wild", "hac", "hac-groupsum", "conley", "paper"]
+
+
+def _variables(context: int | Mapping[str, Any] | None) -> Mapping[str, Any]:
+    """Return the variables that a formula may use, counting frames from `fqr`'s caller."""
+    if context is None or isinstance(context, Mapping):
+        return context or {}
+    steps = check_whole(context, "context, unless it is a dict or None,", 0)
+    try:
+        frame = sys._getframe(steps + 2)
+    except (ValueError, OverflowError):
+        raise OptionError(f"context={steps} reaches beyond the outermost call.") from None
+    return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
 class FunctionalQuantReg:
@@ -65,14 +66,17 @@ class FunctionalQuantReg:
     weights, missing
         As in `from_formula`.
 
-    Attributes
-    ----------
-    formula
-        The formula, or ``None`` for a model made from arrays.
-    endog_names, exog_names
-        The labels of the response and of the scalar coefficients.
+    Examples
+    --------
+    >>> import closefqr as cq
+    >>> data = cq.datasets.make_crop_yield()  # simulated
+    >>> tmax = data.filter(like="tmax_").to_numpy()
+    >>> list(cq.FunctionalQuantReg(data["yield"], None, {"tmax": tmax}).fit().curves)
+    ['tmax']
     """
 
+    _spec: Specification
+    _account: RowAccount
     _data: Dataset | None
 
     def __init__(
@@ -83,10 +87,12 @@ class FunctionalQuantReg:
         *,
         curve_options: Mapping[str, Mapping[str, Any]] | None = None,
         weights: Any = None,
-        missing: str = "drop",
+        missing: Missing = "drop",
     ) -> None:
         formula, data, matrices, context = as_formula(endog, exog, curves, curve_options)
-        spec, self._ledger, self._data = prepare(formula, data, matrices, weights, missing, context)
+        spec, self._account, self._data = prepare(
+            formula, data, matrices, weights, missing, context
+        )
         self._spec = replace(spec, arrays=(tuple(data)[1:], tuple(matrices)))
 
     @classmethod
@@ -97,15 +103,16 @@ class FunctionalQuantReg:
         *,
         curves: Mapping[str, Any] | None = None,
         weights: Any = None,
-        missing: str = "drop",
+        missing: Missing = "drop",
+        context: int | Mapping[str, Any] | None = 0,
     ) -> FunctionalQuantReg:
         """Make a model from a formula, such as ``"yield ~ irrig + f(tmax)"``.
 
         Parameters
         ----------
         formula
-            A formulaic formula, in which ``f(name, grid=None, window=None, knots=None,
-            degree=3, order=2, sparse=True)`` is a curve. It runs as Python code.
+            A formulaic formula, in which ``f(name)`` is a curve, ``s(x)`` a smooth, ``re(g)``
+            shrunken intercepts, and factors after ``|`` are absorbed. It runs as Python code.
         data
             A pandas, polars or Dask data frame, or a dict of arrays. A curve is a set of
             columns ``name_30, name_31, ...``, or one column of arrays.
@@ -116,25 +123,66 @@ class FunctionalQuantReg:
         missing
             ``"drop"`` drops incomplete rows, ``"raise"`` refuses them, and
             ``"interpolate"`` first fills the gaps in curves.
+        context
+            The variables that the formula may use besides the data: a dict, ``None`` for
+            none, or the number of calls above this one whose variables to take.
+
+        Returns
+        -------
+        FunctionalQuantReg
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> cq.fqr("yield ~ I(irrig > cut) + f(tmax)", data, context={"cut": 0.5})
+        <FunctionalQuantReg yield ~ I(irrig > cut) + f(tmax), 600 rows>
         """
-        caller = sys._getframe(1)
-        context = ChainMap(dict(caller.f_locals), caller.f_globals)
-        model = cls.__new__(cls)
-        model._spec, model._ledger, model._data = prepare(
-            formula, data, curves, weights, missing, context
-        )
+        variables, model = _variables(context), cls.__new__(cls)
+        spec, account, dataset = prepare(formula, data, curves, weights, missing, variables)
+        model.__setstate__({"_spec": spec, "_account": account, "_data": dataset})
         return model
 
     @property
     def formula(self) -> str | None:
+        """The formula, or ``None`` for a model made from arrays.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> model = cq.fqr("yield ~ precip + irrig + f(tmax)", data)
+        >>> model.formula
+        'yield ~ precip + irrig + f(tmax)'
+        """
         return self._spec.formula if self._spec.arrays is None else None
 
     @property
     def endog_names(self) -> str:
+        """The label of the response.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> model = cq.fqr("yield ~ precip + irrig + f(tmax)", data)
+        >>> model.endog_names
+        'yield'
+        """
         return self._spec.response
 
     @property
     def exog_names(self) -> list[str]:
+        """The labels of the scalar coefficients.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> model = cq.fqr("yield ~ precip + irrig + f(tmax)", data)
+        >>> model.exog_names
+        ['Intercept', 'precip', 'irrig']
+        """
         return self._spec.scalar_labels
 
     @overload
@@ -147,29 +195,34 @@ class FunctionalQuantReg:
         self,
         q: float | Sequence[float] = 0.5,
         *,
-        method: str = "close",
-        select: str = "evidence",
-        smoothing: Any = None,
-        sparsity: Any = None,
-        support: Any = None,
-        edge_weight: Any = None,
-        bandwidth: float | None = None,
-        kernel: str = "gaussian",
+        method: Method = "close",
+        joint: bool = False,
+        select: Select = "evidence",
+        smoothing: Candidates = None,
+        sparsity: Candidates = None,
+        support: Windows = None,
+        edge_weight: float | Mapping[str, float] | None = None,
+        bandwidth: float | Literal["paper"] | None = None,
+        kernel: Kernel = "gaussian",
         standardize: bool = True,
-        cov_type: str = "robust",
+        debias: bool | None = None,
+        cov_type: CovType = "robust",
         cov_kwds: Mapping[str, Any] | None = None,
         seed: int = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> FunctionalQuantRegResults | MultiQuantileResults:
-        """Tune and fit the model.
+        """Tune and fit the model. Inference is worked out when it is first used.
 
         Parameters
         ----------
         q
             The quantile level, or a list of levels.
         method
-            ``"close"`` finds null regions and drops curves; ``"sql"`` only smooths.
+            ``"close"`` finds null regions and drops curves, ``"average"`` averages over
+            all windows, and ``"sql"`` only smooths.
+        joint
+            Whether a list of levels shares strength, through their location, spread and skew.
         select
             Tune by ``"evidence"``, or by ``"bic"``: the paper's cross-validation and BIC.
         smoothing, sparsity
@@ -182,92 +235,117 @@ class FunctionalQuantReg:
             The share of the roughness penalty charged at the edges of windows, or a dict
             by curve. It is tuned along with the support, and otherwise 1.
         bandwidth, kernel
-            h in the response's units, or ``None`` for the default; ``"gaussian"`` or
-            ``"logistic"``.
+            h in the response's units, ``"paper"`` for the paper's rule, or ``None`` for the
+            default; ``"gaussian"`` or ``"logistic"``.
         standardize
             ``False`` applies γ and λ in the data's own units, as the paper writes them.
+        debias
+            Whether to correct the bias of absorbed effects with few rows a level. By default
+            it is corrected where it is noticeable.
         cov_type, cov_kwds
-            ``"robust"``; ``"cluster"`` with ``{"groups": name or array}``; or ``"wild"``,
-            the split wild bootstrap, with ``{"n_boot": 200}`` and optionally groups.
+            ``"robust"``; ``"cluster"`` (``groups``: one or two); ``"hac"`` or
+            ``"hac-groupsum"`` (``time``, ``maxlags``); ``"conley"`` (``lat``, ``lon``,
+            ``cutoff``); ``"wild"`` (``n_boot``, ``groups``, ``recipe``); or ``"paper"``.
         seed
-            Seeds the bootstrap and the folds.
+            Seeds the average over windows, the bootstrap and the folds.
         n_jobs
-            Workers for bootstrap draws or levels. It never changes the numbers.
+            Workers for bootstrap draws or levels, up to 512. It never changes the numbers.
         progress
             Whether to show a progress bar. By default one appears on long work.
+
+        Returns
+        -------
+        FunctionalQuantRegResults or MultiQuantileResults
+            The second for a list of levels.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> model = cq.fqr("yield ~ precip + irrig + f(tmax)", data)
+        >>> res = model.fit(q=0.1, cov_type="cluster", cov_kwds={"groups": "season"})
+        >>> res.q, res.cov_type
+        (0.1, 'cluster')
         """
+        arguments = dict(locals())
+        data = self._training_data()
+        options = read_options(self._spec, data, arguments)
+        return _results(self, fit_model(self._spec, self._account, data, options))
+
+    def plot_curves(self, ax: Panels = None) -> Figure:
+        """Draw up to 50 of the observed curves of each term, with their median.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib axes, one for each panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> model = cq.fqr("yield ~ precip + irrig + f(tmax)", data)
+        >>> figure = model.plot_curves()
+        """
+        return plot_observed(self._spec, self._account, ax)
+
+    def _training_data(self) -> Dataset:
         if self._data is None:
             raise DataError("A loaded model has no data to fit. Make a new one with fqr().")
-        levels, several = _options.read_levels(q)
-        covariance = _options.read_covariance(cov_type, cov_kwds, self._data)
-        parallelism = _options.read_parallelism(n_jobs, progress)
-        check_choice(method, "method", ("close", "sql"))
-        settings = Settings(
-            _options.read_curves(self._spec, method, smoothing, sparsity, support, edge_weight),
-            method,
-            check_choice(select, "select", ("evidence", "bic")),
-            _options.read_bandwidth(bandwidth),
-            check_choice(kernel, "kernel", tuple(KERNEL_SD)),
-            check_flag(standardize, "standardize"),
-            check_whole(seed, "seed", 0),
-            covariance.groups,
-        )
-        if self._on_dask():
-            refused = {
-                "cov_type='wild'": cov_type == "wild",
-                "select='bic'": select == "bic",
-                "n_jobs": n_jobs not in (None, 1),
-            }
-            for option in filter(refused.__getitem__, refused):
-                raise OptionError(f"{option} cannot be used on a Dask data frame.")
-            parallelism = replace(parallelism, n_jobs=1)
-
-        alone = Parallelism(1, False)
-        outer, inner = (parallelism, alone) if len(levels) > 1 else (alone, parallelism)
-        with one_blas_thread():
-            start = warm_start(self._data.design)
-            tasks = [(start, level, settings, covariance, inner, several) for level in levels]
-            records, parts = zip(*outer.map(_fit_level, tasks, "Quantiles"), strict=True)
-            slopes = equal_slopes(start, parts, records[0].df) if several else ()
-        for doubt in dict.fromkeys(doubt for record in records for doubt in record.doubts):
-            warn(doubt, InferenceWarning)
-        for record in records:
-            if not record.converged:
-                advice = "Try a wider bandwidth, or the default tuning."
-                warn(f"The fit at q={record.q:g} did not converge. {advice}", ConvergenceWarning)
-        if several:
-            return MultiQuantileResults(self, records, slopes)
-        return FunctionalQuantRegResults(self, records[0])
-
-    def plot_curves(self, ax: Any = None) -> Figure:
-        """Draw up to 50 of the observed curves of each term, with their median."""
-        from .report.diagnostics import plot_curves
-
-        return plot_curves(self._spec.curves, self._ledger.examples, ax)
-
-    def _on_dask(self) -> bool:
-        return self._data is not None and not isinstance(self._data.design.rows, LocalRows)
+        return self._data
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_data": None} if self._on_dask() else vars(self)
+        on_dask = self._data is not None and not self._data.design.rows.in_memory
+        return {**vars(self), "_data": None} if on_dask else vars(self)
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        vars(self).update(state)
 
     def __repr__(self) -> str:
-        rows = count(len(self._ledger.index), "row")
+        rows = count(len(self._account.index), "row")
         return f"<FunctionalQuantReg {self.formula or 'from arrays'}, {rows}>"
 
 
 fqr = FunctionalQuantReg.from_formula
 
 
+def _results(
+    model: FunctionalQuantReg, session: Session
+) -> FunctionalQuantRegResults | MultiQuantileResults:
+    kind = MultiQuantileResults if session.several else FunctionalQuantRegResults
+    return kind(model, session)
+
+
 def load(path: str | os.PathLike[str]) -> FunctionalQuantRegResults | MultiQuantileResults:
     """Read results that ``save`` wrote. No code from the file is run.
 
-    They predict, summarise and plot as before. Their model has no data, so it cannot be
-    fitted again.
+    Parameters
+    ----------
+    path
+        The file's name.
+
+    Returns
+    -------
+    FunctionalQuantRegResults or MultiQuantileResults
+        They predict, summarise and plot as before. Their model has no data, so it cannot be
+        fitted again.
+
+    Examples
+    --------
+    >>> import closefqr as cq
+    >>> data = cq.datasets.make_crop_yield()  # simulated
+    >>> res = cq.fqr("yield ~ precip + irrig", data).fit()
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     res.save(pathlib.Path(folder, "yield.cfqr"))
+    ...     cq.load(pathlib.Path(folder, "yield.cfqr")).params.equals(res.params)
+    True
     """
     contents = read(path)
     model = FunctionalQuantReg.__new__(FunctionalQuantReg)
-    model._spec, model._ledger, model._data = contents.spec, contents.ledger, None
-    if contents.slopes is None:
-        return FunctionalQuantRegResults(model, contents.records[0])
-    return MultiQuantileResults(model, contents.records, contents.slopes)
+    model.__setstate__({"_spec": contents.spec, "_account": contents.account, "_data": None})
+    return _results(model, Session.loaded(contents))

@@ -1,4 +1,3 @@
-import matplotlib
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
@@ -7,7 +6,6 @@ import closefqr as cq
 
 from .helpers import CROP, FORMULA, SHARED, small_data
 
-matplotlib.use("Agg")
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -17,14 +15,6 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    from matplotlib import pyplot
-
-    pyplot.close("all")
 
 
 @pytest.fixture

@@ -40,6 +40,10 @@ from .helpers import GRID, X, assert_same, split, walks
         ({"cov_type": "wild", "cov_kwds": {"n_boot": 1}}, "n_boot"),
         ({"seed": -1}, "seed"),
         ({"n_jobs": 0}, "n_jobs"),
+        ({"n_jobs": 10**6}, "limit is 512"),
+        ({"q": np.linspace(0.1, 0.9, 5000)}, "limit is 1,000"),
+        ({"smoothing": range(10**9)}, "limit is 1,000"),
+        ({"method": "average", "sparsity": 1}, "no meaning"),
     ],
 )
 def test_bad_options_name_their_cause(model, options, message):

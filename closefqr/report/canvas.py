@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import ceil
 from typing import Any
 
 import numpy as np
-from matplotlib import dates
+from matplotlib import dates, ticker
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._messages import count
-from ..core.arrays import Array
-from ..data.curves import CurveSpec
 from ..errors import OptionError
+from .pictures import Domain
 
 #: Okabe and Ito's blue and vermilion, which differ in grey and for colour-blind readers.
 #: No meaning rests on colour alone: each also has its own line style or hatching.
@@ -27,6 +28,11 @@ NULL_REGION: dict[str, Any] = {
 }
 #: The most panels side by side.
 COLUMNS = 4
+#: The same, where the plot does not choose.
+USUAL_COLUMNS = 3
+
+#: The user's axes, one for each panel, or ``None`` for a new figure.
+Panels = Axes | Sequence[Axes] | np.ndarray | None
 
 
 def literal(text: str) -> str:
@@ -34,15 +40,15 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def panels(ax: Any, number: int, columns: int | None = None) -> tuple[Figure, list[Axes]]:
+def panels(ax: Panels, number: int, columns: int | None = None) -> tuple[Figure, list[Axes]]:
     """Return the user's axes, or a new figure with so many panels."""
     if ax is None:
         from matplotlib import pyplot
 
-        columns = columns or -(-number // -(-number // 3))
-        rows = -(-number // columns)
-        size = min(2.0 + 3.4 * columns, 11.0), 0.7 + (2.8 if columns < 3 else 2.4) * rows
-        figure = pyplot.figure(figsize=size)
+        columns = columns or ceil(number / ceil(number / USUAL_COLUMNS))
+        rows = ceil(number / columns)
+        width, panel_height = min(2.6 + 3.4 * columns, 11.0), 2.9 if columns < 3 else 2.5
+        figure = pyplot.figure(figsize=(width, 0.9 + panel_height * rows))
         figure.set_layout_engine("constrained", w_pad=0.08, h_pad=0.06)
         axes = [figure.add_subplot(rows, columns, i + 1) for i in range(number)]
         for own in axes:
@@ -57,28 +63,24 @@ def panels(ax: Any, number: int, columns: int | None = None) -> tuple[Figure, li
     return axes[0].figure.figure, axes  # type: ignore[return-value]
 
 
-def legend(ax: Any, axes: Sequence[Axes], handles: Sequence[Any]) -> None:
+def legend(ax: Panels, axes: Sequence[Axes], handles: Sequence[Artist]) -> None:
     """Put the legend below a figure of ours, or inside the first of the user's axes."""
     if ax is None:
-        columns = len(handles) if len(axes) > 1 or len(handles) < 3 else 2
+        columns = min(len(handles), 3 if len(axes) > 1 else 2)
         axes[0].figure.legend(
             handles=handles, loc="outside lower center", ncols=columns, frameon=False
         )
     else:
-        axes[0].legend(handles=handles, fontsize="small")
+        axes[0].legend(handles=handles, fontsize="x-small")
 
 
-def positions(spec: CurveSpec, points: Array) -> Array:
-    """Return points of a grid as Matplotlib should get them: numbers, or local dates."""
-    shown: Any = spec.axis.show(points)
-    return (shown.tz_localize(None) if spec.axis.dates else shown).to_numpy()
-
-
-def domain_axis(axes: Axes, spec: CurveSpec) -> None:
-    """Span the horizontal axis over a curve's domain."""
-    axes.set_xlim(*positions(spec, spec.grid[[0, -1]]))
-    axes.set_xlabel("date" if spec.axis.dates else "t")
-    if spec.axis.dates:
+def domain_axis(axes: Axes, domain: Domain) -> None:
+    """Span the horizontal axis over a domain."""
+    axes.set_xlim(*domain.limits)
+    axes.set_xlabel(literal(domain.label))
+    if domain.dates:
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    elif domain.discrete:
+        axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

@@ -1,80 +1,113 @@
-"""Plots of coefficient curves."""
+"""Plots of functions with their bands: coefficient curves, running totals and smooths."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from .._checks import check_flag
-from ..core.basis import windows
 from . import canvas
-from .numbers import percent
+from .pictures import BandPicture, Strip
 
-if TYPE_CHECKING:
-    from ..results.curve import CoefficientCurve
-
-#: Points drawn in each knot interval, at least; a coarse basis gets more.
-POINTS_PER_INTERVAL = 4
-_ESTIMATE: dict[str, Any] = {"color": canvas.BLUE, "linewidth": 1.8, "label": "estimate"}
+_ESTIMATE: dict[str, Any] = {"color": canvas.BLUE, "linewidth": 1.8}
 _SMOOTH: dict[str, Any] = {
     "color": canvas.VERMILION,
     "linewidth": 1.2,
     "linestyle": "--",
     "label": "SQL fit",
 }
+_SURE: dict[str, Any] = {"color": canvas.VERMILION, "linewidth": 3.0}
+_SHADES = LinearSegmentedColormap.from_list("probability", ["white", "#1a1a1a"])
+#: As shares of a panel's height: the strip's top, the sure windows' bar, and the room for both.
+STRIP_TOP, SURE_BAR, STRIP_ROOM = 0.06, 0.08, 0.1
 
 
-def _draw(axes: Axes, curve: CoefficientCurve, unit: Any, limits: Any, sql: bool) -> None:
-    spec, basis, (estimate, lower, upper) = curve._spec, curve._spec.basis, limits
-    t = canvas.positions(spec, spec.from_unit(unit))
-    for ends in windows(~curve._own.support):
-        span = canvas.positions(spec, spec.from_unit(basis.breaks[list(ends)]))
-        axes.axvspan(*span, zorder=0, **canvas.NULL_REGION)
-    axes.fill_between(t, lower, upper, color=canvas.BAND, alpha=0.75, linewidth=0)
-    axes.plot(t, estimate, zorder=4, **_ESTIMATE)
-    if sql:
-        axes.plot(t, basis.evaluate(unit) @ curve._record.smooth[curve._columns], **_SMOOTH)
-    axes.axhline(0.0, color=canvas.GUIDE, linewidth=0.6)
-    dropped = "" if curve.support else " (dropped)"
-    axes.set_title(
-        f"{canvas.literal(curve.name)}, q = {curve._record.q:g}{dropped}", fontsize="medium"
+def _draw_strip(axes: Axes, strip: Strip) -> None:
+    along = axes.get_xaxis_transform()
+    axes.pcolormesh(
+        strip.edges,
+        [0.0, STRIP_TOP],
+        strip.probability[None, :],
+        cmap=_SHADES,
+        vmin=0.0,
+        vmax=1.0,
+        transform=along,
+        rasterized=True,
+        zorder=2,
     )
-    canvas.domain_axis(axes, spec)
+    axes.hlines(STRIP_TOP, *strip.edges[[0, -1]], transform=along, color=canvas.GUIDE, lw=0.5)
+    for span in strip.sure:
+        axes.hlines(SURE_BAR, *span, transform=along, **_SURE)
 
 
-def plot_coefficients(
-    curves: Sequence[Sequence[CoefficientCurve]], ax: Any, alpha: float, kind: str, sql: bool
-) -> Figure:
+def _draw(axes: Axes, picture: BandPicture) -> None:
+    floor = 0.0 if picture.strip is None else STRIP_TOP
+    for span in picture.null_spans:
+        axes.axvspan(*span, ymin=floor, zorder=0, **canvas.NULL_REGION)
+    if picture.domain.discrete:
+        width = min(5.0, 120 / len(picture.t))
+        axes.vlines(picture.t, picture.lower, picture.upper, color=canvas.BAND, linewidth=width)
+        axes.plot(picture.t, picture.estimate, "o", markersize=max(0.9 * width, 2), **_ESTIMATE)
+    else:
+        axes.fill_between(
+            picture.t, picture.lower, picture.upper, color=canvas.BAND, alpha=0.75, linewidth=0
+        )
+        axes.plot(picture.t, picture.estimate, zorder=4, **_ESTIMATE)
+    if picture.smooth is not None:
+        axes.plot(picture.t, picture.smooth, **_SMOOTH)
+    axes.axhline(0.0, color=canvas.GUIDE, linewidth=0.6)
+    if picture.strip is not None:
+        _draw_strip(axes, picture.strip)
+    axes.set_title(canvas.literal(picture.title), fontsize="medium")
+    canvas.domain_axis(axes, picture.domain)
+
+
+def _vertical_range(pictures: Sequence[BandPicture]) -> tuple[float, float]:
+    """Return limits that hold zero and every line, with room below for a strip."""
+    lines = [line for p in pictures for line in (p.lower, p.upper, p.smooth) if line is not None]
+    values = np.concatenate([[0.0], *lines])
+    height = float(np.ptp(values)) or 1.0
+    low, high = values.min() - 0.05 * height, values.max() + 0.05 * height
+    if pictures[0].strip is not None:
+        low -= (high - low) * STRIP_ROOM / (1 - STRIP_ROOM)
+    return low, high
+
+
+def _handles(pictures: Sequence[BandPicture]) -> list[Artist]:
+    first = pictures[0]
+    dots: dict[str, Any] = {"marker": "o", "linestyle": ""} if first.domain.discrete else {}
+    handles: list[Artist] = [Line2D([], [], label=first.line_label, **_ESTIMATE, **dots)]
+    if first.smooth is not None:
+        handles.append(Line2D([], [], **_SMOOTH))
+    handles.append(Patch(color=canvas.BAND, label=first.band_label))
+    if any(picture.null_spans for picture in pictures):
+        handles.append(Patch(label="zero in that fit", **canvas.NULL_REGION))
+    strips = [picture.strip for picture in pictures if picture.strip is not None]
+    if strips:
+        handles.append(Patch(color=_SHADES(0.8), label="probability of an effect (black: 1)"))
+    if any(strip.sure for strip in strips):
+        handles.append(Line2D([], [], label="sure window", **_SURE))
+    return handles
+
+
+def plot_bands(pictures: Sequence[Sequence[BandPicture]], ax: canvas.Panels) -> Figure:
     """Draw a panel for each term (the outer list) at each level (the inner ones)."""
-    check_flag(sql, "sql")
-    flat, levels = [curve for term in curves for curve in term], len(curves[0])
-    steps = [curve._spec.basis.intervals for curve in flat]
-    units = [np.linspace(0, 1, k * max(POINTS_PER_INTERVAL, 200 // k) + 1) for k in steps]
-    limits = [curve._limits(unit, alpha, kind) for curve, unit in zip(flat, units, strict=True)]
-    columns = None if levels == 1 else levels if levels <= canvas.COLUMNS + 1 else canvas.COLUMNS
+    flat, levels = [picture for term in pictures for picture in term], len(pictures[0])
+    columns = None
+    if levels > 1:
+        columns = levels if levels <= canvas.COLUMNS + 1 else canvas.COLUMNS
     figure, axes = canvas.panels(ax, len(flat), columns)
-    for i, own in enumerate(axes):
-        _draw(own, flat[i], units[i], limits[i], sql)
-        if ax is not None or i % min(levels, columns or 1) == 0:
-            own.set_ylabel("β(t)")
-    if ax is None:
-        for first in range(0, len(flat), levels):
-            ranges = np.array([own.get_ylim() for own in axes[first : first + levels]])
-            for own in axes[first : first + levels]:
-                own.set_ylim(ranges.min(), ranges.max())
-    name = "Gumbel" if kind == "gumbel" else kind
-    handles = [
-        Line2D([], [], **_ESTIMATE),
-        *[Line2D([], [], **_SMOOTH)] * sql,
-        Patch(color=canvas.BAND, label=f"{percent(1 - alpha)} {name} band"),
-    ]
-    if not all(curve._own.support.all() for curve in flat):
-        handles.append(Patch(label="null region", **canvas.NULL_REGION))
-    canvas.legend(ax, axes, handles)
+    for i, (own, picture) in enumerate(zip(axes, flat, strict=True)):
+        _draw(own, picture)
+        own.set_ylim(_vertical_range(pictures[i // levels] if ax is None else [picture]))
+        if ax is not None or i % (columns or 1) == 0:
+            own.set_ylabel(canvas.literal(picture.y_label))
+    canvas.legend(ax, axes, _handles(flat))
     return figure

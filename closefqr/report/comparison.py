@@ -2,24 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import zip_longest
-from typing import Any
 
 import pandas as pd
 
-from .._checks import check_flag, check_level, check_whole
-from ..errors import OptionError
-from ..results.multi import MultiQuantileResults
-from ..results.single import FunctionalQuantRegResults
 from . import numbers
-from .summary import TITLE, covariance_of, method_of, notes_on, window_effects
+from .bundle import CurveSummary, Effect, FitSummary, Span
+from .legends import how_to_read
+from .summary import TITLE, curve_table, limit_headings
 from .tables import Row, Summary, Table
 
-Fits = Sequence[FunctionalQuantRegResults]
+Fits = Sequence[FitSummary]
+Curves = Sequence[CurveSummary | None]
 #: A window of more characters than this, as one of dates, is written on two rows.
 LONG_WINDOW = 18
+#: The verdicts that are too long for a column, in short.
+_SHORT = {"no sign of an effect": "no sign"}
+
+
+def _cells(curves: Curves, write: Callable[[CurveSummary], str]) -> list[str]:
+    return ["" if curve is None else write(curve) for curve in curves]
+
+
+def _inclusion(curve: CurveSummary) -> str:
+    return "" if curve.inclusion is None else numbers.probability(curve.inclusion)
+
+
+def _guess_status(curve: CurveSummary) -> str:
+    if curve.guess is None:
+        return ""
+    return "kept" if curve.guess else "dropped"
 
 
 class _Body:
@@ -28,97 +43,153 @@ class _Body:
     def __init__(self, fits: Fits, alpha: float | None, stars: bool, digits: int | None) -> None:
         self.fits, self.alpha, self.stars, self.digits = fits, alpha, stars, digits
 
-    def _lines(self, term: pd.Series | None, se: float) -> list[str]:
-        if term is None:
+    def _lines(self, effect: Effect | None, se: float, pvalue: float) -> list[str]:
+        if effect is None:
             return []
-        values = term[["estimate", "se", "lower", "upper"]].tolist()
-        estimate, error, lower, upper = numbers.matched(values, se, self.digits)
-        stars = numbers.stars(term.get("pvalue", 1.0)) * self.stars
-        return [estimate + stars, f"({error})"] + [f"[{lower}, {upper}]"] * (self.alpha is not None)
+        estimate, error, lower, upper = numbers.matched(effect, se, self.digits)
+        lines = [estimate + numbers.stars(pvalue) if self.stars else estimate, f"({error})"]
+        return lines if self.alpha is None else [*lines, f"[{lower}, {upper}]"]
 
     def _rows(
-        self, label: str, terms: Sequence[pd.Series | None], indent: bool = False
+        self, label: str, effects: Sequence[Effect | None], pvalues: Sequence[float], indent: int
     ) -> Iterator[Row]:
-        se = min(term["se"] for term in terms if term is not None)
-        lines = zip_longest(*(self._lines(term, se) for term in terms), fillvalue="")
-        for i, cells in enumerate(lines):
+        se = min(effect.se for effect in effects if effect is not None)
+        columns = [self._lines(e, se, p) for e, p in zip(effects, pvalues, strict=True)]
+        for i, cells in enumerate(zip_longest(*columns, fillvalue="")):
             yield Row("" if i else label, cells, indent)
 
-    def scalars(self) -> Iterator[Row]:
-        tables = [fit.tidy(self.alpha or 0.05) for fit in self.fits]
-        for name in dict.fromkeys(name for table in tables for name in table.index):
-            yield from self._rows(name, [t.loc[name] if name in t.index else None for t in tables])
+    def _scalars(self) -> Iterator[Row]:
+        tables = [dict(fit.scalars.iterrows()) for fit in self.fits]
+        for name in dict.fromkeys(name for table in tables for name in table):
+            terms = [table.get(name) for table in tables]
+            effects = [None if t is None else Effect(*t[list(Effect._fields)]) for t in terms]
+            pvalues = [1.0 if term is None else term["pvalue"] for term in terms]
+            yield from self._rows(str(name), effects, pvalues, 0)
 
-    def curves(self) -> Iterator[Row]:
-        for name in dict.fromkeys(name for fit in self.fits for name in fit.curves):
-            curves = [fit.curves.get(name) for fit in self.fits]
-            status = ["" if c is None else "kept" if c.support else "dropped" for c in curves]
-            yield Row(f"f({name})", status, rule=True)
-            yield Row(
-                "p-value", ["" if c is None else numbers.pvalue(c.pvalue) for c in curves], True
-            )
-            windows = [() if c is None else window_effects(c, self.alpha or 0.05) for c in curves]
-            for i, window in enumerate(zip_longest(*windows, fillvalue=[]), 1):
-                for j, found in enumerate(zip_longest(*window, fillvalue=("", None))):
-                    yield from self._span(f"part {i}.{j}" if j else f"window {i}", found)
+    def _smooths(self) -> Iterator[Row]:
+        tables = [{smooth.heading: smooth for smooth in fit.smooths} for fit in self.fits]
+        for heading in dict.fromkeys(heading for table in tables for heading in table):
+            smooths = [table.get(heading) for table in tables]
+            yield Row(heading, [f"edf {s.edf:.1f}" if s else "" for s in smooths], rule=True)
+            yield Row("p-value", [numbers.pvalue(s.pvalue) if s else "" for s in smooths], 1)
 
-    def _span(self, label: str, found: Sequence[tuple[str, pd.Series | None]]) -> Iterator[Row]:
-        spans = [text for text, _ in found]
-        if max(map(len, spans)) > LONG_WINDOW:
-            starts, _, ends = zip(*(span.partition(" to ") for span in spans), strict=True)
-            yield Row(f"{label} from", starts, True)
-            yield Row(f"{label} to", ends, True)
-        else:
-            yield Row(label, spans, True)
-        yield from self._rows(f"effect {label.split()[1]}", [effect for _, effect in found], True)
+    def _effect_rows(self, label: str, spans: Sequence[Span | None]) -> Iterator[Row]:
+        effects = [None if span is None else span.effect for span in spans]
+        yield from self._rows(label, effects, [1.0] * len(spans), 1)
 
-    def table(self, header: Sequence[Row], facts: Mapping[str, Callable[[Any], str]]) -> Table:
-        rows = [*self.scalars(), *self.curves()]
-        for i, (label, fact) in enumerate(facts.items()):
-            rows.append(Row(label, [fact(fit) for fit in self.fits], rule=i == 0))
+    def _windows(self, prefix: str, columns: Sequence[Sequence[Span]]) -> Iterator[Row]:
+        for number, spans in enumerate(zip_longest(*columns), 1):
+            label, texts = f"{prefix}window {number}", [s.text if s else "" for s in spans]
+            if max(map(len, texts)) > LONG_WINDOW:
+                starts, _, ends = zip(*(text.partition(" to ") for text in texts), strict=True)
+                yield Row(f"{label} from", starts, 1)
+                yield Row(f"{label} to", ends, 1)
+            else:
+                yield Row(label, texts, 1)
+            yield from self._effect_rows(f"{prefix}effect {number}", spans)
+
+    def _curve(self, heading: str, curves: Curves) -> Iterator[Row]:
+        yield Row(heading, _cells(curves, lambda c: _SHORT.get(c.verdict, c.verdict)), rule=True)
+        if any(inclusions := _cells(curves, _inclusion)):
+            yield Row("probability", inclusions, 1)
+        yield Row("p-value", _cells(curves, lambda c: numbers.pvalue(c.pvalue)), 1)
+        yield from self._windows("sure ", [curve.sure if curve else [] for curve in curves])
+        findings = [{span.text: span for span in c.findings} if c else {} for c in curves]
+        for text in dict.fromkeys(text for found in findings for text in found):
+            yield from self._effect_rows(text, [found.get(text) for found in findings])
+        if any(guesses := _cells(curves, _guess_status)) and any(inclusions):
+            yield Row("best single guess", guesses, 1)
+        guessed = [curve.guess or [] if curve else [] for curve in curves]
+        yield from self._windows("", [[lobe for lobes in g for lobe in lobes] for g in guessed])
+
+    def _curves(self) -> Iterator[Row]:
+        tables = [{curve.heading: curve for curve in fit.curves} for fit in self.fits]
+        for heading in dict.fromkeys(heading for table in tables for heading in table):
+            yield from self._curve(heading, [table.get(heading) for table in tables])
+
+    def _groups(self) -> Iterator[Row]:
+        suffixes = {"absorbed": " effects", "random": " random effects", "folded": ""}
+        tables = [{g.heading + suffixes[g.kind] for g in fit.groups} for fit in self.fits]
+        labels = (g.heading + suffixes[g.kind] for fit in self.fits for g in fit.groups)
+        for label in dict.fromkeys(labels):
+            yield Row(label, ["yes" if label in table else "no" for table in tables])
+
+    def table(
+        self, header: Sequence[Row], facts: Mapping[str, Callable[[FitSummary], str]]
+    ) -> Table:
+        """Return the terms, and under a rule the effects by level and these facts."""
+        foot = list(self._groups())
+        foot += [Row(label, list(map(fact, self.fits))) for label, fact in facts.items()]
+        rows = [*self._scalars(), *self._smooths(), *self._curves()]
+        rows += [replace(foot[0], rule=True), *foot[1:]]
         return Table(header, [replace(rows[0], rule=False), *rows[1:]])
 
-    def legend(self) -> str:
-        level = "" if self.alpha is None else numbers.percent(1 - self.alpha)
-        parts = [
-            f"Standard errors in parentheses{f', {level} intervals in brackets' * bool(level)}."
-        ]
-        parts += [numbers.STAR_NOTE] * self.stars
-        if any(fit.curves for fit in self.fits):
-            parts.append(
-                "The p-value of a curve tests that it is zero everywhere. An effect is that of "
-                "one more unit throughout its window."
-            )
-        return " ".join(parts)
+    def legend(self, more_curves: Sequence[CurveSummary] = ()) -> list[str]:
+        """Return the lines that say how to read the table."""
+        line = "Standard errors in parentheses."
+        if self.alpha is not None:
+            line = f"{line[:-1]}, {numbers.percent(1 - self.alpha)} intervals in brackets."
+        if self.stars:
+            line += f" {numbers.STAR_NOTE}"
+        curves = [*(curve for fit in self.fits for curve in fit.curves), *more_curves]
+        return [line, *how_to_read(curves, self.alpha or 0.05, self.alpha is not None)]
 
 
-def summarise_levels(fits: Fits, alpha: float) -> Summary:
-    """Return one model's fits at several levels."""
-    first, body = fits[0], _Body(fits, check_level(alpha, "alpha"), False, None)
+def _notes_by_column(fits: Fits, headings: Sequence[str], prefix: str) -> list[str]:
+    """Write each note once, and say to which columns it applies unless that is all."""
+    columns = defaultdict(list)
+    for heading, fit in zip(headings, fits, strict=True):
+        for note in fit.level_notes:
+            columns[note].append(heading)
+    return [
+        note if len(own) == len(fits) else f"{prefix}{', '.join(own)}: {note}"
+        for note, own in columns.items()
+    ]
+
+
+def summarise_levels(fits: Fits, spread: Sequence[CurveSummary], alpha: float) -> Summary:
+    """Return one model's fits at several levels, and the curves' effects on their spread."""
+    first, body = fits[0], _Body(fits, alpha, False, None)
     facts = [
-        ("Dep. Variable", first.model.endog_names),
-        ("Method", method_of(first)),
-        ("Covariance Type", covariance_of(first)),
+        ("Dep. Variable", first.response),
+        ("Method", first.method),
+        ("Covariance Type", first.covariance_label),
         ("No. Observations", str(first.nobs)),
-        ("Dropped (missing)", str(first.model._ledger.dropped)),
+        ("Dropped (missing)", str(first.dropped)),
         ("Converged", "yes" if all(fit.converged for fit in fits) else "NO"),
     ]
-    table = body.table(
-        [Row("Quantile", [f"{fit.q:g}" for fit in fits])],
-        {
-            "Bandwidth": lambda fit: f"{fit.bandwidth:.4g}",
-            "Pseudo R-squared": lambda fit: f"{fit.prsquared:.3f}",
-            "Share below fit": lambda fit: f"{fit._record.share_below:.3f}",
-        },
-    )
-    return Summary(TITLE, facts, [table], [body.legend(), *notes_on(fits)])
+    levels = [f"{fit.q:g}" for fit in fits]
+    statistics: dict[str, Callable[[FitSummary], str]] = {
+        "Bandwidth": lambda fit: f"{fit.bandwidth:.4g}",
+        "Pseudo R-squared": lambda fit: f"{fit.prsquared:.3f}",
+        "Share below fit": lambda fit: f"{fit.share_below:.3f}",
+    }
+    tables = [body.table([Row("Quantile", levels)], statistics)]
+    if spread:
+        title = f"Spread, q = {levels[-1]} less q = {levels[0]}"
+        tables.append(curve_table(spread, limit_headings(alpha), title))
+    notes = [*_notes_by_column(fits, levels, "At q = "), *first.model_notes, *body.legend(spread)]
+    return Summary(TITLE, facts, tables, notes)
 
 
 class Comparison(Summary):
     """A regression table. It shows and exports as a summary does."""
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the table's text, with a column for each model."""
+        """Return the table's text, with a column for each model.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Text, with a row for each line of the table.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> model = cq.fqr("yield ~ irrig", cq.datasets.make_crop_yield())
+        >>> cq.compare(model.fit([0.1, 0.9])).to_frame().loc["Quantile"].tolist()
+        ['0.1', '0.9']
+        """
         (table,), labels, owner = self._tables, [], ""
         for row in table.rows:
             owner = owner if row.indent else row.label
@@ -128,69 +199,17 @@ class Comparison(Summary):
         )
 
 
-def _flatten(results: Any) -> tuple[list[FunctionalQuantRegResults], list[str] | None]:
-    if isinstance(results, MultiQuantileResults) or not isinstance(results, Iterable):
-        results = [results]
-    named, fits, names = isinstance(results, Mapping), [], []
-    for name, result in results.items() if named else enumerate(results):
-        if isinstance(result, MultiQuantileResults):
-            fits += result.values()
-            names += [f"{name} ({q:g})" for q in result]
-        elif isinstance(result, FunctionalQuantRegResults):
-            fits.append(result)
-            names.append(str(name))
-        else:
-            raise OptionError(f"compare takes the results of fit(), not a {type(result).__name__}.")
-    if not fits:
-        raise OptionError("compare needs at least one result.")
-    return fits, names if named else None
-
-
-def compare(
-    results: Any,
-    names: Sequence[str] | None = None,
-    *,
-    stars: bool = True,
-    digits: int | None = None,
-) -> Comparison:
-    """Make a regression table with a column for each fit.
-
-    Parameters
-    ----------
-    results
-        A list of results, or a dict of them by name. A result with several levels gives a
-        column for each.
-    names
-        The headings of the columns; by default (1), (2), ...
-    stars
-        Whether to mark scalar coefficients with p below 0.1, 0.05 and 0.01.
-    digits
-        The number of decimals. By default each row shows three digits of its standard error.
-
-    Returns
-    -------
-    Comparison
-        It prints as text, shows as HTML, and has ``as_text``, ``as_html``, ``as_latex``,
-        ``as_csv`` and ``to_frame``.
-    """
-    fits, keys = _flatten(results)
-    if names is None:
-        names = keys or [f"({i + 1})" for i in range(len(fits))]
-    if isinstance(names, str) or len(names) != len(fits):
-        raise OptionError(f"names must be a list of {len(fits)} headings, one for each column.")
-    digits = None if digits is None else check_whole(digits, "digits", 0)
-    body = _Body(fits, None, check_flag(stars, "stars"), digits)
+def tabulate(fits: Fits, names: Sequence[str], stars: bool, digits: int | None) -> Comparison:
+    """Return a regression table with a column for each fit."""
+    body = _Body(fits, None, stars, digits)
     table = body.table(
-        [Row("", list(map(str, names))), Row("", [fit.model.endog_names for fit in fits])],
+        [Row("", names), Row("", [fit.response for fit in fits])],
         {
             "Quantile": lambda fit: f"{fit.q:g}",
             "N": lambda fit: str(fit.nobs),
             "Pseudo R-squared": lambda fit: f"{fit.prsquared:.3f}",
-            "Method": method_of,
-            "Covariance": lambda fit: fit.cov_type,
+            "Method": lambda fit: fit.method,
+            "Covariance": lambda fit: fit.covariance_label,
         },
     )
-    failed = [
-        f"{n} did not converge." for n, fit in zip(names, fits, strict=True) if not fit.converged
-    ]
-    return Comparison("", [], [table], [body.legend(), *failed])
+    return Comparison("", [], [table], [*body.legend(), *_notes_by_column(fits, names, "")])

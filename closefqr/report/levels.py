@@ -3,32 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from math import ceil
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..core.basis import windows
-from ..errors import OptionError
 from . import canvas
 from .numbers import percent
-
-if TYPE_CHECKING:
-    from ..results.single import FunctionalQuantRegResults
+from .pictures import HeatPicture
 
 #: Up to this many levels, each gets its own tick and error bar.
 FEW_LEVELS = 7
-#: Cells of a heat map in each knot interval.
-CELLS_PER_INTERVAL = 3
+#: The most levels that are labelled on a heat map.
+MAX_TICKS = 10
 
 
-def plot_params(fits: Sequence[FunctionalQuantRegResults], ax: Any, alpha: float) -> Figure:
+def plot_params(
+    tables: Sequence[pd.DataFrame], levels: Sequence[float], ax: canvas.Panels, alpha: float
+) -> Figure:
     """Draw each scalar coefficient, with its interval, against the level."""
-    names, levels = fits[0].model.exog_names, [fit.q for fit in fits]
-    if not names:
-        raise OptionError("The model has no scalar terms to plot.")
-    values = np.array([fit.tidy(alpha)[["estimate", "lower", "upper"]] for fit in fits])
+    names = list(tables[0].index)
+    values = np.array([table[["estimate", "lower", "upper"]] for table in tables])
     figure, axes = canvas.panels(ax, len(names))
     label = f"{percent(1 - alpha)} interval"
     for own, name, (estimate, lower, upper) in zip(
@@ -57,13 +56,12 @@ def plot_params(fits: Sequence[FunctionalQuantRegResults], ax: Any, alpha: float
     return figure
 
 
-def plot_heatmap(fits: Sequence[FunctionalQuantRegResults], ax: Any) -> Figure:
+def plot_heatmap(
+    pictures: Sequence[HeatPicture], levels: Sequence[float], ax: canvas.Panels
+) -> Figure:
     """Draw β(t, q) for each curve. Exact zeros are hatched; negative values are dotted."""
-    names, levels = list(fits[0].curves), [fit.q for fit in fits]
-    if not names:
-        raise OptionError("The model has no curves to plot.")
-    figure, axes = canvas.panels(ax, len(names), min(len(names), 2))
-    rows, ticks = np.arange(len(levels) + 1) - 0.5, slice(None, None, -(-len(levels) // 10))
+    figure, axes = canvas.panels(ax, len(pictures), min(len(pictures), 2))
+    rows, ticks = np.arange(len(levels) + 1) - 0.5, slice(None, None, ceil(len(levels) / MAX_TICKS))
     zero = {
         **canvas.NULL_REGION,
         "facecolor": "white",
@@ -77,11 +75,9 @@ def plot_heatmap(fits: Sequence[FunctionalQuantRegResults], ax: Any) -> Figure:
         "linewidth": 0,
     }
     signs = set()
-    for own, name in zip(axes, names, strict=True):
-        spec = fits[0].curves[name]._spec
-        edges = np.linspace(0, 1, CELLS_PER_INTERVAL * spec.basis.intervals + 1)
-        values = np.array([fit.curves[name]._values((edges[1:] + edges[:-1]) / 2) for fit in fits])
-        t, reach = canvas.positions(spec, spec.from_unit(edges)), np.abs(values).max()
+    for own, picture in zip(axes, pictures, strict=True):
+        t, values = picture.edges, picture.values
+        reach = np.abs(values).max()
         own.axvspan(t[0], t[-1], zorder=0, **zero)
         if reach > 0:
             shown = np.ma.masked_equal(values, 0.0)
@@ -97,7 +93,8 @@ def plot_heatmap(fits: Sequence[FunctionalQuantRegResults], ax: Any) -> Figure:
         own.set_ylim(rows[0], rows[-1])
         own.set_yticks(np.arange(len(levels))[ticks], [f"{q:g}" for q in levels[ticks]])
         own.set_ylabel("quantile level q")
-        own.set_title(canvas.literal(name) + " (dropped)" * (not reach), fontsize="medium")
-        canvas.domain_axis(own, spec)
+        title = picture.name if reach else f"{picture.name} (dropped)"
+        own.set_title(canvas.literal(title), fontsize="medium")
+        canvas.domain_axis(own, picture.domain)
     canvas.legend(ax, axes, [Patch(**zero), *(Patch(label=sign, **dots) for sign in signs)])
     return figure

@@ -8,6 +8,8 @@ from math import floor, isfinite, log10
 #: A p-value below each of these earns a star, as in statsmodels' ``summary_col``.
 STAR_LEVELS = (0.1, 0.05, 0.01)
 STAR_NOTE = "* p < 0.1, ** p < 0.05, *** p < 0.01."
+#: Numbers with more decimals, or more characters, are written with an exponent.
+MOST_DECIMALS, WIDEST = 6, 8
 
 
 def matched(values: Sequence[float], se: float, digits: int | None = None) -> list[str]:
@@ -15,7 +17,8 @@ def matched(values: Sequence[float], se: float, digits: int | None = None) -> li
     if digits is None:
         digits = max(2 - floor(log10(se)), 0) if isfinite(se) and se > 0 else 3
         largest = max(abs(value) for value in values)
-        if digits > 6 or largest >= 10.0 ** (8 - digits - (digits > 0)):
+        before_the_point = WIDEST - digits - (digits > 0)
+        if digits > MOST_DECIMALS or largest >= 10.0**before_the_point:
             return [f"{value:.2e}" for value in values]
     return [f"{round(value, digits) + 0.0:.{digits}f}" for value in values]
 
@@ -28,6 +31,13 @@ def statistic(value: float) -> str:
 def pvalue(value: float) -> str:
     """Write a p-value, which is never shown as zero."""
     return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def probability(value: float) -> str:
+    """Write a probability that was found by sampling, which never proves 0 or 1."""
+    if value < 0.01:
+        return "<0.01"
+    return ">0.99" if value > 0.99 else f"{value:.2f}"
 
 
 def stars(value: float) -> str:

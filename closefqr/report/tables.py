@@ -8,6 +8,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
+from math import ceil
 
 from .escape import as_line, for_csv, for_html, for_latex
 
@@ -20,11 +21,13 @@ LATEX_WIDTH = 84
 
 @dataclass(frozen=True)
 class Row:
-    """A label and its cells. ``indent`` puts it under the row above; ``rule`` parts them."""
+    """A label and its cells. ``indent`` counts the rows that it stands under; ``rule`` parts it
+    from the row above.
+    """
 
     label: str
     cells: Sequence[str] = ()
-    indent: bool = False
+    indent: int = 0
     rule: bool = False
 
 
@@ -58,7 +61,7 @@ class Table:
         """Split the columns evenly among as few tables as fit in the room."""
         widths = self.widths()
         for number in range(1, self.size + 1):
-            step = -(-self.size // number)
+            step = ceil(self.size / number)
             parts = [slice(first, first + step) for first in range(0, self.size, step)]
             if all(sum(widths[part]) <= room for part in parts):
                 break
@@ -85,7 +88,9 @@ def _text_table(table: Table) -> list[str]:
 
     text = [line for row in table.header for line in lines(row)] + ["-" * WIDTH]
     for row in table.rows:
-        text += ["-" * WIDTH] * row.rule + lines(row)
+        if row.rule:
+            text.append("-" * WIDTH)
+        text += lines(row)
     return text
 
 
@@ -103,12 +108,24 @@ class Summary:
         self._facts = [(f"{name}:", as_line(value)) for name, value in facts]
 
     def _fact_rows(self) -> list[tuple[str, ...]]:
-        half = -(-len(self._facts) // 2)
+        half = ceil(len(self._facts) / 2)
         pairs = zip_longest(self._facts[:half], self._facts[half:], fillvalue=("", ""))
         return [(*left, *right) for left, right in pairs]
 
     def as_text(self) -> str:
-        """Return plain text, 78 columns wide."""
+        """Return plain text, 78 columns wide.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> summary = cq.fqr("yield ~ irrig", cq.datasets.make_crop_yield()).fit().summary()
+        >>> "irrig" in summary.as_text()
+        True
+        """
         half, blocks = (WIDTH - 4) // 2, []
         if self._facts:
             lines = []
@@ -122,7 +139,8 @@ class Summary:
         for table in self._tables:
             room = WIDTH - min(table.label_width(), LABEL_ROOM)
             blocks += [_text_table(panel) for panel in table.panels(room)]
-        text = [self._title.center(WIDTH).rstrip()] * bool(self._title) + ["=" * WIDTH]
+        text = [self._title.center(WIDTH).rstrip()] if self._title else []
+        text.append("=" * WIDTH)
         for block in blocks:
             text += [*block, "=" * WIDTH]
         for note in self._notes:
@@ -130,12 +148,24 @@ class Summary:
         return "\n".join(text)
 
     def as_html(self) -> str:
-        """Return HTML that takes its font and colours from the page."""
+        """Return HTML that takes its font and colours from the page.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> summary = cq.fqr("yield ~ irrig", cq.datasets.make_crop_yield()).fit().summary()
+        >>> "<table" in summary.as_html()
+        True
+        """
         line = "1px solid"
 
-        def cell(tag: str, text: str, left: bool, indent: bool = False) -> str:
+        def cell(tag: str, text: str, left: bool, indent: int = 0) -> str:
             align = "left" if left else "right;white-space:nowrap"
-            style = f"text-align:{align};padding:2px 10px 2px {24 if indent else 10}px"
+            style = f"text-align:{align};padding:2px 10px 2px {10 + 14 * indent}px"
             return f'<{tag} style="{style}">{for_html(text)}</{tag}>'
 
         def frame(content: str) -> str:
@@ -147,8 +177,11 @@ class Summary:
             for row in part:
                 label, *cells = table.cells(row)
                 style = f' style="border-top:{line}"' if row.rule else ""
+                heading = cell(tag, label, True, row.indent)
                 figures = "".join(cell(tag, text, False) for text in cells)
-                yield f"<tr{style}>{cell(tag, label, True, row.indent)}{figures}</tr>"
+                if not row.cells:  # a line of text may run under the columns
+                    heading, figures = heading.replace(" ", f' colspan="{table.size + 1}" ', 1), ""
+                yield f"<tr{style}>{heading}{figures}</tr>"
 
         parts = []
         if self._title:
@@ -178,23 +211,41 @@ class Summary:
         return "\n".join([opening, *parts, "</div>"])
 
     def as_latex(self) -> str:
-        """Return LaTeX for a ``table`` environment. It needs ``\\usepackage{booktabs}``."""
+        """Return LaTeX for a ``table`` environment. It needs ``\\usepackage{booktabs}``.
 
-        def line(cells: Sequence[str], indent: bool = False) -> str:
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> summary = cq.fqr("yield ~ irrig", cq.datasets.make_crop_yield()).fit().summary()
+        >>> "toprule" in summary.as_latex()
+        True
+        """
+
+        def line(cells: Sequence[str], indent: int = 0) -> str:
             return r"\quad " * indent + " & ".join(map(for_latex, cells)) + r" \\"
 
         def tabular(columns: str, lines: Sequence[str]) -> str:
             rows = "\n".join([r"\toprule", *lines, r"\bottomrule"])
             return f"\\begin{{tabular}}{{{columns}}}\n{rows}\n\\end{{tabular}}"
 
-        parts = [rf"\textbf{{{for_latex(self._title)}}}"] * bool(self._title)
+        parts = [rf"\textbf{{{for_latex(self._title)}}}"] if self._title else []
         if self._facts:
             parts.append(tabular(r"lr@{\qquad}lr", [line(row) for row in self._fact_rows()]))
         for table in self._tables:
             for panel in table.panels(max(LATEX_WIDTH - table.label_width(), WIDTH - LABEL_ROOM)):
                 lines = [line(panel.cells(row)) for row in panel.header] + [r"\midrule"]
                 for row in panel.rows:
-                    lines += [r"\midrule"] * row.rule + [line(panel.cells(row), row.indent)]
+                    if row.rule:
+                        lines.append(r"\midrule")
+                    if row.cells:
+                        lines.append(line(panel.cells(row), row.indent))
+                    else:
+                        text = r"\quad " * row.indent + for_latex(as_line(row.label))
+                        lines.append(rf"\multicolumn{{{panel.size + 1}}}{{l}}{{{text}}} \\")
                 parts.append(tabular("l" + "r" * panel.size, lines))
         if self._notes:
             notes = "\n".join(map(for_latex, self._notes))
@@ -204,8 +255,21 @@ class Summary:
         )
 
     def as_csv(self) -> str:
-        """Return comma-separated values, with an empty row between the tables."""
-        blocks: list[Sequence[Sequence[str]]] = [[[self._title]] * bool(self._title), self._facts]
+        """Return comma-separated values, with an empty row between the tables.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> summary = cq.fqr("yield ~ irrig", cq.datasets.make_crop_yield()).fit().summary()
+        >>> "Quantile:,0.5" in summary.as_csv()
+        True
+        """
+        blocks: list[Sequence[Sequence[str]]] = [[[self._title]] if self._title else []]
+        blocks.append(self._facts)
         blocks += [[t.cells(row) for row in (*t.header, *t.rows)] for t in self._tables]
         blocks.append([[note] for note in self._notes])
         rows = [row for block in blocks if block for row in ((), *block)][1:]

@@ -3,87 +3,237 @@
 from __future__ import annotations
 
 import os
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ..core.arrays import Array
-from ..core.parallel import one_blas_thread
-from ..data.table import as_table, is_dask, warn_unused
+from .._checks import check_flag
 from ..errors import OptionError
-from ..formula.plain import name_columns
+from ..formula.dataset import RowAccount
 from ..formula.spec import Specification
+from ..report.selection import Patterns, Selection
+from ..report.tables import Summary
+from ..storage.archive import write
+from .coefficient import summed_effect
+from .picturing import PlotKind, band_picture, observed_picture
+from .session import Session
+from .view import FitView, Model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..model import FunctionalQuantReg
-    from ..report.tables import Summary
-    from ..storage.contents import Contents
+    from ..report.canvas import Panels
 
 
-def evaluate(
-    spec: Specification, data: Any, curves: Any, function: Callable[[Array], Array]
-) -> tuple[Array, pd.Index]:
-    """Return ``function`` of the design of new data in memory, and their index."""
-    if spec.arrays is not None:
-        data, curves = name_columns(data, curves, *spec.arrays)
-    table = as_table(data, curves)
-    warn_unused(curves, [curve.name for curve in spec.curves])
-    with one_blas_thread():
-        return spec.apply(table, function), table.frame.index
+def plot_observed(spec: Specification, account: RowAccount, ax: Panels) -> Figure:
+    """Draw a sample of the observed curves of each term."""
+    from ..report.diagnostics import plot_curves
+
+    if not spec.curves:
+        raise OptionError("The model has no curves to plot.")
+    return plot_curves(list(map(observed_picture, spec.curves, account.examples)), ax)
 
 
-def _predict(data: Any, curves: Any, spec: Specification, function: Any, like: Any) -> Any:
-    values, index = evaluate(spec, data, curves, function)
-    if isinstance(like, pd.Series):
-        return pd.Series(values, index, name=like.name)
-    return pd.DataFrame(values, index, like.columns)
+def _selection(
+    view: FitView, keep: Patterns, drop: Patterns, labels: Mapping[str, str] | None
+) -> Selection:
+    functions = {f"f({name})": name for name in view.curves}
+    functions |= {f"s({name})": name for name in view.smooths}
+    groups = [effect.label for effect in view.spec.effects]
+    scalars = view.spec.scalar_labels
+    return Selection(scalars, functions, groups, keep=keep, drop=drop, labels=labels)
 
 
-def predict(spec: Specification, data: Any, curves: Any, function: Any, like: Any) -> Any:
-    """Return predictions labelled as the empty ``like`` is; lazy ones for lazy data."""
-    if not is_dask(data):
-        return _predict(data, curves, spec, function, like)
-    if curves is not None:
-        raise OptionError("curves= cannot be used with Dask; put the curves in wide columns.")
-    meta = like.set_axis(data._meta.index)
-    return data.map_partitions(lambda part: _predict(part, None, spec, function, like), meta=meta)
+def tidy_table(
+    view: FitView,
+    alpha: float,
+    curves: bool,
+    keep: Patterns,
+    drop: Patterns,
+    labels: Mapping[str, str] | None,
+) -> pd.DataFrame:
+    """Return a row for each scalar coefficient, or for each window of each curve's estimate."""
+    chosen, scalars = _selection(view, keep, drop, labels), view.scalar_table(alpha)
+    if not check_flag(curves, "curves"):
+        return chosen.scalars(scalars).rename(chosen.rename).rename_axis("term")
+    rows = [
+        (
+            chosen.rename(name, f"f({name})"),
+            *curve.spec.axis.show(curve.spec.window_at(*span)),
+            *summed_effect([curve], [span], alpha),
+            curve.pvalue,
+        )
+        for name, curve in view.curves.items()
+        if chosen.shows_function(f"f({name})")
+        for span in curve.unit_windows()
+    ]
+    columns = ["term", "start", "end", "estimate", "se", "lower", "upper", "pvalue"]
+    return pd.DataFrame(rows, columns=columns).set_index("term")
 
 
-class Results(ABC):
-    """The display and the saving of results."""
+class Results:
+    """The plots and the saving of results."""
 
-    model: FunctionalQuantReg
+    def __init__(self, model: Model, session: Session) -> None:
+        self.model, self._session = model, session
 
-    @abstractmethod
-    def summary(self, alpha: float = 0.05) -> Summary:
+    def __views__(self) -> Sequence[FitView]:
+        """Return each level's fit as the package's own functions see it."""
+        return self._session.views
+
+    def summary(self) -> Summary:
         """Return the tables that describe the fit."""
-
-    @abstractmethod
-    def _contents(self) -> Contents:
-        """Return all that a file must hold."""
+        raise NotImplementedError
 
     @property
     def nobs(self) -> int:
-        """The number of observations used."""
-        return len(self.model._ledger.index)
+        """The number of observations used.
 
-    def plot_curves(self, ax: Any = None) -> Figure:
-        """Draw a sample of the observed curves."""
-        return self.model.plot_curves(ax)
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> res = cq.fqr("yield ~ precip + irrig", data).fit()
+        >>> res.nobs
+        600
+        """
+        return len(self._session.account.index)
+
+    def plot(
+        self,
+        ax: Panels = None,
+        *,
+        alpha: float = 0.05,
+        kind: PlotKind = "simultaneous",
+        sql: bool = False,
+    ) -> Figure:
+        """Draw each coefficient curve, at each level, as `CoefficientCurve.plot` does.
+
+        Without curves, the scalar coefficients are drawn.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib axes, one for each panel. By default a new figure is made.
+        alpha
+            One minus the confidence level.
+        kind
+            A kind of `CoefficientCurve.conf_band`, or ``"cumulative"`` for running totals.
+        sql
+            Whether to add the smooth fit that has no null regions.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> res = cq.fqr("yield ~ precip + irrig + f(tmax)", data).fit()
+        >>> len(res.plot().axes)
+        1
+        """
+        from ..report.coefficients import plot_bands
+
+        views = self._session.views
+        if not views[0].curves:
+            return self.plot_params(ax, alpha=alpha)
+        pictures = [
+            [band_picture(view.curves[name], alpha, kind, sql) for view in views]
+            for name in views[0].curves
+        ]
+        return plot_bands(pictures, ax)
+
+    def plot_params(
+        self,
+        ax: Panels = None,
+        *,
+        alpha: float = 0.05,
+        keep: Patterns = None,
+        drop: Patterns = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> Figure:
+        """Draw each scalar coefficient against the level, with its intervals.
+
+        A factor of more than twelve coefficients is left out, unless ``keep`` names it.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib axes, one for each panel. By default a new figure is made.
+        alpha
+            One minus the confidence level.
+        keep, drop
+            Terms to show, or to leave out: a label, a factor such as ``"C(county)"``, a regular
+            expression, or a list of those. Curves stay unless ``keep`` names some of them.
+        labels
+            A dict of the names to show, by label or by factor.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> many = cq.fqr("yield ~ precip + irrig", data).fit([0.1, 0.9])
+        >>> len(many.plot_params(drop="Intercept").axes)
+        2
+        """
+        from ..report.levels import plot_params
+
+        views = self._session.views
+        chosen = _selection(views[0], keep, drop, labels)
+        tables = [chosen.folded(view.scalar_table(alpha))[0] for view in views]
+        if tables[0].empty:
+            raise OptionError("There are no scalar terms to plot. Name a large factor in keep=.")
+        return plot_params(tables, [view.record.q for view in views], ax, alpha)
+
+    def plot_curves(self, ax: Panels = None) -> Figure:
+        """Draw up to 50 of the observed curves of each term, with their median.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib axes, one for each panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> res = cq.fqr("yield ~ precip + irrig + f(tmax)", data).fit()
+        >>> figure = res.plot_curves()
+        """
+        return plot_observed(self._session.spec, self._session.account, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the results to a file for `closefqr.load`.
+        """Write the results to a file for `closefqr.load`, whole or not at all.
 
-        The file holds the fit, each row's fitted value, residual and index label, and up
-        to 50 of the observed curves. It is replaced whole or not at all.
+        Any inference not yet used is worked out first. The file holds the fit, each row's
+        fitted value, residual and index label, and up to 50 of the observed curves.
+
+        Parameters
+        ----------
+        path
+            The file's name.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> res = cq.fqr("yield ~ precip + irrig", data).fit()
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     res.save(pathlib.Path(folder, "yield.cfqr"))
         """
-        from ..storage.archive import write
-
-        write(path, self._contents())
+        write(path, self._session.contents())
 
     def __repr__(self) -> str:
         return self.summary().as_text()

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..errors import OptionError
-from ..formula.engine import linear_constraints
+from ..formula.hypotheses import linear_constraints
 from ..inference.bands import standard_errors
-from .record import Record
+from .view import FitView
+
+if TYPE_CHECKING:
+    from statsmodels.stats.contrast import ContrastResults
+
+#: Hypotheses whose correlation matrix has an eigenvalue below this repeat each other.
+REPEATED = 1e-12
 
 
 def _constraints(hypotheses: Any, labels: Sequence[str]) -> tuple[Array, Array]:
@@ -29,33 +35,35 @@ def _constraints(hypotheses: Any, labels: Sequence[str]) -> tuple[Array, Array]:
     return matrix, values
 
 
-def t_test(record: Record, labels: Sequence[str], hypotheses: Any) -> Any:
+def t_test(view: FitView, hypotheses: Any) -> ContrastResults:
     """Test each hypothesis by itself."""
     from statsmodels.stats.contrast import ContrastResults
 
-    matrix, values = _constraints(hypotheses, labels)
-    effect, sd = matrix @ record.scalars, standard_errors(matrix, record.scalar_covariance)
-    if np.isfinite(record.df):
-        return ContrastResults(effect=effect, t=(effect - values) / sd, sd=sd, df_denom=record.df)
+    matrix, values = _constraints(hypotheses, view.spec.scalar_labels)
+    scalars, found = view.record.scalars, view.analysis.uncertainty
+    effect, sd = matrix @ scalars, standard_errors(matrix, found.scalar_covariance)
+    if np.isfinite(found.df):
+        return ContrastResults(effect=effect, t=(effect - values) / sd, sd=sd, df_denom=found.df)
     return ContrastResults(
         effect=effect, statistic=(effect - values) / sd, sd=sd, distribution="norm"
     )
 
 
-def wald_test(record: Record, labels: Sequence[str], hypotheses: Any) -> Any:
+def wald_test(view: FitView, hypotheses: Any) -> ContrastResults:
     """Test the hypotheses together."""
     from statsmodels.stats.contrast import ContrastResults
 
-    matrix, values = _constraints(hypotheses, labels)
-    size, sd = len(matrix), standard_errors(matrix, record.scalar_covariance)
-    scaled, gap = matrix / sd[:, None], (matrix @ record.scalars - values) / sd
-    correlation = scaled @ record.scalar_covariance @ scaled.T
-    if size > record.df:
-        raise OptionError(f"{record.df + 1:.0f} clusters are too few to test {size} hypotheses.")
-    if np.linalg.matrix_rank(correlation, tol=1e-12) < size:
+    matrix, values = _constraints(hypotheses, view.spec.scalar_labels)
+    scalars, found = view.record.scalars, view.analysis.uncertainty
+    size, sd = len(matrix), standard_errors(matrix, found.scalar_covariance)
+    scaled, gap = matrix / sd[:, None], (matrix @ scalars - values) / sd
+    correlation = scaled @ found.scalar_covariance @ scaled.T
+    if size > found.df:
+        raise OptionError(f"{found.df + 1:.0f} clusters are too few to test {size} hypotheses.")
+    if np.linalg.matrix_rank(correlation, tol=REPEATED) < size:
         raise OptionError("The hypotheses repeat or contradict each other; remove the extra ones.")
     statistic = float(gap @ np.linalg.solve(correlation, gap))
-    if np.isinf(record.df):
+    if np.isinf(found.df):
         return ContrastResults(
             chi2=statistic,
             df_denom=size,
@@ -63,5 +71,5 @@ def wald_test(record: Record, labels: Sequence[str], hypotheses: Any) -> Any:
             distribution="chi2",
             distargs=(size,),
         )
-    spare = record.df - size + 1  # Hotelling's correction for a covariance from few clusters
-    return ContrastResults(F=statistic * spare / (record.df * size), df_denom=spare, df_num=size)
+    spare = found.df - size + 1  # Hotelling's correction for a covariance from few clusters
+    return ContrastResults(F=statistic * spare / (found.df * size), df_denom=spare, df_num=size)

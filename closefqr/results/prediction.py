@@ -1,13 +1,27 @@
-"""Predicted quantiles with their intervals."""
+"""Predicted quantiles of new rows, and their intervals."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import check_level
+from .._checks import check_flag, check_level
 from ..core.arrays import Array
+from ..core.design import centre_rows
+from ..core.parallel import one_blas_thread
+from ..core.rows import Block
+from ..data.frames import empty_like, is_dask
+from ..data.table import as_table, warn_unused
+from ..errors import ModelFileError, OptionError
+from ..formula.plain import name_columns
+from ..formula.spec import NewRows, Specification
 from ..inference import bands
+from ..records import Analysis, CompleteAnalysis, FitRecord
+from .session import Session
 
 
 class Prediction:
@@ -17,6 +31,14 @@ class Prediction:
     ----------
     predicted_mean, se_mean
         The predicted quantile of each row, and its standard error.
+
+    Examples
+    --------
+    >>> import closefqr as cq
+    >>> data = cq.datasets.make_crop_yield()  # simulated
+    >>> res = cq.fqr("yield ~ precip + irrig", data).fit()
+    >>> res.get_prediction(data[:3]).predicted_mean.shape
+    (3,)
     """
 
     def __init__(self, values: Array, index: pd.Index, df: float) -> None:
@@ -24,15 +46,179 @@ class Prediction:
         self._index, self._df = index, df
 
     def conf_int(self, alpha: float = 0.05) -> Array:
-        """Return the limits for each row's quantile (not for a new observation)."""
+        """Return the limits for each row's quantile (not for a new observation).
+
+        Parameters
+        ----------
+        alpha
+            One minus the confidence level.
+
+        Returns
+        -------
+        numpy.ndarray
+            A lower and an upper limit for each row.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> res = cq.fqr("yield ~ precip + irrig", data).fit()
+        >>> res.get_prediction(data[:3]).conf_int().shape
+        (3, 2)
+        """
         multiple = bands.critical_value(check_level(alpha, "alpha"), self._df)
         return np.column_stack(
             bands.hull(self.predicted_mean, self._reference, self.se_mean, multiple)
         )
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return ``mean`` (the quantile), ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``."""
+        """Return each row's quantile with its standard error and limits.
+
+        Parameters
+        ----------
+        alpha
+            One minus the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``mean`` (the quantile), ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> res = cq.fqr("yield ~ precip + irrig", data).fit()
+        >>> res.get_prediction(data[:3]).summary_frame().shape
+        (3, 4)
+        """
         values = np.column_stack([self.predicted_mean, self.se_mean, self.conf_int(alpha)])
         return pd.DataFrame(
             values, self._index, ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
         )
+
+
+def _read(spec: Specification, data: Any, curves: Any) -> tuple[NewRows, pd.Index]:
+    if spec.arrays is not None:
+        data, curves = name_columns(data, curves, *spec.arrays)
+    table = as_table(data, curves)
+    warn_unused(curves, spec.curve_sources)
+    return spec.read(table), table.frame.index
+
+
+def _by_level(values: Array, codes: Array, unseen: float = 0.0) -> Array:
+    """Return each row's entry. The code -1, of a level that the fit never saw, takes the last."""
+    return np.concatenate([values, np.full_like(values[:1], unseen)])[codes]
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """All that predicts some levels, without the fitted rows, so that it can go to workers.
+
+    ``coef`` has a column for each level, and so has each factor's array in ``effects``.
+    """
+
+    spec: Specification
+    x_centre: Array
+    mixing: Array | None
+    coef: Array
+    offsets: Array
+    effects: tuple[Array, ...]
+    levels: pd.Index | None
+
+    def _dense_part(self, x: Array) -> Array:
+        return centre_rows(x, self.x_centre, self.mixing) @ self.coef + self.offsets
+
+    def labelled(self, values: Array, index: pd.Index) -> pd.Series | pd.DataFrame:
+        """Return one level's series, or a frame whose rows are sorted so as never to cross."""
+        if self.levels is None:
+            return pd.Series(values[:, 0], index)
+        return pd.DataFrame(np.sort(values, axis=1), index, self.levels)
+
+    def predict(self, data: Any, curves: Any = None) -> pd.Series | pd.DataFrame:
+        """Return the quantiles of rows in memory."""
+        with one_blas_thread():
+            rows, index = _read(self.spec, data, curves)
+            values = rows.map(self._dense_part)
+        for effects, codes in zip(self.effects, rows.codes, strict=True):
+            values += _by_level(effects, codes)
+        return self.labelled(values, index)
+
+
+def _shift(analysis: Analysis) -> float:
+    if analysis.calibration is None:
+        raise ModelFileError(
+            "calibrate=True needs a refit: this model was saved in format version 1, which does "
+            "not hold left-out residuals."
+        )
+    return analysis.calibration
+
+
+def predict(session: Session, data: Any, curves: Any, calibrate: bool) -> Any:
+    """Return the quantiles of new rows, or of the fitted ones; lazily for lazy data."""
+    records: Sequence[FitRecord] = [analysis.record for analysis in session.analyses]
+    shifts = np.zeros(len(records))
+    if check_flag(calibrate, "calibrate"):
+        shifts += [_shift(analysis) for analysis in session.analyses]
+    by_factor = zip(*(record.effects for record in records), strict=True)
+    predictor = Predictor(
+        session.spec,
+        records[0].x_centre,
+        records[0].mixing,
+        np.column_stack([record.coef for record in records]),
+        shifts + [record.y_centre for record in records],
+        tuple(np.column_stack([level.values for level in factor]) for factor in by_factor),
+        pd.Index([record.q for record in records], name="q") if session.several else None,
+    )
+    if data is None and curves is None:
+        fitted = np.column_stack([record.fitted for record in records]) + shifts
+        return predictor.labelled(fitted, session.account.index)
+    if not is_dask(data):
+        return predictor.predict(data, curves)
+    if curves is not None:
+        raise OptionError("curves= cannot be used with Dask; put the curves in wide columns.")
+    session.spec.check_partitioned()
+    meta = predictor.labelled(np.empty((0, len(records))), empty_like(data).index)
+    return data.map_partitions(lambda part: predictor.predict(part), meta=meta)
+
+
+def _with_errors(analysis: Analysis, centred: Array, codes: Sequence[Array] = ()) -> Array:
+    """Return each row's quantile, the same under the reference fit, and its standard error."""
+    record, found = analysis.record, analysis.uncertainty
+    estimate, variance = centred @ record.coef + record.y_centre, np.zeros(len(centred))
+    for effects, own in zip(record.effects, codes, strict=True):
+        estimate += _by_level(effects.values, own)
+        variance += _by_level(effects.variances, own, (effects.sd or 0.0) ** 2)
+        centred = centred - _by_level(effects.centres, own)
+    variance += bands.standard_errors(centred, found.reference_covariance) ** 2
+    reference = estimate + centred @ (found.reference - record.coef)
+    return np.column_stack([estimate, reference, np.sqrt(variance)])
+
+
+def get_prediction(session: Session, data: Any, curves: Any) -> Prediction:
+    """Return the quantiles of one level with their errors."""
+    if is_dask(data):
+        raise OptionError("get_prediction cannot be used on Dask data. Call .compute() first.")
+    (analysis,) = session.analyses
+    record, df = analysis.record, analysis.uncertainty.df
+    if data is None and curves is None:
+        if record.effects:
+            raise OptionError("With absorbed or random effects, pass data to get_prediction.")
+        fit = CompleteAnalysis(record, analysis.covariance, analysis.uncertainty)
+        values = session.own_design("get_prediction").rows.collect(_block_errors, fit)
+        return Prediction(values, session.account.index, df)
+    with one_blas_thread():
+        rows, index = _read(session.spec, data, curves)
+        done = 0
+
+        def errors(x: Array) -> Array:
+            nonlocal done
+            run, done = slice(done, done + len(x)), done + len(x)
+            centred = centre_rows(x, record.x_centre, record.mixing)
+            return _with_errors(analysis, centred, [codes[run] for codes in rows.codes])
+
+        return Prediction(rows.map(errors), index, df)
+
+
+def _block_errors(block: Block, analysis: Analysis) -> Array:
+    return _with_errors(analysis, block.x)

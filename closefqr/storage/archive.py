@@ -6,6 +6,7 @@ import json
 import os
 import secrets
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,10 +14,12 @@ import numpy as np
 
 from .._version import __version__
 from ..errors import ModelFileError
-from ..formula.restrict import check_portable
+from ..formula.restrict import as_loaded, check_portable
+from .agreement import check_agreement
 from .codec import Encoder, decode
 from .contents import Contents
 from .members import Members
+from .migrations import STEPS
 
 FORMAT, VERSION, DOCUMENT = "closefqr", 2, "model.json"
 #: The fastest compression. More would take longer and save little of floats.
@@ -82,10 +85,14 @@ def _unpack(members: Members, path: object) -> Contents:
             f"{path} has format version {document['version']}, from a newer closefqr. This one "
             f"({__version__}) reads up to version {VERSION}: upgrade closefqr."
         )
-    contents = decode(document["contents"], members.array)
-    check_portable(contents.spec)
-    if {record.coef.shape for record in contents.records} != {(contents.spec.width,)}:
-        raise ValueError("its coefficients do not match its formula")
+    encoded = document["contents"]
+    for version in range(document["version"], VERSION):
+        encoded = STEPS[version](encoded)
+    contents = decode(encoded, members.array)
+    if not isinstance(contents, Contents):
+        raise ValueError("it holds no model")
+    contents = replace(contents, spec=as_loaded(contents.spec))
+    check_agreement(contents)
     return contents
 
 

@@ -7,14 +7,19 @@ from dataclasses import dataclass
 from ..formula.dataset import RowAccount
 from ..formula.spec import Specification
 from ..inference.slopes import Outcome
-from ..results.record import Record
+from ..records import CompleteAnalysis
 
 
 @dataclass(frozen=True)
 class Contents:
-    """What a file holds. ``slopes`` is ``None`` unless a list of levels was fitted."""
+    """What a file holds.
+
+    ``slopes`` is ``None`` unless a list of levels was fitted, and ``spread`` unless they were
+    fitted jointly.
+    """
 
     spec: Specification
-    ledger: RowAccount
-    records: tuple[Record, ...]
+    account: RowAccount
+    fits: tuple[CompleteAnalysis, ...]
     slopes: tuple[Outcome, ...] | None
+    spread: CompleteAnalysis | None = None

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import closefqr as cq
 
-from ..helpers import FORMULA, split
+from ..helpers import FORMULA, small_data, split
 
 PLOTS = {
     "plot": (lambda r, ax: r[0.5].plot(ax), 1),
@@ -66,3 +66,20 @@ def test_the_tuning_plot_marks_the_choice(data, options):
     fit = cq.fqr(FORMULA, data).fit(**options)
     kept = sum(end - start for start, end in fit.curves["x"].support) / 30
     assert fit.plot_tuning().axes[0].lines[1].get_xdata()[0] == pytest.approx(100 * kept)
+
+
+def test_the_strip_shades_the_probability_of_an_effect(fit):
+    strip = next(c for c in fit.plot().axes[0].collections if hasattr(c, "get_coordinates"))
+    edges, shades = strip.get_coordinates()[0, :, 0], strip.get_array().ravel()
+    probability = fit.curves["x"].probability()["nonzero"]
+    drawn = np.interp(probability.index, (edges[1:] + edges[:-1]) / 2, shades)
+    assert_allclose(drawn, probability, atol=0.1)
+
+
+def test_thinning_keeps_the_worst_outliers():
+    data = small_data(12_000)
+    data.loc[[1, 2], "y"] += [500, -400]
+    fit = cq.fqr("y ~ z", data).fit()
+    drawn = fit.plot_diagnostics().axes[1].lines[0].get_ydata()
+    assert len(drawn) < 5000
+    assert (drawn.min(), drawn.max()) == (fit.resid.min(), fit.resid.max())

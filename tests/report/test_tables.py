@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 import shutil
 import subprocess
 from xml.etree import ElementTree
@@ -10,8 +11,10 @@ import pytest
 from statsmodels.iolib.summary2 import summary_col
 
 import closefqr as cq
+from closefqr.report.bundle import CurveSummary, Effect, Span
+from closefqr.report.legends import how_to_read
 
-from ..helpers import small_data
+from ..helpers import GRID, X, beta, small_data
 
 LABELS = ["<b>", "a_b%", "$x$", "=1+1", "[β&γ]", "a\\b^{2}~#", "a very long name " * 3 + "indeed"]
 
@@ -43,14 +46,14 @@ def test_the_summary_shows_the_fit(crop):
     np.testing.assert_allclose(shown, crop.tidy(0.1).loc["precip"].drop("pvalue"), atol=0.006)
     start, end = crop.curves["tmax"].support[0]
     assert lines[f"{start:.0f}"][2] == f"{end:.0f}"
-    assert float(lines[f"{start:.0f}"][3]) == pytest.approx(
-        crop.curves["tmax"].effect()["estimate"], abs=1e-3
-    )
-    assert (lines["f(tmax):"][1], lines["f(tmin):"][1], lines["coef"][-1]) == (
-        "kept",
-        "dropped",
-        "0.95]",
-    )
+    guessed = crop.curves["tmax"].effect(start, end)
+    np.testing.assert_allclose(list(map(float, lines[f"{start:.0f}"][3:])), guessed, atol=1e-3)
+    sure = crop.curves["tmax"].windows(0.9).iloc[0].drop("sign")
+    shown = [float(cell) for cell in lines["sure:"][1:] if cell != "to"]
+    np.testing.assert_allclose(shown, sure, atol=1e-3)
+    assert lines["f(tmax):"][1:] == ["matters"]
+    assert " ".join(lines["f(tmin):"][1:]) == "no sign of an effect"
+    assert lines["coef"][-1] == "0.95]"
     assert repr(crop) == str(crop.summary())
     assert crop._repr_html_() == crop.summary().as_html()
 
@@ -132,8 +135,81 @@ def test_summary_col_and_maketables_read_results(levels):
     assert "200" in latex
 
 
-def test_a_window_whose_signs_cancel_shows_its_parts(fit):
+def test_lobes_of_opposite_sign_never_share_a_row():
     wave = cq.fqr("y ~ z1 + z2 + f(x)", cq.datasets.make_wiener()).fit()
-    parts = [line.split() for line in str(wave).splitlines() if "of which" in line]
-    assert [float(part[5]) for part in parts] == pytest.approx([-1 / np.pi, 1 / np.pi], abs=0.02)
-    assert "of which" not in str(fit)
+    rows = [
+        line.split() for line in str(wave).splitlines() if re.match(r" +(sure: )?\S+ to ", line)
+    ]
+    assert [row[0] == "sure:" for row in rows] == [True, True, False, False]
+    effects = [float(row[-4]) for row in rows]
+    assert effects == pytest.approx([-1 / np.pi, 1 / np.pi] * 2, abs=0.025)
+
+
+def test_a_small_lobe_gets_its_own_row():
+    data = small_data(2000)
+    data["y"] -= data[X] @ np.roll(beta(GRID), 10) / 8
+    fit = cq.fqr("y ~ z + f(x)", data).fit(support=[(9, 31)])
+    table = cq.compare(fit).to_frame()["(1)"]
+    signs = [float(table[label]) > 0 for label in table.index if label.startswith("f(x) effect")]
+    assert signs[-2:] == [True, False]
+
+
+def test_a_lopsided_interval_is_explained():
+    def summary(lower):
+        span = Span("1 to 2", Effect(1.0, 0.2, lower, 1.4))
+        curve = CurveSummary("x", "f(x)", "matters", "", 1.0, 0.0, 2.0, [span], [], None, "")
+        return " ".join(how_to_read([curve], 0.05, intervals=True))
+
+    assert "lopsided" in summary(0.0)
+    assert "lopsided" not in summary(0.6)
+
+
+@pytest.fixture(scope="module")
+def with_a_factor():
+    data = small_data().assign(site=np.arange(200) % 20, z2=lambda d: d["z"] ** 2)
+    return cq.fqr("y ~ z + z2 + g + C(site)", data).fit([0.4, 0.6])
+
+
+def test_a_large_factor_folds_into_one_line(with_a_factor):
+    fit = with_a_factor[0.4]
+    assert "C(site): 19 coefficients" in str(fit)
+    assert "C(site)[T.1]" not in str(fit) + str(with_a_factor)
+    assert "C(site)[T.1]" in str(fit.summary(keep="C(site)"))
+    assert cq.compare(with_a_factor).to_frame().loc["C(site)"].tolist() == ["yes", "yes"]
+    assert len(with_a_factor.plot_params().axes) == 5
+    assert len(fit.tidy()) == len(fit.params) == 24
+
+
+@pytest.mark.parametrize(
+    ("options", "shown"),
+    [
+        ({"keep": "z"}, ["z"]),
+        ({"keep": ["g", "^z"]}, ["g[T.b]", "g[T.c]", "z", "z2"]),
+        ({"keep": "g[T.b]", "labels": {"g": "Soil"}}, ["Soil[T.b]"]),
+        ({"drop": ["site", "Intercept", "g"], "labels": {"z2": "Square"}}, ["z", "Square"]),
+    ],
+)
+def test_terms_are_kept_dropped_and_renamed(with_a_factor, options, shown):
+    fit = with_a_factor[0.4]
+    assert list(fit.tidy(**options).index) == shown
+    assert [axes.get_title() for axes in with_a_factor.plot_params(**options).axes] == shown
+    rows = [row[0] for row in csv.reader(io.StringIO(fit.summary(**options).as_csv()))]
+    assert rows[-len(shown) :] == shown
+    assert list(cq.compare(fit, **options).to_frame().index[: 2 * len(shown) : 2]) == shown
+
+
+@pytest.mark.parametrize("options", [{"keep": "zz"}, {"drop": [1]}, {"labels": {"Z": "a"}}])
+def test_a_name_that_matches_no_term_is_refused(with_a_factor, options):
+    with pytest.raises(cq.OptionError, match=next(iter(options))):
+        with_a_factor.summary(**options)
+
+
+def test_curves_are_chosen_and_renamed_too(crop):
+    text = str(crop.summary(drop="tmin", labels={"tmax": "Daily maximum"}))
+    assert "Daily maximum: matters" in text
+    assert "f(tmin):" not in text
+
+
+def test_digits_have_a_limit(fit):
+    with pytest.raises(cq.OptionError, match="limit is 20"):
+        cq.compare(fit, digits=10**9)

@@ -109,6 +109,9 @@ def test_the_version_1_file_still_opens(tmp_path):
         assert_allclose(result[0.25].curves["x"].conf_band(kind="pointwise"), expected["band"])
         assert result.test_equal_slopes().pvalue == pytest.approx(expected["slopes"])
         assert expected["window"] in str(result[0.25].summary())
+        assert "need a refit" in " ".join(str(result).split())
+        with pytest.raises(cq.ModelFileError, match="refit"):
+            result[0.25].curves["x"].windows()
         assert result[0.25].plot_tuning().axes
         assert result[0.25].plot_diagnostics().axes
         assert result.plot_curves().axes

@@ -3,26 +3,41 @@
 from ...core.bases import DiscreteBasis, PeriodicBasis
 from ...core.basis import SplineBasis
 from ...core.tuning import Trial
+from ...inference.mundlak import ClusterSplit
 from ...inference.slopes import Outcome
-from ...results.record import CurveRecord, Record
+from ...inference.uncertainty import Uncertainty
+from ...inference.windows import Average, Draws
+from ...records import CompleteAnalysis, CovarianceRecord, FitRecord, LevelEffects, TermTuning
 from ..contents import Contents
 from ..entry import Entry
 
 ENTRIES = (
-    Entry("Contents", Contents, "spec ledger records slopes"),
+    Entry("Contents", Contents, "spec account fits slopes spread"),
     Entry("SplineBasis", SplineBasis, "intervals degree order"),
     Entry("PeriodicBasis", PeriodicBasis, "intervals degree order"),
     Entry("DiscreteBasis", DiscreteBasis, "intervals order"),
+    Entry("Analysis", CompleteAnalysis, "record covariance uncertainty average calibration"),
+    Entry(
+        "Fit",
+        FitRecord,
+        "q method select kernel bandwidth standardize converged x_centre y_centre coef smooth "
+        "scalars terms fitted resid weights df_model prsquared share_below doubts df_resid "
+        "mixing effects seed joint debiased",
+    ),
+    Entry("Tuning", TermTuning, "support smoothing sparsity edge_weight edf score path given"),
     Entry("Trial", Trial, "sparsity smoothing share score"),
+    Entry("LevelEffects", LevelEffects, "values centres variances sd"),
+    Entry("Covariance", CovarianceRecord, "name label doubts"),
+    Entry(
+        "Uncertainty",
+        Uncertainty,
+        "reference rougher_shift reference_covariance selected_covariance scalar_covariance "
+        "pvalues families df notes splits",
+    ),
+    Entry(
+        "ClusterSplit", ClusterSplit, "curves start end between between_se within within_se pvalue"
+    ),
+    Entry("Average", Average, "curves coef doubts"),
+    Entry("Draws", Draws, "nodes values mean allowed discrete periodic"),
     Entry("Outcome", Outcome, "column statistic df_num df_denom pvalue"),
-    Entry(
-        "CurveRecord", CurveRecord, "support smoothing sparsity edge_weight edf pvalue score path"
-    ),
-    Entry(
-        "Record",
-        Record,
-        "q method select kernel bandwidth standardize cov_type n_boot df converged x_centre "
-        "y_centre coef smooth reference drift full selected scalars scalar_covariance curves "
-        "fitted resid weights df_model prsquared share_below doubts families",
-    ),
 )

@@ -1,0 +1,160 @@
+"""Which terms a table shows, and under which names."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import pandas as pd
+
+from .._messages import count, suggest
+from ..errors import OptionError
+from .bundle import CurveSummary, FitSummary, GroupSummary, SmoothSummary
+
+Patterns = str | Sequence[str] | None
+Function = TypeVar("Function", CurveSummary, SmoothSummary)
+
+#: A term with more coefficients than this folds into one line. Months still stand apart.
+MANY_COEFFICIENTS = 12
+
+
+def term_of(label: str) -> str:
+    """Return a coefficient's term: ``C(g):z`` for ``C(g)[T.b]:z``."""
+    return re.sub(r"\[[^\]]*\]+(?=:|$)", "", label)
+
+
+def _listed(patterns: Patterns, argument: str) -> list[str]:
+    if patterns is None or isinstance(patterns, str):
+        return [] if patterns is None else [patterns]
+    if not pd.api.types.is_list_like(patterns) or not all(isinstance(p, str) for p in patterns):
+        raise OptionError(f"{argument} must be text or a list of texts; got {patterns!r}.")
+    return list(patterns)
+
+
+def _matches(pattern: str, names: Mapping[str, str], argument: str) -> list[str]:
+    """Return the labels that a pattern names exactly or, failing that, those that it finds."""
+    found = [label for label, other_name in names.items() if pattern in (label, other_name)]
+    if not found:
+        try:
+            found = [label for label in names if re.search(pattern, label)]
+        except re.error:
+            found = []
+    found = found or [label for label in names if pattern in label]
+    if not found:
+        raise OptionError(
+            f"{argument} has {pattern!r}, which matches no term.{suggest(pattern, names)}"
+        )
+    return found
+
+
+class Selection:
+    """The options ``keep``, ``drop`` and ``labels``, checked against the terms at hand.
+
+    Parameters
+    ----------
+    scalars
+        The labels of the scalar coefficients.
+    functions
+        The name of each curve or smooth, by its heading: ``{"f(tmax)": "tmax"}``.
+    groups
+        The headings of absorbed and random effects.
+    """
+
+    def __init__(
+        self,
+        scalars: Sequence[str],
+        functions: Mapping[str, str],
+        groups: Sequence[str] = (),
+        *,
+        keep: Patterns = None,
+        drop: Patterns = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> None:
+        names = {label: term_of(label) for label in (*scalars, *groups)} | dict(functions)
+        self._kept = [m for p in _listed(keep, "keep") for m in _matches(p, names, "keep")]
+        self._dropped = {m for p in _listed(drop, "drop") for m in _matches(p, names, "drop")}
+        self._keeps_some_scalars = keep is not None
+        self._keeps_some_functions = any(label in functions for label in self._kept)
+        if labels is not None and not isinstance(labels, Mapping):
+            raise OptionError(f"labels must be a dict of new names by term; got {labels!r}.")
+        self._labels = {str(old): str(new) for old, new in (labels or {}).items()}
+        known = [*names, *names.values()]
+        unknown = [old for old in self._labels if old not in known]
+        if unknown:
+            raise OptionError(
+                f"labels has {unknown[0]!r}, which is no term.{suggest(unknown[0], known)}"
+            )
+
+    @classmethod
+    def among(
+        cls,
+        fits: Sequence[FitSummary],
+        keep: Patterns,
+        drop: Patterns,
+        labels: Mapping[str, str] | None,
+    ) -> Selection:
+        """Check the options against the terms of any of these fits."""
+        functions = {curve.heading: curve.name for fit in fits for curve in fit.curves}
+        functions |= {smooth.heading: smooth.name for fit in fits for smooth in fit.smooths}
+        scalars = [label for fit in fits for label in fit.scalars.index]
+        groups = [group.heading for fit in fits for group in fit.groups]
+        return cls(scalars, functions, groups, keep=keep, drop=drop, labels=labels)
+
+    def rename(self, label: str, other_name: str = "") -> str:
+        """Return the name to show. A factor's new name keeps its level in brackets."""
+        for name in (label, other_name):
+            if name in self._labels:
+                return self._labels[name]
+        term = term_of(label)
+        if term in self._labels and label.startswith(term):
+            return self._labels[term] + label.removeprefix(term)
+        return label
+
+    def shows_function(self, heading: str) -> bool:
+        """Whether a curve or smooth is shown. All are, unless ``keep`` names some of them."""
+        wanted = heading in self._kept or not self._keeps_some_functions
+        return wanted and heading not in self._dropped
+
+    def scalars(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return the chosen rows, in the order of ``keep``, still under their own labels."""
+        labels = dict.fromkeys(self._kept) if self._keeps_some_scalars else table.index
+        return table.loc[[x for x in labels if x in table.index and x not in self._dropped]]
+
+    def folded(self, table: pd.DataFrame) -> tuple[pd.DataFrame, list[GroupSummary]]:
+        """Return the chosen rows, renamed, and a line for each term that has too many."""
+        table = self.scalars(table)
+        sizes = Counter(term_of(label) for label in table.index if label not in self._kept)
+        large = {term: size for term, size in sizes.items() if size > MANY_COEFFICIENTS}
+        lines = [
+            GroupSummary(self.rename(term), count(size, "coefficient"), "folded")
+            for term, size in large.items()
+        ]
+        shown = [label for label in table.index if term_of(label) not in large]
+        return table.loc[shown].rename(self.rename), lines
+
+    def functions(self, functions: Sequence[Function]) -> list[Function]:
+        """Return the chosen curves or smooths, under their new names."""
+        return [
+            replace(function, heading=self.rename(function.heading, function.name))
+            for function in functions
+            if self.shows_function(function.heading)
+        ]
+
+    def apply(self, fit: FitSummary) -> FitSummary:
+        """Return a fit's summary with only the chosen terms, under their new names."""
+        scalars, folded = self.folded(fit.scalars)
+        groups = [
+            replace(group, heading=self.rename(group.heading))
+            for group in fit.groups
+            if group.heading not in self._dropped
+        ]
+        return replace(
+            fit,
+            scalars=scalars,
+            groups=[*folded, *groups],
+            smooths=self.functions(fit.smooths),
+            curves=self.functions(fit.curves),
+        )

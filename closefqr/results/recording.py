@@ -1,0 +1,137 @@
+"""What is kept of an estimate once its rows are gone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.estimator import Estimate
+from ..core.loss import check_loss
+from ..core.settings import Settings
+from ..core.tuning import Selection
+from ..records import FitRecord, LevelEffects, Method, TermTuning
+
+#: With fewer rows than this beyond the quantile, the Normal approximation is poor.
+FEW_BEYOND = 10
+#: With fewer rows than this for each curve, even the reference fit is far too smooth.
+FEW_PER_CURVE = 25
+#: If more than this share of the rows, and more than a few, are tied at the fit, there is no
+#: density to estimate.
+MANY_TIES, A_FEW = 0.1, 5
+#: Whole numbers are too coarse if the noise spans fewer than this many of their steps.
+FEW_STEPS = 2.0
+#: A residual below this share of the response's scale lies on the fit.
+ON_THE_FIT = 1e-12
+
+
+def _doubt_of_ties(fit: Estimate) -> Iterator[str]:
+    design, q, observed = fit.design, fit.loss.q, fit.observed
+    resid = observed - fit.fitted
+    values, ties = np.unique(observed[np.abs(resid) <= fit.pilot.loss.width], return_counts=True)
+    whole = bool((np.abs(observed - observed.round()) < 1e-9).all())
+    remedy = " If it is a count, add uniform noise on [0, 1) to it, or pool rows." if whole else ""
+    if len(ties) and ties.max() > max(MANY_TIES * design.n, A_FEW):
+        yield (
+            f"{ties.max() / design.n:.0%} of the responses are tied at "
+            f"{values[ties.argmax()]:g}, on the fit at q={q:g}. Inference is degenerate there: "
+            f"standard errors suppose a continuous response.{remedy}"
+        )
+    elif whole and 1e-6 < design.spread(resid) < FEW_STEPS:
+        yield (
+            "The response takes few distinct values around the fit, so its quantiles move in "
+            f"steps, while standard errors suppose a continuous response.{remedy}"
+        )
+
+
+def _doubts(fit: Estimate) -> Iterator[str]:
+    design, q = fit.design, fit.loss.q
+    beyond = design.effective_n * min(q, 1 - q)
+    if beyond < FEW_BEYOND - 1e-9:
+        yield (
+            f"Very few observations (about {beyond:.1f}) lie beyond q={q:g}, so the fit and its "
+            "intervals are unreliable. Use a less extreme level, or more data."
+        )
+    yield from _doubt_of_ties(fit)
+    if design.n - design.n_scalars < FEW_PER_CURVE * len(design.curves):
+        yield (
+            f"There are fewer than {FEW_PER_CURVE} observations for each curve. So few cannot "
+            "resolve a curve's shape, and its band may be too narrow."
+        )
+    yield from fit.doubts
+
+
+def term_tunings(
+    fit: Estimate, selections: Sequence[Selection], degrees: Array, settings: Settings
+) -> tuple[TermTuning, ...]:
+    """Return what was chosen for each penalised term, with γ in the user's units."""
+    given = {i for i, curve in enumerate(settings.curves) if curve.support is not None}
+    terms = zip(fit.design.penalised, selections, fit.smoothing_units, strict=True)
+    return tuple(
+        TermTuning(
+            support=chosen.shape.support,
+            smoothing=chosen.shape.smoothing / unit,
+            sparsity=chosen.sparsity,
+            edge_weight=chosen.shape.edge_weight,
+            edf=float(degrees[term.columns].sum()),
+            score=chosen.score,
+            path=tuple(replace(trial, smoothing=trial.smoothing / unit) for trial in chosen.path),
+            given=which in given,
+        )
+        for which, (term, chosen, unit) in enumerate(terms)
+    )
+
+
+def _unpicked(fit: Estimate, settings: Settings) -> tuple[Selection, ...]:
+    selections = list(fit.selections)
+    for which, (chosen, fixed) in enumerate(zip(fit.selections, settings.curves, strict=False)):
+        if fixed.support is None:
+            whole = replace(chosen.shape, support=np.ones_like(chosen.shape.support))
+            selections[which] = replace(chosen, shape=whole)
+    return tuple(selections)
+
+
+def make_record(fit: Estimate, settings: Settings, method: Method, joint: bool) -> FitRecord:
+    """Return the estimates of a fit, and the statistics that describe it."""
+    design, q, observed = fit.design, fit.loss.q, fit.observed
+    scalars = design.uncentre(fit.coef)
+    if design.constant is not None:
+        scalars = scalars + design.y_centre * design.constant
+    fitted = fit.fitted
+    resid = observed - fitted if fit.effects else fit.resid
+    baseline = design.mean(check_loss(observed - design.quantile(observed, q), q))
+    on_fit = np.abs(resid) <= ON_THE_FIT * design.y_scale
+    selections = fit.selections
+    if method == "average":  # it is not zero anywhere, unless the user said so
+        selections = _unpicked(fit, settings)
+    has_level = design.constant is not None or any(level.sd is None for level in fit.levels)
+    return FitRecord(
+        q=q,
+        method=method,
+        select=settings.select,
+        kernel=fit.loss.kernel,
+        bandwidth=fit.loss.bandwidth,
+        standardize=settings.standardize,
+        converged=fit.converged,
+        x_centre=design.x_centre,
+        y_centre=design.y_centre,
+        coef=fit.coef,
+        smooth=fit.pilot.solution.coef,
+        scalars=scalars[: design.n_scalars],
+        terms=term_tunings(fit, selections, fit.degrees, settings),
+        fitted=fitted,
+        resid=resid,
+        weights=design.weights,
+        df_model=fit.total_degrees - has_level,
+        prsquared=1 - design.mean(check_loss(resid, q)) / baseline,
+        share_below=design.mean(np.where(on_fit, 0.5, resid < 0)),
+        doubts=tuple(_doubts(fit)),
+        df_resid=design.n - fit.total_degrees,
+        mixing=design.mixing,
+        effects=tuple(LevelEffects(e.values, e.centres, e.variances, e.sd) for e in fit.levels),
+        seed=settings.seed,
+        joint=joint,
+        debiased=fit.debiased,
+    )

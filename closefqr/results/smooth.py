@@ -1,0 +1,172 @@
+"""A fitted smooth of a scalar or a date."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_choice, check_level
+from ..core.arrays import Array
+from ..formula.smooths import Smooth
+from ..records import Analysis
+from ..report.numbers import percent
+from ..report.pictures import BandPicture, Domain
+from .axes import positions
+from .reference import ReferenceBand
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+SmoothBand = Literal["simultaneous", "pointwise"]
+#: A band is given at so many points for each basis function, and in all, at least.
+POINTS_PER_FUNCTION, FEWEST_POINTS = 4, 201
+
+
+class SmoothTerm:
+    """The smooth function of one ``s()`` term, whose mean over the rows is 0. Call it.
+
+    Attributes
+    ----------
+    name
+        The variable's label.
+    edf
+        The effective degrees of freedom.
+
+    Examples
+    --------
+    >>> import closefqr as cq
+    >>> data = cq.datasets.make_crop_yield()  # simulated
+    >>> smooth = cq.fqr("yield ~ s(irrig)", data).fit().smooths["irrig"]
+    >>> bool(smooth(0.9) > smooth(0.1))
+    True
+    """
+
+    def __init__(self, smooth: Smooth, analysis: Analysis, which: int, columns: slice) -> None:
+        self.name, self.edf = smooth.label, analysis.record.terms[which].edf
+        self._basis, self._axis = smooth.basis, smooth.axis
+        self._analysis, self._which, self._columns = analysis, which, columns
+        count = max(POINTS_PER_FUNCTION * smooth.basis.size, FEWEST_POINTS)
+        self._points = np.linspace(*smooth.basis.breaks, count)
+
+    def _values(self, points: Array) -> Array:
+        return self._basis.evaluate(points) @ self._analysis.record.coef[self._columns]
+
+    def __call__(self, x: Any) -> Array:
+        """Return the smooth. Beyond the fitted range it goes on as a line, or repeats.
+
+        Parameters
+        ----------
+        x
+            A number or date, or an array of them.
+
+        Returns
+        -------
+        numpy.ndarray
+            The estimate, in the shape of ``x``.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> smooth = cq.fqr("yield ~ s(irrig)", data).fit().smooths["irrig"]
+        >>> smooth([0.2, 0.5]).shape
+        (2,)
+        """
+        points = self._axis.read(x, "x")
+        return self._values(points.ravel()).reshape(points.shape)
+
+    @property
+    def pvalue(self) -> float:
+        """The test that the smooth is zero everywhere.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> smooth = cq.fqr("yield ~ s(irrig)", data).fit().smooths["irrig"]
+        >>> smooth.pvalue < 0.001
+        True
+        """
+        return self._analysis.uncertainty.pvalues[self._which]
+
+    @cached_property
+    def _band(self) -> ReferenceBand:
+        dense = self._basis.evaluate(self._points)
+        return ReferenceBand(self._analysis.uncertainty, self._columns, dense)
+
+    def conf_band(self, alpha: float = 0.05, kind: SmoothBand = "simultaneous") -> pd.DataFrame:
+        """Return a band over the fitted range.
+
+        Parameters
+        ----------
+        alpha
+            One minus the confidence level.
+        kind
+            ``"simultaneous"`` holds the whole smooth, and ``"pointwise"`` each point by itself.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``estimate``, ``lower`` and ``upper`` at even steps of the variable.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> smooth = cq.fqr("yield ~ s(irrig)", data).fit().smooths["irrig"]
+        >>> list(smooth.conf_band())
+        ['estimate', 'lower', 'upper']
+        """
+        check_level(alpha, "alpha")
+        simultaneous = check_choice(kind, "kind", ("simultaneous", "pointwise")) == "simultaneous"
+        rows, estimate = self._basis.evaluate(self._points), self._values(self._points)
+        lower, upper = self._band.limits(rows, estimate, alpha, simultaneous)
+        columns = {"estimate": estimate, "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, self._axis.show(self._points).rename(self.name))
+
+    def plot(
+        self, ax: Axes | None = None, *, alpha: float = 0.05, kind: SmoothBand = "simultaneous"
+    ) -> Figure:
+        """Draw the smooth with its band.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib axes, one for each panel. By default a new figure is made.
+        alpha, kind
+            As in `conf_band`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> smooth = cq.fqr("yield ~ s(irrig)", data).fit().smooths["irrig"]
+        >>> figure = smooth.plot()
+        """
+        from ..report.coefficients import plot_bands
+
+        estimate, lower, upper = self.conf_band(alpha, kind).to_numpy().T
+        t = positions(self._axis, self._points)
+        picture = BandPicture(
+            f"s({self.name}), q = {self._analysis.record.q:g}",
+            Domain(self.name, t[[0, -1]], self._axis.dates),
+            t,
+            estimate,
+            lower,
+            upper,
+            line_label="estimate",
+            band_label=f"{percent(1 - alpha)} {kind} band",
+            y_label="effect, about its mean",
+        )
+        return plot_bands([[picture]], ax)
+
+    def __repr__(self) -> str:
+        return f"<Smooth s({self.name}) at q={self._analysis.record.q:g}: edf {self.edf:.1f}>"

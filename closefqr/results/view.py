@@ -1,0 +1,121 @@
+"""One fit as the results classes see it: its model, its analysis and its terms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_choice, check_level
+from ..core.arrays import Array
+from ..errors import OptionError
+from ..formula.dataset import RowAccount
+from ..formula.spec import Specification
+from ..inference import bands
+from ..records import Analysis, FitRecord
+from .coefficient import Coefficient
+from .smooth import SmoothTerm
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Model(Protocol):
+    """What results show of the model that was fitted."""
+
+    @property
+    def formula(self) -> str | None: ...
+
+    @property
+    def endog_names(self) -> str: ...
+
+    @property
+    def exog_names(self) -> list[str]: ...
+
+    def fit(self, q: Any = ..., **options: Any) -> Any: ...
+
+    def plot_curves(self, ax: Any = None) -> Figure: ...
+
+
+@dataclass(frozen=True)
+class FitView:
+    """One level's analysis, with the labels of its model."""
+
+    spec: Specification
+    account: RowAccount
+    analysis: Analysis
+    is_spread: bool = False
+
+    @property
+    def record(self) -> FitRecord:
+        """The estimates."""
+        return self.analysis.record
+
+    @cached_property
+    def curves(self) -> dict[str, Coefficient]:
+        """Each coefficient curve by its label, in the formula's order."""
+        terms = sorted(enumerate(self.spec.columns()), key=lambda item: item[1][0].multiplier)
+        return {
+            term.label: Coefficient(term.label, spec, self.analysis, which, columns, self.is_spread)
+            for which, (term, spec, columns) in terms
+        }
+
+    @cached_property
+    def smooths(self) -> dict[str, SmoothTerm]:
+        """Each smooth by its variable's label."""
+        terms = enumerate(self.spec.smooth_columns(), len(self.curves))
+        return {
+            smooth.label: SmoothTerm(smooth, self.analysis, which, columns)
+            for which, (smooth, columns) in terms
+        }
+
+    def by_term(self, values: Array) -> pd.Series:
+        """Label a value for each scalar coefficient."""
+        return pd.Series(values, self.spec.scalar_labels, dtype=float, copy=True)
+
+    def by_row(self, values: Array) -> pd.Series:
+        """Label a value for each row that was used."""
+        return pd.Series(values, self.account.index, copy=True)
+
+    def scalar_table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return each scalar coefficient's estimate, test and interval."""
+        check_level(alpha, "alpha")
+        found, estimate = self.analysis.uncertainty, self.record.scalars
+        se = np.sqrt(found.scalar_covariance.diagonal())
+        with np.errstate(divide="ignore", invalid="ignore"):
+            statistic = estimate / se
+        reach = bands.critical_value(alpha, found.df) * se
+        columns = {
+            "estimate": estimate,
+            "se": se,
+            "statistic": statistic,
+            "pvalue": bands.two_sided(statistic, found.df),
+            "lower": estimate - reach,
+            "upper": estimate + reach,
+        }
+        return pd.DataFrame(columns, self.spec.scalar_labels, copy=True)
+
+    def curves_to_add(self, names: Sequence[str] | None, method: str) -> list[Coefficient]:
+        """Return the named curves, or all of them if their sum has a meaning."""
+        listed = list(self.curves) if names is None else np.atleast_1d(names).tolist()
+        if not listed:
+            raise OptionError(f"{method} needs at least one curve.")
+        chosen = [self.curves[check_choice(n, "Each curve", list(self.curves))] for n in listed]
+        if names is None and len({curve.spec.name for curve in chosen}) < len(chosen):
+            raise OptionError(
+                f"The model has interactions: list in curves= which of {listed} to add."
+            )
+        if len(set(listed)) < len(listed):
+            raise OptionError(f"curves= must name each curve once; got {listed}.")
+        return chosen
+
+
+class ByName(dict[str, Any]):
+    """A dict of terms whose error lists the names that it has."""
+
+    def __missing__(self, name: str) -> Any:
+        raise KeyError(f"There is no term {name!r} here; the names are {list(self)}.")

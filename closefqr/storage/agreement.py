@@ -1,0 +1,95 @@
+"""Checks that the parts of a file fit together, so that damage shows when it is loaded."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.basis import SplineBasis
+from ..formula.spec import Specification
+from ..inference.uncertainty import Uncertainty
+from ..inference.windows import Average
+from ..records import CompleteAnalysis, FitRecord
+from .contents import Contents
+
+#: The highest degree, and order of roughness, of any basis.
+MAX_DEGREE = 5
+
+
+def _require(condition: object, what: str) -> None:
+    if not condition:
+        raise ValueError(f"its {what} do not match the rest")
+
+
+def _shaped(what: str, shape: tuple[int, ...], *arrays: Array | None) -> None:
+    present = [array for array in arrays if array is not None]
+    _require(all(array.shape == shape and np.isfinite(array).all() for array in present), what)
+
+
+def _check_curves(contents: Contents) -> None:
+    spec = contents.spec
+    _require(len(contents.account.examples) == len(spec.curves), "observed curves")
+    for curve, examples in zip(spec.curves, contents.account.examples, strict=True):
+        basis, grid = curve.basis, curve.grid
+        _shaped("grids", (len(grid),), grid)
+        _require(len(grid) > 1 and (np.diff(grid) > 0).all(), "grids")
+        _require(examples.ndim == 2, "observed curves")
+        highest = basis.degree if isinstance(basis, SplineBasis) else MAX_DEGREE
+        _require(basis.intervals >= 1 and 1 <= basis.order <= highest <= MAX_DEGREE, "bases")
+
+
+def _check_record(record: FitRecord, spec: Specification, rows: int) -> None:
+    width, scalars = spec.width, len(spec.scalar_labels)
+    _require(0 < record.q < 1, "levels")
+    _shaped("coefficients", (width,), record.coef, record.smooth, record.x_centre)
+    _shaped("coefficients", (scalars,), record.scalars)
+    _shaped("coefficients", (scalars, scalars), record.mixing)
+    _shaped("rows", (rows,), record.fitted, record.resid, record.weights)
+    _require(len(record.terms) == len(spec.columns()) + len(spec.smooths), "terms")
+    for term, (_, curve, _) in zip(record.terms, spec.columns(), strict=False):
+        _shaped("windows", (curve.basis.intervals,), term.support)
+        _require(term.support.dtype == bool, "windows")
+    _require(len(record.effects) == len(spec.effects), "effects")
+    for effects, factor in zip(record.effects, spec.effects, strict=True):
+        _shaped("effects", (len(factor.levels),), effects.values, effects.variances)
+        _shaped("effects", (len(factor.levels), width), effects.centres)
+
+
+def _check_uncertainty(found: Uncertainty, spec: Specification) -> None:
+    width, scalars, curves = spec.width, len(spec.scalar_labels), range(len(spec.columns()))
+    _shaped("covariances", (width,), found.reference, found.rougher_shift)
+    _shaped("covariances", (width, width), found.reference_covariance, found.selected_covariance)
+    _shaped("covariances", (scalars, scalars), found.scalar_covariance)
+    _require(found.df > 0 and len(found.pvalues) == len(curves) + len(spec.smooths), "tests")
+    _require(all(family and set(family) <= set(curves) for family, _ in found.families), "tests")
+
+
+def _check_average(average: Average, spec: Specification) -> None:
+    _require(len(average.curves) == len(spec.columns()), "draws")
+    for draws in average.curves:
+        count, nodes = len(average.curves[0].values), len(draws.nodes)
+        _shaped("draws", (nodes,), draws.nodes, draws.mean, draws.allowed)
+        _shaped("draws", (count, nodes), draws.values)
+        _require(count > 1 and nodes > 1 and (np.diff(draws.nodes) > 0).all(), "draws")
+
+
+def _check_fit(fit: CompleteAnalysis, contents: Contents) -> None:
+    _check_record(fit.record, contents.spec, len(contents.account.index))
+    _check_uncertainty(fit.uncertainty, contents.spec)
+    if fit.average is not None:
+        _check_average(fit.average, contents.spec)
+
+
+def check_agreement(contents: Contents) -> None:
+    """Raise ``ValueError`` unless every array has the size that the formula gives it."""
+    levels = [fit.record.q for fit in contents.fits]
+    _require(levels and levels == sorted(set(levels)), "levels")
+    _require(contents.slopes is not None or len(levels) == 1, "levels")
+    _check_curves(contents)
+    for fit in (*contents.fits, contents.spread):
+        if fit is not None:
+            _check_fit(fit, contents)
+    spec = contents.spec
+    starts = {-1, *range(len(spec.scalar_labels)), *(c.start for *_, c in spec.columns())}
+    starts |= {columns.start for _, columns in spec.smooth_columns()}
+    _require({outcome.column for outcome in contents.slopes or ()} <= starts, "tests")

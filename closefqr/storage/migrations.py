@@ -1,0 +1,54 @@
+"""Steps that rewrite an older file's document as the next version's. They see only JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import isfinite
+from typing import Any
+
+Json = dict[str, Any]
+
+#: Version 1's keys for a fit's uncertainty, with version 2's.
+_UNCERTAINTY_KEYS = {
+    "reference": "reference",
+    "drift": "rougher_shift",
+    "full": "reference_covariance",
+    "selected": "selected_covariance",
+    "scalar_covariance": "scalar_covariance",
+    "families": "families",
+    "df": "df",
+}
+
+
+def _covariance_label(name: str, draws: int | None, df: float) -> str:
+    sizes = [] if draws is None else [f"{draws} draws"]
+    if isfinite(df):
+        sizes.append(f"{df + 1:.0f} groups")
+    return f"{name} ({', '.join(sizes)})" if sizes else name
+
+
+def _split_record(record: Json) -> Json:
+    """Version 1 held a fit's estimates, covariance and uncertainty in one record."""
+    uncertainty = {new: record.pop(old) for old, new in _UNCERTAINTY_KEYS.items()}
+    curves = [curve["CurveRecord"] for curve in record.pop("curves")["tuple"]]
+    uncertainty["pvalues"] = {"tuple": [curve.pop("pvalue") for curve in curves]}
+    record["terms"] = {"tuple": [{"Tuning": curve} for curve in curves]}
+    name = record.pop("cov_type")
+    label = _covariance_label(name, record.pop("n_boot"), uncertainty["df"])
+    return {
+        "record": {"Fit": record},
+        "covariance": {"Covariance": {"name": name, "label": label}},
+        "uncertainty": {"Uncertainty": uncertainty},
+    }
+
+
+def _from_version_1(contents: Json) -> Json:
+    parts = contents["Contents"]
+    records = parts.pop("records")["tuple"]
+    parts["fits"] = {"tuple": [{"Analysis": _split_record(r["Record"])} for r in records]}
+    parts["account"] = parts.pop("ledger")
+    return contents
+
+
+#: The step that leads on from each older version.
+STEPS: dict[int, Callable[[Json], Json]] = {1: _from_version_1}

@@ -1,0 +1,76 @@
+"""Inference is worked out on first use, and can be swapped without a refit."""
+
+import gc
+import weakref
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import closefqr as cq
+from closefqr import fitting
+from closefqr.results import analysis
+
+from ..helpers import FORMULA, X
+
+GROUPS = np.arange(200) % 25
+
+
+def test_a_fit_that_only_predicts_does_no_inference(data, monkeypatch):
+    for step in ("assess", "average_over_windows", "equal_slopes"):
+        monkeypatch.setattr(analysis, step, lambda *_, step=step: pytest.fail(step))
+    fits = cq.fqr(FORMULA, data).fit([0.3, 0.7], cov_type="wild")
+    assert_allclose(fits.predict(data), fits.fittedvalues)
+    assert fits.params.shape == (2, 2)
+    assert fits[0.3].curves["x"].support
+
+
+def test_standard_errors_need_no_draws_of_windows(data, monkeypatch):
+    monkeypatch.setattr(analysis, "average_over_windows", lambda *_: pytest.fail("sampled"))
+    fit = cq.fqr(FORMULA, data).fit()
+    assert (fit.bse > 0).all()
+    assert fit.curves["x"].pvalue < 0.001
+
+
+@pytest.mark.parametrize(
+    ("cov_type", "keywords"),
+    [("cluster", {"groups": GROUPS}), ("wild", {"n_boot": 20}), ("HAC", {"maxlags": 3})],
+)
+def test_a_swapped_covariance_is_that_of_a_new_fit(model, levels, cov_type, keywords, monkeypatch):
+    direct, before = model.fit(0.75, cov_type=cov_type, cov_kwds=keywords), levels.bse
+    monkeypatch.setattr(fitting, "estimate", lambda *_: pytest.fail("refitted"))
+    one = levels[0.75].get_robustcov_results(cov_type, **keywords)
+    assert str(one) == str(direct)
+    assert levels.get_robustcov_results(cov_type, **keywords).bse[0.75].equals(direct.bse)
+    assert levels.bse.equals(before)
+
+
+def test_a_loaded_model_cannot_swap_its_covariance(fit, tmp_path):
+    fit.save(tmp_path / "model")
+    with pytest.raises(cq.OptionError, match="loaded model"):
+        cq.load(tmp_path / "model").get_robustcov_results("hac")
+
+
+def test_results_let_go_of_the_users_curves(data):
+    curves = data[X].to_numpy().copy()
+    watched, fit = (
+        weakref.ref(curves),
+        cq.fqr(FORMULA, data[["y", "z"]], curves={"x": curves}).fit(),
+    )
+    del curves
+    gc.collect()
+    assert watched() is None
+    assert (fit.bse > 0).all()
+
+
+def test_context_chooses_the_formulas_variables(data):
+    def wrapper(context):
+        return cq.fqr("y ~ I(z * factor)", data, context=context).fit().params.iloc[1]
+
+    factor = 4
+    assert wrapper(1) * factor == pytest.approx(wrapper({"factor": 2}) * 2)
+    for context in (0, None):
+        with pytest.raises(cq.FormulaError, match="factor"):
+            wrapper(context)
+    with pytest.raises(cq.OptionError, match="context"):
+        wrapper("caller")

@@ -1,0 +1,124 @@
+"""The public face of the average over windows."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.integrate import trapezoid
+
+import closefqr as cq
+
+from ..helpers import FORMULA, GRID, X, beta, small_data, split, walks
+
+
+def test_sure_windows_are_where_the_sign_is_that_probable(fit):
+    curve = fit.curves["x"]
+    probability, (window,) = curve.probability(), curve.windows(0.9).itertuples()
+    assert list(probability.index[probability["positive"] >= 0.9]) == list(
+        np.arange(window.start, window.end + 1)
+    )
+    assert 10 <= window.start < 14 < 18 < window.end <= 22
+    assert_allclose(probability["positive"] + probability["negative"], probability["nonzero"])
+    effect = curve.effect(window.start, window.end, 0.1)
+    assert_allclose([window.lower, window.upper], effect[["lower", "upper"]])
+
+
+def test_draws_give_the_probabilities_the_timing_and_the_total(fit):
+    curve = fit.curves["x"]
+    draws = curve.draws()
+    assert list(draws.columns) == list(GRID)
+    assert_allclose((draws > 0).mean(), curve.probability()["positive"], atol=0.02)
+    timing = curve.timing()
+    truth = 10 + 12 * np.arccos(1 - 2 * timing.index) / np.pi
+    assert ((timing["lower"] < truth) & (truth < timing["upper"])).all()
+    assert curve.timing([0.5], start=16).loc[0.5, "estimate"] > timing.loc[0.5, "upper"]
+    total = curve.cumulative()
+    assert_allclose(total.loc[20], curve.effect(1, 20).drop("se"))
+    limits = np.quantile(trapezoid(draws, GRID), [0.025, 0.975])
+    assert_allclose(total.iloc[-1][["lower", "upper"]], limits, atol=0.03)
+
+
+def test_a_curve_without_an_effect_has_no_window_and_no_proof_of_absence(data):
+    fit = cq.fqr("y ~ z + f(x) + f(a)", data, curves={"a": walks(200, 5)}).fit()
+    idle = fit.curves["a"]
+    assert idle.inclusion < 0.5 < fit.curves["x"].inclusion
+    assert idle.windows().empty
+    assert list(idle.windows()) == ["start", "end", "sign", "estimate", "se", "lower", "upper"]
+    assert idle.effect()["lower"] < idle.effect()["upper"]
+    assert "f(a): no sign of an effect" in str(fit)
+    with pytest.raises(cq.OptionError, match="one axis"):
+        fit.windows()
+
+
+def test_the_sum_of_twins_is_sure_when_neither_is(data):
+    twin = data[X].set_axis(GRID, axis=1) + 0.01 * walks(200, 9)
+    fit = cq.fqr("y ~ z + f(x) + f(a)", data, curves={"a": twin}).fit()
+    assert all(curve.windows().empty for curve in fit.curves.values())
+    assert fit.windows()["sign"].tolist() == [1]
+    text = " ".join(str(fit).split())
+    assert "Their sum is surely positive" in text
+    assert "no sign" not in text
+
+
+def test_dates_stay_dates(data):
+    scalars, curve = split(data)
+    dates = pd.date_range("2020-06-01", periods=31, tz="Asia/Tokyo")
+    dated = cq.fqr(FORMULA, scalars, curves={"x": curve.set_axis(dates, axis=1)}).fit().curves["x"]
+    window, middle = dated.windows().iloc[0], dated.timing().loc[0.5, "estimate"]
+    assert dates[8] < window["start"] < middle < window["end"] < dates[23]
+    assert list(dated.draws().columns) == list(dated.probability().index) == list(dates)
+
+
+def test_the_average_is_an_estimate_that_predicts(data, model, tmp_path):
+    fit = model.fit(0.3, method="average")
+    curve = fit.curves["x"]
+    assert_allclose(curve(GRID), beta(GRID), atol=0.08)
+    assert_allclose(curve(GRID), curve.draws().mean(), atol=0.02)
+    assert_allclose(fit.predict(data), fit.fittedvalues)
+    assert (fit.resid < 0).mean() == pytest.approx(0.3, abs=0.006)
+    assert_allclose(model.fit(0.3, **fit.tuning).fittedvalues, fit.fittedvalues, atol=1e-6)
+    fit.save(tmp_path / "model")
+    assert cq.load(tmp_path / "model").curves["x"].draws().equals(curve.draws())
+    with pytest.raises(cq.OptionError, match="average"):
+        curve.conf_band(kind="gumbel")
+
+
+def test_given_windows_confine_the_probabilities(model):
+    given = model.fit(support=[(8, 24)])
+    nonzero = given.curves["x"].probability()["nonzero"]
+    assert (nonzero[:7] == 0).all() and (nonzero.loc[25:] == 0).all()
+    assert (nonzero.loc[10:22] == 1).all()
+    assert "take them as known" in " ".join(str(given).split())
+    assert (model.fit(method="sql").curves["x"].probability()["nonzero"] == 1).all()
+
+
+def test_shared_shocks_make_no_window_once_the_clusters_are_given():
+    rng, season = np.random.default_rng(0), np.arange(400) // 20
+    x = walks(20, 1)[season] + 0.3 * walks(400, 2)
+    data = {"y": rng.normal(size=20)[season] + rng.normal(size=400), "x": x, "season": season}
+    naive = cq.fqr("y ~ f(x)", data).fit()
+    assert "cov_type" in str(naive)
+    assert naive.get_robustcov_results("cluster", groups="season").curves["x"].windows().empty
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda c: c.windows(95),
+        lambda c: c.windows(0.4),
+        lambda c: c.timing([10]),
+        lambda c: c.timing([]),
+        lambda c: c.timing(start=20, end=10),
+        lambda c: c.cumulative(0),
+    ],
+)
+def test_bad_questions_are_refused(fit, ask):
+    with pytest.raises(cq.OptionError):
+        ask(fit.curves["x"])
+
+
+def test_the_same_seed_gives_the_same_draws():
+    model = cq.fqr(FORMULA, small_data(100))
+    one, same, other = (model.fit(seed=seed).curves["x"].draws() for seed in (1, 1, 2))
+    assert one.equals(same)
+    assert not one.equals(other)
