@@ -27,6 +27,9 @@ DECADES = np.linspace(-3.5, 3.5, 57)
 #: The price of each factor of ten below it. A short bump needs one or two. If they were
 #: free, a tall spike would imitate a broad bump, and win by being cheaper.
 ROUGHER = 4.0
+#: That freedom is for a bump's height, not for wiggles: it ends at so many effective
+#: coefficients a window. Wiggles are what shocks that rows share look like.
+BUMP_DEGREES = 2.0
 
 
 def _best(*selections: Selection) -> Selection:
@@ -64,7 +67,9 @@ class WindowSearch:
             return replace(_best(*proposals), path=path)
         proposed = _best(*(each for each in proposals if each.shape.kept))
         box = self._score(best_box(self.model)[1], edge_weight)
-        best = self._polish(_best(proposed, box) if box.shape.kept else proposed)
+        best = self._polish(proposed)
+        if box.shape.kept and box.score < best.score + WITHIN_REACH:
+            best = _best(best, self._polish(box))
         best = self._settle_ends(self._settle_edge_weight(best))
         return replace(best, sparsity=proposed.sparsity, path=path)
 
@@ -75,12 +80,24 @@ class WindowSearch:
         if key not in self.scored:
             shape, score = Shape(support, float(self.grid[0]), edge_weight, pinned), 0.0
             if shape.kept:
-                scores = self.model.scores(shape, self.grid) + self.grid_prices
-                best = int(np.argmin(scores))
-                shape = Shape(support, float(self.grid[best]), edge_weight, pinned)
-                score = float(scores[best]) + self.charges.of(support)
+                score, shape = self._smooth(shape)
             self.scored[key] = Selection(shape, score)
         return self.scored[key]
+
+    def _smooth(self, shape: Shape) -> tuple[float, Shape]:
+        """Return a kept shape's best score with its prices, and the smoothing that gives it."""
+        first = 0
+        if self.choices.smoothing is None:
+            values, _ = self.model.spectrum(shape)
+            rougher = self.grid[self.grid_prices > 0, None]
+            degrees = (values / (values + rougher)).sum(axis=1)
+            first = np.count_nonzero(
+                degrees > BUMP_DEGREES * len(self.basis.windows(shape.support))
+            )
+        scores = self.model.scores(shape, self.grid[first:]) + self.grid_prices[first:]
+        best = int(np.argmin(scores))
+        score = float(scores[best]) + self.charges.of(shape.support)
+        return score, replace(shape, smoothing=float(self.grid[first + best]))
 
     def _try(self, best: Selection, start: int, end: int, value: bool) -> Selection:
         """Switch some intervals on or off, if that is better and leaves a window."""

@@ -95,6 +95,10 @@ class _Selector:
         for which, model in models.items():
             alone[which], smooth = model.smooth(self.whole[which], self.choices[which].smoothing)
             self.charges[which] = Charges.from_smooth_fit(model, smooth, self.n)
+        # Curves that could replace each other compete on equal terms.
+        domain = max(self.charges[which].domain for which in group)
+        for which in group:
+            self.charges[which] = replace(self.charges[which], domain=domain)
         ranked = sorted(group, key=alone.__getitem__)
         outcomes = []
         for leader in ranked[:LEADERS]:
