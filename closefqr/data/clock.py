@@ -16,10 +16,11 @@ from .dates import Dates
 from .grid import in_zone, name_of_zone
 from .reader import Hints, Reading
 
-#: Plain numbers; calendar months or days; or seconds, as they pass or on the local clock.
-TimeUnit = Literal["number", "month", "day", "second", "wall second"]
+#: Plain numbers; calendar months or days; or microseconds, as they elapse or on the wall clock.
+TimeUnit = Literal["number", "month", "day", "elapsed", "wall"]
 
-_DAY, _HOUR = 86_400, 3600
+_SECOND = 10**6
+_HOUR, _DAY = 3600 * _SECOND, 86_400 * _SECOND
 _SHORTEST_MONTH, _WEEK = 28, 7
 #: A step of several days or units must be seen this often, or a few missing days would
 #: pass for it. Whole weeks and months are less likely to be chance.
@@ -31,9 +32,9 @@ SLACK = 0.1
 _MONTHS_IN = {"M": 1, "MS": 1, "ME": 1, "Q": 3, "QS": 3, "QE": 3, "Y": 12, "YS": 12, "YE": 12}
 
 
-def _seconds(dates: pd.DatetimeIndex) -> Array:
+def _microseconds(dates: pd.DatetimeIndex) -> Array:
     plain = dates if dates.tz is None else dates.tz_convert(None)
-    return plain.as_unit("us").to_numpy().astype("int64") / 1e6
+    return plain.as_unit("us").to_numpy().astype("int64").astype(float)
 
 
 def _gaps(positions: Array, series: Array) -> Array:
@@ -64,7 +65,7 @@ class Clock:
     zone, day_first
         The times' zone, and the order of day and month if they were text.
     early
-        Seconds by which a day's stamp may come before its midnight. Local midnights that
+        Microseconds by which a day's stamp may come before its midnight. Local midnights that
         were converted to UTC do so for half the year.
     """
 
@@ -89,14 +90,14 @@ class Clock:
             raise DataError(f"{what} must hold {kind}, as the times of the series do.")
         if dates is None:
             return reading.points
-        if self.unit == "second":
+        if self.unit == "elapsed":
             return self._elapsed(dates, what)
         wall = dates.wall
         if self.zone is not None and dates.instants.tz is not None and not _has_offsets(dates):
             wall = dates.instants.tz_convert(self.zone).tz_localize(None)
-        if self.unit == "wall second":
-            return _seconds(wall)
-        days = (_seconds(wall) + self.early) // _DAY
+        if self.unit == "wall":
+            return _microseconds(wall)
+        days = (_microseconds(wall) + self.early) // _DAY
         if self.unit == "day":
             return days
         return days.astype("int64").astype("M8[D]").astype("M8[M]").astype(float)
@@ -104,20 +105,20 @@ class Clock:
     def _elapsed(self, dates: Dates, what: str) -> Array:
         zoned = dates.instants.tz is not None
         if zoned == (self.zone is not None):
-            return _seconds(dates.instants)
+            return _microseconds(dates.instants)
         if self.zone is None or self.zone == _OFFSETS:
             having = "have none" if zoned else "have offsets from UTC"
             raise DataError(
                 f"{what} has {'a' if zoned else 'no'} time zone, but the times of the series "
                 f"{having}. Give both a zone, with tz_localize."
             )
-        return _seconds(in_zone(dates.instants, self.zone, what))
+        return _microseconds(in_zone(dates.instants, self.zone, what))
 
     def describe(self, steps: float = 1) -> str:
         """Write a number of steps as a length of time."""
         length = steps * self.step
-        if self.unit in ("second", "wall second"):
-            return str(pd.Timedelta(seconds=length)).removeprefix("0 days ")
+        if self.unit in ("elapsed", "wall"):
+            return str(pd.Timedelta(microseconds=length)).removeprefix("0 days ")
         plural = "" if length == 1 else "s"
         return f"{length:g}" if self.unit == "number" else f"{length:g} {self.unit}{plural}"
 
@@ -130,7 +131,7 @@ class Clock:
             if (found := re.fullmatch(r"(\d*)([A-Z]+)", str(step))) and found[2] in _MONTHS_IN:
                 length = int(found[1] or 1) * _MONTHS_IN[found[2]]
         else:
-            length = seconds_in(step) / (_DAY if self.unit == "day" else 1)
+            length = round(seconds_in(step) * _SECOND, 0) / (_DAY if self.unit == "day" else 1)
         if not length > 0:
             example = {"number": "a number, such as 7", "month": "months, such as '3MS'"}.get(
                 self.unit, "a fixed length of time, such as '7D' or '6h'"
@@ -165,7 +166,7 @@ def seconds_in(duration: Any) -> float:
 def _calendar_clock(clock: Clock, reading: Reading, codes: Array, series: Array) -> Clock:
     """Return the clock of a series that has about one time a day, or fewer."""
     assert reading.dates is not None
-    times_of_day = np.unique(_seconds(reading.dates.wall) % _DAY).tolist()
+    times_of_day = np.unique(_microseconds(reading.dates.wall) % _DAY).tolist()
     clock = replace(clock, early=_HOUR if times_of_day == [0, _DAY - _HOUR] else 0)
     days = _gaps(clock.positions(reading, "")[codes], series)
     step = _common_step(days)
@@ -189,11 +190,14 @@ def learn_clock(reading: Reading, codes: Array, series: Array, what: str) -> Clo
         return Clock("number", 1.0 if few_whole else _common_step(gaps))
     zone = _OFFSETS if _has_offsets(dates) else name_of_zone(dates.instants.tz, what)
     clock = Clock("day", zone=zone, day_first=dates.day_first)
-    gaps = _gaps(_seconds(dates.instants)[codes], series)
+    gaps = _gaps(_microseconds(dates.instants)[codes], series)
     if not len(gaps) or (gaps > _DAY / 2).mean() > 0.5:
         return _calendar_clock(clock, reading, codes, series)
     # Readings at 0, 6, 12 and 18 o'clock keep to the local clock when it changes.
-    step, wall_step = _common_step(gaps), _common_step(_gaps(_seconds(dates.wall)[codes], series))
+    step, wall_step = (
+        _common_step(gaps),
+        _common_step(_gaps(_microseconds(dates.wall)[codes], series)),
+    )
     if wall_step > max(step, _HOUR):
-        return replace(clock, unit="wall second", step=wall_step)
-    return replace(clock, unit="second", step=step)
+        return replace(clock, unit="wall", step=wall_step)
+    return replace(clock, unit="elapsed", step=step)

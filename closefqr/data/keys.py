@@ -50,7 +50,7 @@ def essences(keys: pd.Index) -> pd.Index:
     """Return the `essence` of each key, with text that spells dates read as dates."""
     if isinstance(keys, pd.MultiIndex):
         levels = [essences(keys.get_level_values(level)) for level in range(keys.nlevels)]
-        return pd.MultiIndex.from_arrays(levels)
+        return pd.Index(list(zip(*levels, strict=True)), dtype=object, tupleize_cols=False)
     codes, distinct = keys.factorize()
     if len(distinct) and distinct.inferred_type == "string":
         try:
@@ -74,18 +74,31 @@ def find_keys(known: pd.Index, wanted: pd.Index) -> Array:
     if (positions >= 0).all():
         return positions
     plain_known, plain_wanted = essences(known), essences(wanted)
-    if not plain_known.is_unique or len(plain_wanted.unique()) < len(wanted.unique()):
+    levels = [pd.Series(wanted.get_level_values(level)) for level in range(wanted.nlevels)]
+    if not plain_known.is_unique or len(plain_wanted.unique()) < len(joint_keys(levels).unique()):
         return positions
     return np.where(positions >= 0, positions, _exactly(plain_known, plain_wanted))
 
 
+def _dates_meet_objects(one: pd.Index, other: pd.Index) -> bool:
+    """Whether comparing keys would make pandas guess what dates some text or objects are."""
+    return any(
+        {one.get_level_values(level).dtype.kind, other.get_level_values(level).dtype.kind}
+        == {"M", "O"}
+        for level in range(one.nlevels)
+    )
+
+
 def _exactly(known: pd.Index, wanted: pd.Index) -> Array:
-    """Match as pandas does, but for its guess at text that is looked up among dates."""
-    for level in range(known.nlevels):
-        kinds = {index.get_level_values(level).dtype.kind for index in (known, wanted)}
-        if kinds == {"M", "O"}:
-            return np.full(len(wanted), -1)
+    if _dates_meet_objects(known, wanted):
+        return np.full(len(wanted), -1)
     return known.get_indexer(wanted)
+
+
+def same_keys(one: pd.Index, other: pd.Index) -> bool:
+    """Whether two indexes have the same keys in the same order."""
+    comparable = one.nlevels == other.nlevels and not _dates_meet_objects(one, other)
+    return comparable and one.equals(other)
 
 
 def joint_keys(columns: Sequence[pd.Series]) -> pd.Index:

@@ -65,9 +65,11 @@ def check_repeats(name: str, labels: Sequence[str]) -> None:
     """Refuse a header that stood twice, of which pandas renamed the second: t_3 and t_3.1."""
     known = set(labels)
     renamed = [label for label in labels if label.endswith(".1") and label[:-2] in known]
+    if not renamed:
+        return
     decimals = [label for label in labels if re.search(r"\d\.\d+$", label)]
     dots_twice = [label for label in renamed if re.search(r"\d\.\d+\.1$|\D\.1$", label)]
-    if dots_twice or (renamed and len(renamed) == len(decimals)):
+    if dots_twice or len(renamed) == len(decimals):
         raise DataError(
             f"The column {(dots_twice or renamed)[0]!r} looks like a repeated header that pandas "
             f"renamed. A grid point of {name!r} may appear only once: drop or rename it."

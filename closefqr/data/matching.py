@@ -15,7 +15,7 @@ import pandas as pd
 from .._messages import warn
 from ..errors import DataError, DataWarning
 from .frames import foreign_column, is_pandas, is_xarray
-from .keys import essences, find_keys, joint_keys
+from .keys import essences, find_keys, same_keys
 
 
 def _same_name(name: Hashable, candidates: Iterable[Hashable]) -> Hashable | None:
@@ -69,10 +69,7 @@ def _keys_for(index: pd.Index, frame: pd.DataFrame, what: str) -> pd.Index:
         _warn_of_likelier_key(index, frame, what)
         return frame.index
     columns = [_key_column(frame, name) for name in names]
-    as_given = pd.MultiIndex.from_arrays(columns) if len(columns) > 1 else pd.Index(columns[0])
-    if index.equals(as_given) or (index.is_unique and as_given.isin(index).all()):
-        return as_given
-    return joint_keys(columns)
+    return pd.MultiIndex.from_arrays(columns) if len(columns) > 1 else pd.Index(columns[0])
 
 
 def _lacking(index: pd.Index, keys: pd.Index, absent: Any, what: str) -> DataError:
@@ -92,7 +89,7 @@ def _from_xarray(values: Any, frame: pd.DataFrame) -> Any:
         return values.to_numpy()
     labelled = values.to_pandas()
     if values.dims[0] in values.indexes:
-        own_index = not isinstance(frame.index, pd.RangeIndex)
+        own_index = not isinstance(frame.index, pd.RangeIndex | pd.MultiIndex)
         shared = own_index and frame.index.isin(labelled.index).all()
         if shared or key_names(labelled.index, frame):
             return labelled
@@ -108,7 +105,7 @@ def match_rows(values: Any, frame: pd.DataFrame, what: str) -> Any:
         return values
     index = values.index
     keys = _keys_for(index, frame, what)
-    if index.equals(keys):
+    if same_keys(index, keys):
         return values
     if not index.is_unique:
         raise DataError(

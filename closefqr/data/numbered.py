@@ -35,10 +35,12 @@ def plain_numbers(texts: Sequence[str]) -> Array | None:
     if not all(map(_NUMBER.fullmatch, texts)):
         return None
     marked = [text for text in texts if "," in text]
+    if not marked:
+        return _floats(texts)
     bare = _floats([text for text in texts if "," not in text])
     in_thousands = all(re.fullmatch(r"[1-9]\d?,\d{3}", text) for text in marked)
     # Beside 990 and 995, the label 1,000 is a thousand.
-    if marked and in_thousands and len(bare) and bare.min() >= 100:
+    if in_thousands and len(bare) and bare.min() >= 100:
         return _floats([text.replace(",", "") for text in texts])
     return _floats(texts)
 

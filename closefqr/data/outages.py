@@ -14,7 +14,7 @@ from .clock import seconds_in
 from .grid import Axis
 
 #: An outage is longer than this many usual gaps, plus this many times the distance from
-#: the usual gap to a long one. Visits at random times then exceed it once in millions.
+#: the usual gap to a long one. Visits at random times then almost never exceed it.
 USUAL_GAPS, SPREADS, LONG_GAP = 4, 8, 0.9
 #: It also takes up this share of all the times.
 SHARE_OF_TIMES = 0.05
@@ -61,7 +61,8 @@ def find_outages(points: Array, subjects: Array, max_gap: float | None) -> Array
     elif len(within):
         scale = _in_measurements(points)
         gaps = np.diff(scale)[within]
-        usual, long = np.quantile(gaps, [0.5, LONG_GAP], method="lower")
+        usual = np.quantile(gaps, 0.5, method="lower")
+        long = np.quantile(gaps[gaps <= USUAL_GAPS * usual], LONG_GAP, method="lower")
         # A subject that is measured less often throughout has longer gaps by design.
         by_subject = pd.Series(gaps).groupby(subjects[within])
         own = by_subject.transform("median").where(by_subject.transform("size") > 2, usual)

@@ -18,6 +18,7 @@ from .numbered import midpoints, numbers_in, plain_numbers
 _EPOCH, _DAY = pd.Timestamp(0).as_unit("s"), pd.Timedelta(days=1).as_unit("s")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " "})
 _DURATION = re.compile(r"-?\d+ days? \+?\d\d:\d\d:\d\d(?:\.\d+)?")
+_PADDED = re.compile(r"0\d\.?\d\d")
 _CALENDAR_LEVELS = ("year", "month", "day", "hour", "minute")
 #: Prefixes that number columns, and do not say what the numbers measure.
 _NO_NAMES = frozenset({"x", "v", "t", "col", "column"})
@@ -96,7 +97,7 @@ def _without_affixes(texts: list[str]) -> Iterator[list[str]]:
 
 def _of_digits(texts: list[str], numbers: Array, hints: Hints) -> Reading:
     """Read plain numbers, unless they are a date or a time without its separators."""
-    padded = any(re.fullmatch(r"0\d\.?\d\d", text) for text in texts)
+    padded = any(map(_PADDED.fullmatch, texts))
     if padded and (phases := run_together(numbers)):
         return _of_phases(phases)
     return _of_numbers(numbers, hints.dates or len(texts[0]) in (6, 8))
@@ -145,6 +146,10 @@ def _of_levels(index: pd.MultiIndex, what: str, hints: Hints) -> Reading | None:
     return None
 
 
+def _plain(text: str) -> str:
+    return (text if text.isascii() else text.translate(_TYPOGRAPHY)).strip()
+
+
 def _of_objects(index: pd.Index, what: str, hints: Hints) -> Reading | None:
     if index.hasnans or index.inferred_type == "boolean":
         return None
@@ -156,7 +161,7 @@ def _of_objects(index: pd.Index, what: str, hints: Hints) -> Reading | None:
             return _of_dates(Dates.of(pd.DatetimeIndex(stamps)))
         wall = pd.DatetimeIndex([stamp.tz_localize(None) for stamp in stamps])
         return _of_dates(Dates(pd.to_datetime(stamps, utc=True), wall))
-    texts = [str(label).translate(_TYPOGRAPHY).strip() for label in index]
+    texts = [_plain(str(label)) for label in index.tolist()]
     return _of_text(texts, what, hints)
 
 

@@ -81,7 +81,7 @@ def survey_table(table: Table, plan: Plan, examples: int = EXAMPLES) -> tuple[Su
 def without_curves(table: Table, samples: Sequence[Samples]) -> Table:
     """Return the columns that no curve takes up."""
     taken = {column for found in samples for column in found.columns}
-    others = [i for i, column in enumerate(table.frame.columns) if column not in taken]
+    others = [i for i, column in enumerate(table.frame.columns.tolist()) if column not in taken]
     return Table(table.frame.iloc[:, others].copy(), {})
 
 

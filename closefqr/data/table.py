@@ -29,6 +29,8 @@ def library(value: Any) -> str:
 
 def clean_label(label: Any) -> str:
     """Return a column's label as text, without padding or a byte-order mark."""
+    if isinstance(label, str) and label.isascii():
+        return label.strip()
     parts = label if isinstance(label, tuple) else (label,)
     text = "_".join(filter(None, map(str, parts)))
     return _BYTE_ORDER_MARK.sub("", text).strip()
@@ -159,7 +161,7 @@ def as_table(data: Any, curves: Mapping[str, Any] | None = None) -> Table:
             f"not {type(data).__name__}."
         )
     frame = table.frame.copy(deep=False)
-    frame.columns = pd.Index([clean_label(label) for label in frame.columns], dtype=object)
+    frame.columns = pd.Index([clean_label(label) for label in frame.columns.tolist()], dtype=object)
     return Table(frame, {**table.matrices, **curves})
 
 

@@ -113,7 +113,7 @@ class Timeline:
             )
             if self.keys is not None:
                 advice = "Average the repeats or drop one."
-            elif self.clock.unit == "second" and self.clock.zone is None:
+            elif self.clock.unit == "elapsed" and self.clock.zone is None:
                 advice += " If the clocks went back then, give the times their zone."
             raise DataError(f"{self.what} has a duplicate time, {twice}. {advice}")
         within = steps[same_series]

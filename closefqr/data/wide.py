@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,10 @@ from .words import TIME, fields_of, month_of, weekday_of
 
 #: A family of other than plain numbers needs this many columns, lest it be chance.
 LEAST_MEMBERS = 3
+#: With other columns after more than this share of its own, a family is interleaved with them.
+INTERLEAVED = 0.25
+#: Families that are remembered. Each partition and each prediction looks them up again.
+REMEMBERED = 32
 
 _DATE = r"\d{4}(?:[-_./]\d\d?[-_./]\d\d?(?:[ T]\d\d:[\d:.+\-Z]+)?|-\d\d)"
 _PLAIN = re.compile(rf"{_DATE}|{NUMBER}")
@@ -43,8 +48,8 @@ _REPEAT = re.compile(r"\.\d+|\.\.\.\d+|_duplicated_\d+| \(\d+\)")
 class Family:
     """A curve's columns in the order in which they stand, and doubts about those left out."""
 
-    positions: list[int]
-    suffixes: list[str]
+    positions: tuple[int, ...]
+    suffixes: tuple[str, ...]
     doubts: tuple[str, ...]
 
 
@@ -57,11 +62,13 @@ def stems(columns: Iterable[str]) -> set[str]:
 def _split(rest: str) -> tuple[str, str]:
     """Take what follows a curve's name apart, into a separator and a suffix."""
     rest = rest.replace("\u2212", "-")
+    if rest[:1] == "_" and rest[1:2] != "_":
+        return "_", rest[1:]
     if bracketed := re.fullmatch(r" ?[\[(](.+)[\])]", rest):
         return "[", bracketed[1]
     if re.match(r"-[^\W\d]|__", rest):
         return rest[0], rest.lstrip("_-")
-    return (rest[0], rest[1:]) if rest[:1] in ("_", ".", " ") else ("", rest)
+    return (rest[0], rest[1:]) if rest[:1] in (".", " ") else ("", rest)
 
 
 def _kind(suffix: str) -> str | None:
@@ -81,10 +88,10 @@ Members = dict[int, str]
 
 def _join_signs(groups: dict[tuple[str, str], Members]) -> None:
     """Join ``m3`` and ``p3`` to the plain numbers if they lie on either side of their zero."""
-    for separator in {separator for separator, _ in groups}:
+    for separator in [separator for separator, kind in groups if kind == "minus"]:
         plain = groups.get((separator, "plain"), {})
         numbers = plain_numbers(list(plain.values()))
-        if (separator, "minus") not in groups or numbers is None or numbers.min(initial=0) < 0:
+        if numbers is None or numbers.min(initial=0) < 0:
             continue
         has_plus = (separator, "plus") in groups and not numbers.any()
         if has_plus or 0 in numbers:
@@ -134,6 +141,8 @@ def _refuse_split_decimals(name: str, others: Iterable[str]) -> None:
 
 
 def _refuse_other_case(name: str, columns: Sequence[str], members: Members) -> None:
+    if not any(c[: len(name)].lower() == name.lower() and not c.startswith(name) for c in columns):
+        return
     lowered = {suffix.lower() for suffix in members.values()}
     for other in _groups(name.lower(), [column.lower() for column in columns]).values():
         strays = [position for position, suffix in other.items() if suffix not in lowered]
@@ -166,9 +175,12 @@ def _resembles(rest: str, key: tuple[str, str], suffixes: set[str], numbers: np.
 
 def _in_holes(members: Members) -> list[int]:
     """Return the columns that stand alone among the curve's, just where its grid skips."""
-    numbers, positions = plain_numbers(list(members.values())), np.array(list(members))
+    positions = np.array(list(members))
     breaks = np.flatnonzero(np.diff(positions) > 1)
-    if numbers is None or len(breaks) > len(members) / 4:
+    if not 0 < len(breaks) <= INTERLEAVED * len(members):
+        return []
+    numbers = plain_numbers(list(members.values()))
+    if numbers is None:
         return []
     steps = np.abs(np.diff(numbers))
     skips = np.isclose(steps[breaks], np.diff(positions)[breaks] * np.median(steps))
@@ -199,8 +211,13 @@ def _doubts(name: str, columns: Sequence[str], key: tuple[str, str], members: Me
     ]
 
 
-def find_family(name: str, columns: Sequence[str]) -> Family | None:
+def find_family(name: str, columns: Iterable[str]) -> Family | None:
     """Return the columns of a curve, if there are any."""
+    return _family(name, tuple(columns))
+
+
+@lru_cache(maxsize=REMEMBERED)
+def _family(name: str, columns: tuple[str, ...]) -> Family | None:
     candidates = _candidates(name, columns)
     taken = {position for members in candidates.values() for position in members}
     _refuse_split_decimals(name, (c for p, c in enumerate(columns) if p not in taken))
@@ -215,4 +232,4 @@ def find_family(name: str, columns: Sequence[str]) -> Family | None:
     ((key, members),) = candidates.items()
     _refuse_other_case(name, columns, members)
     doubts = _doubts(name, columns, key, members)
-    return Family(list(members), list(members.values()), tuple(doubts))
+    return Family(tuple(members), tuple(members.values()), tuple(doubts))

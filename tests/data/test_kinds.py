@@ -130,7 +130,7 @@ def test_curves_are_combined_by_label_and_gaps_stay_gaps():
 
 def test_faults_in_a_computed_curve_are_named():
     a = labelled([1, 2, 3])
-    with pytest.raises(cq.DataError, match="one grid.*'1' to '3'.*'2' to '4'"):
+    with pytest.raises(cq.DataError, match=r"one grid.*'1' to '3'.*'2' to '4'"):
         computed(np.subtract, a, labelled([2, 3, 4]))
     with pytest.raises(cq.DataError, match="undefined where a is -"):
         computed(np.log, a)

@@ -250,7 +250,7 @@ def test_a_zone_is_remembered_and_its_odd_hours_are_named(zone):
     from_file = pd.read_csv(io.StringIO(labelled(hours).to_csv(index=False)))
     for curve in (labelled(hours.tz_convert("UTC")), labelled(hours.tz_localize(None)), from_file):
         assert_allclose(design_of(spec, curve=curve), expected)
-    with pytest.raises(cq.DataError, match="02:30.*skip"):
+    with pytest.raises(cq.DataError, match=r"02:30.*skip"):
         spec.locate("2021-03-28 02:30", "t")
 
 

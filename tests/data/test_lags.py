@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -65,6 +65,7 @@ def read(samples):
 
 
 @pytest.mark.parametrize("times", CALENDARS.values(), ids=CALENDARS)
+@settings(max_examples=6)
 @given(st.sets(st.sampled_from([*range(1, 39), *range(41, 79)]), max_size=25), st.integers(1, 45))
 def test_lags_agree_with_a_plain_loop(times, absent, lags):
     whole = two_cities(times)

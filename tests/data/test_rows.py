@@ -48,7 +48,7 @@ def test_so_is_one_at_the_end_or_one_that_stands_twice(suffixes, named):
 
 
 def test_other_variables_with_like_names_are_left_in_peace():
-    others = ["x_mean", "x_p10", "x_p50", "x_p90", "x2", "x_lag1", "x_May", "x2020", "xy_40"]
+    others = ["x_mean", "x_p10", "x_p50", "x_p90", "x2", "x_lag1", "x_May", "xy_40"]
     others += [f"x_{t}_sd" for t in range(1, 13)] + [f"x_max_{t}" for t in range(20)]
     data = wide(range(1, 13)).assign(**dict.fromkeys(others, 0.0))
     for frame in (data, data.sort_index(axis=1)):

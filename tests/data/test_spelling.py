@@ -81,7 +81,7 @@ def test_a_row_is_read_alone_as_it_is_among_others(thousandths, mark):
 
 def test_another_decimal_mark_in_new_data_is_used_only_where_it_is_certain():
     assert list(as_new(["0,5", "1,5"], ["0.25", "2"])) == [0.25, 2]
-    with pytest.raises(cq.DataError, match="'1.250' is unclear"):
+    with pytest.raises(cq.DataError, match=r"'1.250' is unclear"):
         as_new(["0,5", "1,5"], ["0.25", "1.250"])
 
 
