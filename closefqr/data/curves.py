@@ -187,21 +187,7 @@ class CurveSpec:
         start, end = self.axis.write(window, step)
         return start if self.discrete and start == end else f"{start} to {end}"
 
-    def points_of(self, samples: Any) -> Array:
-        """OLD NAME."""
-        from .placing import place_again
-
-        return place_again(self, samples)
-
 
 def _turn(turns: Array) -> Array:
     """Return the part of a turn, with rounding error kept from making nothing a whole one."""
     return np.maximum(turns - np.floor(turns + 1e-12), 0.0)
-
-
-def __getattr__(name: str) -> Any:  # OLD NAMES
-    if name not in ("Projector", "specify"):
-        raise AttributeError(name)
-    from . import projection, specify
-
-    return projection.Projector if name == "Projector" else specify.specify

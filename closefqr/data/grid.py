@@ -147,9 +147,3 @@ class Axis:
                 kind += f" or name a {self.unit}"
             raise DataError(f"{what} must be {kind}, as the grid is; got {repr(values)[:60]}.")
         return points.reshape(np.shape(values))
-
-
-def read_points(labels: Any) -> tuple[Array, Axis] | None:
-    """OLD NAME."""
-    reading = read_labels(labels, "The labels")
-    return None if reading is None else (reading.points, Axis.of(reading, "The labels"))

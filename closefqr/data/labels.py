@@ -14,7 +14,6 @@ from ..core.arrays import Array
 from ..errors import DataError, DataWarning
 from .cycles import run_together
 from .grid import Axis
-from .keys import warn_of_twins  # noqa: F401  OLD NAME
 from .numbers import is_missing_text
 from .reader import Hints, Reading, read_labels
 from .seasons import off_season, sorted_as_text

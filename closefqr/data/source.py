@@ -16,7 +16,7 @@ from .codes import Extremes
 from .curves import CurveOptions, CurveSpec
 from .layout import Layout, chunks
 from .projection import Projector
-from .samples import Finder, Samples, find_samples
+from .samples import Finder, Samples
 from .specify import specify
 from .table import Table
 
@@ -160,11 +160,6 @@ class Source(ABC):
         for spec, extremes in zip(specs, survey.extremes, strict=True):
             extremes.warn_of_codes(f"The curve {spec.name!r}")
         return specs, survey
-
-    def survey(self, projectors: Sequence[Projector], columns: Sequence[str]) -> Survey:
-        """OLD NAME."""
-        plan = [(partial(find_samples, p.spec.name), p) for p in projectors]
-        return self.project(plan, columns)
 
     @abstractmethod
     def total(self, function: Callable[[Table], Array]) -> Array:

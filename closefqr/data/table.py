@@ -22,11 +22,6 @@ FEW_COLUMNS = 3
 _BYTE_ORDER_MARK = re.compile("^(?:\ufeff|\u00ef\u00bb\u00bf)")
 
 
-def library(value: Any) -> str:
-    """OLD NAME: use frames.is_pandas."""
-    return type(value).__module__.partition(".")[0]
-
-
 def clean_label(label: Any) -> str:
     """Return a column's label as text, without padding or a byte-order mark."""
     if isinstance(label, str) and label.isascii():

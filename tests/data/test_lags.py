@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import closefqr as cq
 from closefqr.data.lags import lagged
-from closefqr.data.series import curves_from_series
 
 #: Each runs over a leap day, a change of the clocks or the end of a year.
 CALENDARS = {
@@ -57,7 +56,7 @@ def two_cities(times):
 
 
 def curves(frame, at, lags=3, **options):
-    return curves_from_series(frame, "t", "v", at, lags, **options)
+    return cq.curves_from_series(frame, "t", "v", at, lags, **options)
 
 
 def read(samples):
