@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, submatrix
 from .design import Shape
 from .evidence import Quadratic
 from .loss import check_loss
 from .pilot import Pilot
+from .rows import Block, residuals
 from .solver import fit_shapes, recentre, rough
 from .splits import assign_folds
 from .tuning import Choices, Selection, Trial, scad_path
@@ -55,15 +56,31 @@ def _bic(pilot: Pilot, quadratic: Quadratic, shapes: list[Shape], excess: Array)
     return float(2 * n * np.log(mean_loss + PERFECT * design.y_scale) + np.log(n) * degrees)
 
 
-def _backfit(quadratic: Quadratic, active: Sequence[int], coef: Array) -> tuple[Quadratic, Array]:
-    """Return the model of the scalars and the active curves, and its columns in the whole.
+def _part(block: Block, columns: Array, held: Array) -> Block:
+    return replace(block, x=block.x[:, columns], y=residuals(block, held))
 
-    The other curves keep their coefficients, so a refit's cost does not grow with them.
+
+def _backfit(quadratic: Quadratic, active: Sequence[int], coef: Array) -> tuple[Quadratic, Array]:
+    """Return the model without the penalised terms that are not active, and its columns.
+
+    Those terms keep their coefficients, so a refit's cost does not grow with them.
     """
-    part, columns = quadratic.design.part(active, coef)
+    design = quadratic.design
+    idle = [term for which, term in enumerate(design.penalised) if which not in active]
+    kept = [term for term in design.terms if not any(term is other for other in idle)]
+    columns = np.concatenate([term.positions for term in kept])
     held = coef.copy()
     held[columns] = 0.0
-    target = quadratic.target - quadratic.design.gram @ held
+    part = replace(
+        design,
+        rows=design.rows.mapped(_part, columns, held).stored(),
+        y=design.residuals(held),
+        terms=tuple(replace(t, start=int(np.searchsorted(columns, t.start))) for t in kept),
+        constant=None if design.constant is None else design.constant[columns],
+        gram=submatrix(design.gram, columns),
+        x_centre=design.x_centre[columns],
+    )
+    target = quadratic.target - design.gram @ held
     return Quadratic(part, target[columns], quadratic.precision), columns
 
 

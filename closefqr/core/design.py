@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import combinations
@@ -13,12 +13,15 @@ from scipy.sparse.csgraph import connected_components
 
 from .arrays import NORMAL_DECILE_RANGE, Array, Cholesky, quantile, submatrix
 from .rows import Block, LocalRows, Rows, cut, gram, moment, residuals
+from .system import System
 from .term import PenalisedTerm, Shape, Term
 
 __all__ = ["Design", "Shape", "centre_rows"]
 
 #: Curves that overlap less than this are tuned as if they were unrelated.
 SLIGHT_OVERLAP = 0.2
+#: The most cells of factors that a design keeps. Rounds and quantile levels often share shapes.
+KEPT_CELLS = 2**19
 
 
 @dataclass(frozen=True)
@@ -174,24 +177,31 @@ class Design:
                 matrix[term.columns, term.columns] = term.penalty(shape)
         return matrix
 
+    @cached_property
+    def _systems(self) -> dict[Hashable, System]:
+        return {}
+
+    def _system(self, shapes: Sequence[Shape]) -> System:
+        key = tuple(shape.key for shape in shapes)
+        system = self._systems.get(key)
+        if system is None:
+            system = System(self.gram, self.penalty(shapes), self.free(shapes))
+            if (len(self._systems) + 1) * self.gram.size <= KEPT_CELLS:
+                self._systems[key] = system
+        return system
+
     def factor(self, shapes: Sequence[Shape]) -> tuple[Array, Cholesky]:
         """Return the free columns and their penalised Gram matrix, for solves and determinants."""
-        free = self.free(shapes)
-        return free, Cholesky(submatrix(self.gram + self.penalty(shapes), free))
+        system = self._system(shapes)
+        return system.free, system.factor
 
     def solve(self, shapes: Sequence[Shape], moment: Array) -> Array:
         """Return the penalised least-squares coefficients for a mean of rows times values."""
-        free, factor = self.factor(shapes)
-        coef = np.zeros(self.size)
-        coef[free] = factor.solve(moment[free])
-        return coef
+        return self._system(shapes).solve(moment)
 
     def degrees_of_freedom(self, shapes: Sequence[Shape]) -> Array:
         """Return each coefficient's share of the effective degrees of freedom."""
-        free, factor = self.factor(shapes)
-        shares = np.zeros(self.size)
-        shares[free] = factor.solve(submatrix(self.gram, free)).diagonal()
-        return shares
+        return self._system(shapes).degrees.copy()
 
     def leverages(self, shapes: Sequence[Shape]) -> Array:
         """Return the pull of each row on its own fitted value."""
@@ -250,35 +260,9 @@ class Design:
             gram=gram(block),
         )
 
-    def part(self, which: Sequence[int], held: Array) -> tuple[Design, Array]:
-        """Return the design of some penalised terms and all others, and its columns in this.
-
-        What the coefficients ``held`` give in the remaining columns leaves the response.
-        """
-        left_out = [term for i, term in enumerate(self.penalised) if i not in which]
-        kept = [term for term in self.terms if not any(term is other for other in left_out)]
-        columns = np.concatenate([term.positions for term in kept])
-        rest = held.copy()
-        rest[columns] = 0.0
-        terms = [replace(t, start=int(np.searchsorted(columns, t.start))) for t in kept]
-        part = replace(
-            self,
-            rows=self.rows.mapped(_part, columns, rest).stored(),
-            y=self.residuals(rest),
-            terms=tuple(terms),
-            constant=None if self.constant is None else self.constant[columns],
-            gram=submatrix(self.gram, columns),
-            x_centre=self.x_centre[columns],
-        )
-        return part, columns
-
 
 def _leverages(block: Block, free: Array, factor: Cholesky) -> Array:
     return block.w * (factor.whiten(block.x[:, free].T) ** 2).sum(axis=0)
-
-
-def _part(block: Block, columns: Array, rest: Array) -> Block:
-    return replace(block, x=block.x[:, columns], y=residuals(block, rest))
 
 
 def centre_rows(x: Array, x_centre: Array, mixing: Array | None) -> Array:

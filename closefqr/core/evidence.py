@@ -14,15 +14,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, Cholesky, joint_eigen, submatrix
+from .arrays import Array, joint_eigen, submatrix
 from .basis import Basis
 from .design import Design, Shape
 
 #: The grid of smoothing values, relative to the largest eigenvalue of the information.
 SMOOTHING_GRID = np.logspace(0.0, -15.0, 151)
 
-#: The most cells of Cholesky factors that one curve keeps for reuse.
-KEPT_CELLS = 2**24
 #: An eigenvalue below this share of the largest is rounding error, not information.
 ROUNDING = 1e-15
 #: Eigenvalues are kept above zero, so that they can divide.
@@ -36,9 +34,6 @@ class Decompositions:
     """Work that depends on the Gram matrix alone, and so serves every quantile level."""
 
     spectra: dict[tuple[bytes, bool, float], tuple[Array, Array]] = field(default_factory=dict)
-    factors: dict[tuple[bytes, bool, float, float], tuple[Array, Cholesky, float]] = field(
-        default_factory=dict
-    )
 
 
 @dataclass(frozen=True)
@@ -53,6 +48,8 @@ class CurveModel:
         The factor that turns the loss into a negative log likelihood.
     known
         The decompositions found so far.
+    flat
+        The number of leading directions whose prior is flat, so that they add no evidence.
     """
 
     basis: Basis
@@ -60,6 +57,7 @@ class CurveModel:
     target: Array
     precision: float
     known: Decompositions = field(default_factory=Decompositions)
+    flat: int = 0
 
     @cached_property
     def _least_smoothing(self) -> float:
@@ -75,18 +73,7 @@ class CurveModel:
         """Return the score of a shape at its own smoothing."""
         if not shape.kept:
             return 0.0
-        key = shape.support.tobytes(), shape.pinned, shape.edge_weight, shape.smoothing
-        factors = self.known.factors
-        if (found := factors.get(key)) is None:
-            free, gram, prior = self._parts(shape)
-            prior *= max(shape.smoothing, self._least_smoothing)
-            posterior = Cholesky(gram + prior)
-            found = free, posterior, posterior.log_det() - Cholesky(prior).log_det()
-            if len(factors) * self.gram.size < KEPT_CELLS:
-                factors[key] = found
-        free, posterior, complexity = found
-        whitened = posterior.whiten(self.target[free])
-        return complexity - self.precision * float(whitened @ whitened)
+        return float(self.scores(shape, np.array([shape.smoothing]))[0])
 
     def spectrum(self, shape: Shape) -> tuple[Array, Array]:
         """Return the eigenvalues and eigenvectors of the information against the prior."""
@@ -104,9 +91,10 @@ class CurveModel:
     def scores(self, shape: Shape, grid: Array) -> Array:
         """Return the score of a kept curve at each smoothing of a grid."""
         values, vectors = self.spectrum(shape)
+        values, vectors = values[self.flat :], vectors[:, self.flat :]
         usable = np.maximum(grid, self._least_smoothing)[:, None]
-        fit = self.precision * (self.target @ vectors) ** 2 / (values + usable)
-        return (np.log1p(values / usable) - fit).sum(axis=1)
+        signal = self.precision * (self.target @ vectors) ** 2
+        return np.log1p(values / usable).sum(axis=1) - 1 / (values + usable) @ signal
 
     def smooth(self, shape: Shape, candidates: Array | None = None) -> tuple[float, Shape]:
         """Return the best score over the smoothing, and the shape that has it."""
@@ -160,6 +148,7 @@ class Quadratic:
             self.target[curve.columns] - factor.whiten(self.target[free]) @ cross,
             self.precision,
             known,
+            curve.flat_directions,
         )
 
     def information(self, which: int) -> tuple[Array, Array]:

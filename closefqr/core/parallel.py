@@ -56,19 +56,29 @@ class Parallelism:
         return replace(self, progress=False)
 
     def map(
-        self, function: Callable[..., T], tasks: Sequence[Sequence[Any]], label: str = ""
+        self,
+        function: Callable[..., T],
+        tasks: Sequence[Sequence[Any]],
+        label: str = "",
+        *,
+        threads: bool = False,
     ) -> list[T]:
-        """Return ``function(*task)`` for each task, in order."""
+        """Return ``function(*task)`` for each task, in order.
+
+        ``threads`` prefers them to processes, for tasks that share much and run little Python.
+        """
         from tqdm import tqdm
 
         with one_blas_thread():
-            results = self._results(function, tasks)
+            results = self._results(function, tasks, threads)
             if self.progress is False or (self.progress is None and len(tasks) < 2):
                 return list(results)
             delay = 0.0 if self.progress else PATIENCE
             return list(tqdm(results, label, len(tasks), leave=False, delay=delay))
 
-    def _results(self, function: Callable[..., T], tasks: Sequence[Sequence[Any]]) -> Iterable[T]:
+    def _results(
+        self, function: Callable[..., T], tasks: Sequence[Sequence[Any]], threads: bool
+    ) -> Iterable[T]:
         # One task gains nothing from a worker, and would be copied there and back.
         if self.n_jobs == 1 or len(tasks) < 2:
             return (function(*task) for task in tasks)
@@ -76,7 +86,11 @@ class Parallelism:
 
         # joblib would hand workers read-only maps of temporary files, which results that are
         # used later must not depend on.
-        options = {"n_jobs": self.n_jobs, "max_nbytes": None}
+        options = {
+            "n_jobs": self.n_jobs,
+            "max_nbytes": None,
+            "prefer": "threads" if threads else None,
+        }
         try:
             pool = Parallel(return_as="generator", batch_size=1, **options)
         except ValueError:  # a back end that cannot report results as they come

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -37,6 +38,13 @@ class Shape:
     def kept(self) -> bool:
         """Whether the term may differ from zero anywhere."""
         return bool(self.support.any())
+
+    @property
+    def key(self) -> Hashable:
+        """What is equal for shapes that give the same free columns and penalty."""
+        if not self.kept:
+            return None
+        return self.support.tobytes(), self.smoothing, self.edge_weight, self.pinned
 
     def free(self, basis: Basis) -> Array:
         """Return the positions of the basis functions that are not held at zero."""
@@ -134,6 +142,11 @@ class PenalisedTerm(Term):
     def size(self) -> int:
         """The number of columns."""
         return self.basis.size
+
+    @property
+    def flat_directions(self) -> int:
+        """The number of directions that stay whatever their size, and so say nothing of γ."""
+        return 0
 
     def free(self, shape: Shape) -> Array:
         """Return the design's columns whose coefficients are not held at zero."""

@@ -17,15 +17,8 @@ class Random(LevelTerm):
     shrunk: ClassVar[bool] = True
 
     def check(self, others: tuple[LevelTerm, ...]) -> list[str]:
-        """Refuse a factor whose variance the data cannot measure."""
+        """Refuse a factor whose variance another factor hides."""
         name = f"re({self.label})"
-        if self.n_levels < 2:
-            raise DataError(f"{name} has one level in the rows used. Remove it from the formula.")
-        if self.n_levels == len(self.codes):
-            raise DataError(
-                f"{name} has a level for every row, so it cannot be told from the noise. "
-                "Remove it, or group the rows more coarsely."
-            )
         for other in others:
             if other is self:
                 continue

@@ -85,7 +85,10 @@ def test_disconnected_sets_are_noted_and_counted(panel):
     assert_allclose(fit.predict(panel), fit.fittedvalues, atol=1e-9)
 
 
-@given(st.integers(0, 10**6), st.sampled_from([(0, 0), (0, 0, 0), (0.1,), (0.1, 0), (0, 2, 0.1)]))
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from([(0.0, 0.0), (0.0, 0.0, 0.0), (0.1,), (0.1, 0), (0, 2, 0.1)]),
+)
 def test_level_algebra_agrees_with_dense_indicators(seed, penalties):
     rng = np.random.default_rng(seed)
     codes = [np.unique(rng.integers(k, size=40), return_inverse=True)[1] for k in (12, 5, 3)]
@@ -197,11 +200,11 @@ def test_constant_spread_needs_no_correction_but_pairs_have_no_tails():
         ("y ~ z + I(z + of_a) | a", "collinear with z, the effects of a"),
         ("y ~ z + s(of_a) | a", r"of_a\)? is absorbed"),
         ("y ~ z + re(half) | a", r"re\(half\) is absorbed by the effects of a"),
-        ("y ~ z + re(row)", "a level for every row"),
+        ("y ~ z + re(a) + re(again)", "group the rows alike"),
     ],
 )
 def test_what_the_effects_absorb_is_named(panel, formula, message):
-    panel = panel.assign(of_a=np.sin(panel["a"]), half=panel["a"] % 2, row=panel.index)
+    panel = panel.assign(of_a=np.sin(panel["a"]), half=panel["a"] % 2, again=-panel["a"])
     with pytest.raises(cq.DataError, match=message):
         cq.fqr(formula, panel)
 

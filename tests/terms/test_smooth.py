@@ -45,9 +45,12 @@ def test_a_smooth_is_tuned_beside_a_curve(data, fit):
     assert_allclose(both.curves["x"](grid), fit.curves["x"](grid), atol=0.06)
 
 
-def test_a_steep_line_stays_straight(data):
-    data["y"] = 100 * data["u"] + data["z"]
-    assert cq.fqr("y ~ s(u)", data).fit().smooths["u"].edf < 2.5
+def test_a_steep_trend_asks_for_no_more_bends_than_none(data):
+    flat, steep = (
+        cq.fqr("y ~ s(u)", data.assign(y=slope * data["u"] + data["z"])).fit().smooths["u"].edf
+        for slope in (0, 1000)
+    )
+    assert steep == pytest.approx(flat, abs=0.5)
 
 
 def test_dates_follow_the_seasons_of_many_years():
