@@ -84,6 +84,7 @@ def average_response(
     seed: int = 0,
     progress: bool | None = None,
     prior_inclusion: float = FIRST_WINDOW,
+    thorough: bool = True,
 ) -> Average:
     """Average over the windows of a linear model whose noise has an unknown scale.
 
@@ -101,13 +102,16 @@ def average_response(
         As in ``fit``.
     prior_inclusion
         The prior probability that a curve matters anywhere.
+    thorough
+        Whether the chains run on until they agree. Predictions settle long before the
+        probabilities do, so folds of a cross-validation need not.
     """
     with one_blas_thread():
         likelihood = Likelihood(design, response, shapes, shocks_of(dependence), len(axes))
         placers = [Placer(axis, design.penalised[i].basis) for i, axis in enumerate(axes)]
         posterior = Posterior(likelihood, placers, prior_inclusion)
         rng = np.random.default_rng(seed)
-        states, error = sample(posterior, rng, progress)
+        states, error = sample(posterior, rng, progress, thorough)
         values, coef = _draw_curves(posterior, states, rng)
     curves = [
         Draws(
@@ -116,7 +120,7 @@ def average_response(
         for on, own in zip(placers, values, strict=True)
     ]
     doubts: tuple[str, ...] = ()
-    if error > DOUBTFUL_ERROR:
+    if thorough and error > DOUBTFUL_ERROR:
         doubts = (
             "The chains that average over windows still disagree: a probability may be off by "
             f"{min(2 * error, 1.0):.1f}. Compare another seed, or use fewer curves.",
@@ -130,11 +134,12 @@ def average_over_windows(
     axes: Sequence[CurveAxis],
     seed: int = 0,
     progress: bool | None = None,
+    thorough: bool = True,
 ) -> Average:
     """Average a quantile fit over the windows of its curves. See `average_response`."""
     if not axes:
         return Average((), fit.coef)
     response = working_response(fit)
     return average_response(
-        fit.design, response, fit.pilot.shapes, dependence, axes, seed, progress
+        fit.design, response, fit.pilot.shapes, dependence, axes, seed, progress, thorough=thorough
     )

@@ -14,7 +14,7 @@ from .posterior import Placed, Posterior, fit_of
 from .prior import JUMP, Window
 
 #: Proposals for each curve of a team, for each time that the others are integrated out.
-STEPS_PER_CURVE = 24
+STEPS_PER_CURVE = 22
 #: Steps of the working correlation's parameters along their grids, and how many a sweep tries.
 SETTING_STEPS, SETTING_MOVES = (-3, -2, -1, -1, 1, 1, 2, 3), 2
 #: The range and strength with which a window starts.

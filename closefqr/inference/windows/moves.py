@@ -13,7 +13,7 @@ from itertools import accumulate
 from random import Random
 from typing import NamedTuple
 
-from .learned import Learned
+from .learned import Group, Learned
 from .prior import (
     HALF_HEIGHTS,
     RANGES,
@@ -183,12 +183,12 @@ class Team:
     fixed
         Whether the user has fixed the edges.
     learned
-        A proposal for each curve that has one.
+        Proposals, by the number of windows that they add.
     """
 
     def __init__(self, curves: Sequence[int], fixed: bool, learned: Mapping[int, Learned]) -> None:
         self.curves = tuple(curves)
-        self._learned = {curve: learned[curve] for curve in curves if curve in learned}
+        self._learned = learned
         # A move and its reverse have the same weight.
         weighted: list[tuple[Move, int]] = [
             (_of_one_window(_new_strength), 8),
@@ -199,8 +199,11 @@ class Team:
             weighted += [(self._birth, 10), (self._death, 10), (_split, 4), (_merge, 4)]
         if len(curves) > 1:
             weighted += [(_of_one_window(self._hand_over), 6), (self._swap, 1)]
-        if self._learned:
-            weighted += [(partial(self._exchange, *counts), weight) for counts, weight in EXCHANGES]
+        for (fewer, more), weight in EXCHANGES.items():
+            if more in learned and (fewer in learned or fewer == 0):
+                weighted.append((partial(self._exchange, fewer, more), weight))
+                if fewer != more:
+                    weighted.append((partial(self._exchange, more, fewer), weight))
         self._moves = [move for move, _ in weighted]
         self._totals = list(accumulate(weight for _, weight in weighted))
 
@@ -225,10 +228,8 @@ class Team:
         swapped = tuple(self._hand_over(window, random) for window in windows)
         return Proposal(tuple(range(len(windows))), swapped)
 
-    def _log_learned(self, window: Window) -> float:
-        if window.curve not in self._learned:
-            return -math.inf
-        return self._learned[window.curve].log_density(window) - math.log(len(self._learned))
+    def _log_learned(self, group: Group) -> float:
+        return self._learned[len(group)].log_density(group) if group else 0.0
 
     def _exchange(
         self, removals: int, additions: int, windows: Sequence[Window], random: Random
@@ -236,14 +237,12 @@ class Team:
         """Put learned windows in the place of some present ones."""
         if len(windows) < removals:
             return None
-        added = []
-        for learned in random.choices(list(self._learned.values()), k=additions):
-            if (window := learned.draw()) is None:
-                return None
-            added.append(window)
+        added = self._learned[additions].draw() if additions else ()
+        if added is None:
+            return None
         removed = random.sample(range(len(windows)), removals)
-        back = sum(self._log_learned(windows[which]) for which in removed)
-        return Proposal(tuple(removed), tuple(added), back - sum(map(self._log_learned, added)))
+        gone = tuple(sorted(windows[which] for which in removed))
+        return Proposal(tuple(removed), added, self._log_learned(gone) - self._log_learned(added))
 
 
 EDGE_CHANGES = (
@@ -253,5 +252,5 @@ EDGE_CHANGES = (
     (_leap, 1),
     (_new_tapers_in_place, 10),
 )
-#: How many windows go and come in each exchange with learned ones.
-EXCHANGES = (((1, 1), 40), ((0, 1), 18), ((1, 0), 18), ((1, 2), 10), ((2, 1), 10))
+#: How many windows go and come in each exchange with learned ones, or in its reverse.
+EXCHANGES = {(1, 1): 30, (0, 1): 12, (1, 2): 24, (2, 2): 10, (1, 3): 8, (2, 3): 6}

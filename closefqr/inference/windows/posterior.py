@@ -17,7 +17,7 @@ from ...core.arrays import Array, Cholesky
 from .axis import Placer, Span
 from .correlation import Setting
 from .likelihood import Likelihood, root_of
-from .prior import Window, log_counts, log_place, log_profile
+from .prior import Window, log_bonus, log_counts, log_place, log_profile
 
 #: Where a curve varies less than this share of its mean variance, as degree days do in
 #: winter, nothing could bound β. The prior keeps windows away from there.
@@ -120,7 +120,9 @@ class Posterior:
         if placer.periodic:
             window = window.moved(window.centre % 1.0, window.width)
         free = placer.fixed is None
-        log_prior = log_profile(window) + (log_place(window) if free else 0.0)
+        log_prior = log_profile(window)
+        if free:
+            log_prior += log_place(window) + (0.0 if placer.periodic else log_bonus(window))
         if log_prior == -math.inf:
             return None
         span = placer.span(window)

@@ -1,7 +1,7 @@
 """The prior of a coefficient curve: a sum of windows, each with a smooth random profile.
 
 A curve has no window with probability ½. The windows of a curve are independent, and may
-overlap. On a window, β is a level plus a Matérn-5/2 process of the same variance,
+overlap. On a window, β is a level plus a Matérn-7/2 process of the same variance,
 times a taper at each edge.
 """
 
@@ -21,6 +21,9 @@ FIRST_WINDOW, ANOTHER_WINDOW = 0.5, 0.15
 #: A window's log width is logistic, with this median as a share of the domain. The scale
 #: gives 2% to windows narrower than a twentieth of the domain, and 2% to the whole of it.
 MEDIAN_WIDTH, WIDTH_SCALE = 0.3, 0.45
+#: A window is this many times likelier for each end of the domain that it reaches, since
+#: effects so often start at lag 0 or last until the outcome.
+END_BONUS = 2.0
 #: The range of a window's strength, which is the logarithm of the χ² that it is expected
 #: to add. Weaker windows cannot be told from none. This frees the prior of units and of n.
 WEAKEST, STRONGEST = 0.5, 25.0
@@ -36,29 +39,27 @@ MOST_WAVES = 36
 FAINTEST_WAVES, DETAIL_STRENGTHS = (0.03, 0.01, 0.003), (8.0, 11.0)
 
 
-class Taper(NamedTuple):
-    """A rise from zero over a share of the window, as a quarter sine wave to a power."""
-
-    share: float
-    power: int
-    probability: float
+def _midpoints(count: int) -> Array:
+    return (np.arange(count) + 0.5) / count
 
 
-#: A jump; then kinks and soft starts, from quick ones to those that span the window.
-TAPERS = (
-    Taper(0.0, 0, 0.2),
-    Taper(0.15, 1, 0.1),
-    Taper(0.5, 1, 0.2),
-    Taper(0.5, 2, 0.3),
-    Taper(1.0, 1, 0.1),
-    Taper(1.0, 3, 0.1),
+def _quarter_sine(share: float) -> Array:
+    return np.sin(np.pi / 2 * np.minimum(_midpoints(PROFILE_POINTS) / share, 1.0))
+
+
+#: How β may rise from the left edge of its window, each with its probability.
+TAPERS, TAPER_PROBABILITIES = zip(
+    (np.ones(PROFILE_POINTS), 0.2),  # a jump
+    (_quarter_sine(0.15), 0.1),  # a steep kink
+    (_quarter_sine(0.5), 0.17),  # half an arch
+    (_quarter_sine(0.5) ** 2, 0.28),  # half a bell
+    (_midpoints(PROFILE_POINTS), 0.13),  # a ramp
+    (_midpoints(PROFILE_POINTS) ** 3, 0.12),  # the tail of a decay
+    strict=True,
 )
 JUMP = 0
 #: How far inside its edge each taper has half its height, in widths, capped at a third.
-HALF_HEIGHTS = tuple(
-    min(share * math.asin(0.5 ** (1 / power)) / (math.pi / 2), 1 / 3) if power else 0.0
-    for share, power, _ in TAPERS
-)
+HALF_HEIGHTS = tuple(min(float(np.mean(taper < 0.5)), 1 / 3) for taper in TAPERS)
 #: The process's range, in widths of its window, from nearly level to a dozen lobes.
 RANGES = (2.0, 1.0, 0.5, 0.25, 0.125, 0.0625)
 #: Their probabilities in a very narrow window. They even out as it grows to the whole domain.
@@ -66,7 +67,6 @@ RANGE_PROBABILITIES = (0.4, 0.3, 0.17, 0.08, 0.03, 0.02)
 #: A narrow window takes no range below this share of the domain, if it has a longer one.
 #: The data seldom see finer wiggles, which could then be of any height.
 SHORTEST_RANGE = 0.05
-TAPER_PROBABILITIES = tuple(taper.probability for taper in TAPERS)
 
 
 class Window(NamedTuple):
@@ -147,6 +147,20 @@ def log_place(window: Window) -> float:
     return -distance - 2 * math.log1p(math.exp(-distance)) - math.log(WIDTH_SCALE)
 
 
+@cache
+def _mean_bonus() -> float:
+    narrower = _midpoints(10_000)
+    widths = MEDIAN_WIDTH * (narrower / (1 - narrower)) ** WIDTH_SCALE
+    one_end, both_ends = np.minimum(widths / 2, 1).mean(), np.clip(widths - 1, 0, 1).mean()
+    return float(1 + 2 * (END_BONUS - 1) * one_end + (END_BONUS - 1) ** 2 * both_ends)
+
+
+def log_bonus(window: Window) -> float:
+    """Return what a domain with ends adds to `log_place`."""
+    ends = (window.start <= 0) + (window.end >= 1)
+    return math.log(END_BONUS**ends / _mean_bonus())
+
+
 def range_probability(wiggle: int, width: float) -> float:
     """Return the probability of a range in a window of the given width."""
     evenness = min(width, 1.0)
@@ -189,10 +203,6 @@ def usable_wiggle(wiggle: int, width: float) -> int:
     return wiggle
 
 
-def _midpoints(count: int) -> Array:
-    return (np.arange(count) + 0.5) / count
-
-
 @cache
 def _waves(wiggle: int, detail: int, closed: bool) -> Array:
     """Return the process's principal components, each times its standard deviation."""
@@ -201,8 +211,8 @@ def _waves(wiggle: int, detail: int, closed: bool) -> Array:
         distance = np.abs(points[:, None] - others)
         if closed:
             distance = np.sin(np.pi * distance) / np.pi
-        scaled = np.sqrt(5.0) * distance / RANGES[wiggle]
-        return 1 + (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
+        scaled = np.sqrt(7.0) * distance / RANGES[wiggle]
+        return 1 + (1 + scaled + 2 * scaled**2 / 5 + scaled**3 / 15) * np.exp(-scaled)
 
     coarse = _midpoints(2 * MOST_WAVES)
     variances, vectors = np.linalg.eigh(covariance(coarse, coarse))
@@ -211,15 +221,6 @@ def _waves(wiggle: int, detail: int, closed: bool) -> Array:
         count += 1  # a sine goes with its cosine, or the prior would know where the cut is
     leading = vectors[:, -count:] / np.sqrt(variances[-count:])
     return leading[:, ::-1].T @ covariance(coarse, _midpoints(PROFILE_POINTS))
-
-
-@cache
-def rise(taper: int) -> Array:
-    """Return a taper across a window, from its left edge."""
-    share, power, _ = TAPERS[taper]
-    if taper == JUMP:
-        return np.ones(PROFILE_POINTS)
-    return np.sin(np.pi / 2 * np.minimum(_midpoints(PROFILE_POINTS) / share, 1.0)) ** power
 
 
 class Profile(NamedTuple):
@@ -235,5 +236,5 @@ class Profile(NamedTuple):
 @cache
 def waves(profile: Profile) -> Array:
     """Return functions across a window, a row each. β sums them with N(0, 1) weights."""
-    taper = rise(profile.left) * rise(profile.right)[::-1]
+    taper = TAPERS[profile.left] * TAPERS[profile.right][::-1]
     return _waves(profile.wiggle, profile.detail, profile.closed) * taper

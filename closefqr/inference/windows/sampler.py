@@ -11,49 +11,70 @@ from tqdm import tqdm
 from ...core.arrays import Array
 from ...core.parallel import PATIENCE
 from .chain import Chain, State
-from .learned import WINDOWS_PER_COMPONENT, Learned
+from .learned import Group, Learned
 from .moves import Team
 from .posterior import Posterior
 
 CHAINS = 4
 #: Sweeps of each chain while the rows are let in. Warming starts from so few rows that
 #: one plain window is found first, and detail is added as the data ask for it.
-WARMING, FIRST_ROWS = 20, 30.0
-#: Proposals are first learned after this many sweeps, and again each time the run doubles.
-FIRST_STAGE = 20
-#: The sweeps after which the chains are first compared.
-FIRST_RUN = 80
+WARMING, FIRST_ROWS = 16, 30.0
+#: The length of each chain, in sweeps, each time that proposals are learned afresh.
+STAGES = (14, 32, 64, 110, 190, 300, 450, 650, 900, 1200)
+#: The chains are compared from this length on.
+FIRST_RUN = 64
 #: The share at the start of a run that is left out.
 FORGOTTEN = 0.2
-#: Chains run on until the Monte Carlo error of every probability is below this.
-TARGET_ERROR = 0.025
-#: The visits to curves, in each chain, after which they stop anyway.
-MOST_VISITS = 160
-#: An error above this is reported.
-DOUBTFUL_ERROR = 0.1
+#: Chains run on while they disagree by more than this standard error of a probability,
+#: and it is reported if they still do. One chain in four that is stuck elsewhere gives 0.25.
+DOUBTFUL_ERROR = 0.15
+#: Twins are held to a far smaller error. Which of them gets the credit for an effect is the
+#: slowest thing to settle, and the first that a reader asks.
+TWINS_ERROR = 0.03
+#: They stop anyway after this many sweeps, and this many visits to curves.
+MOST_SWEEPS, MOST_VISITS = 300, 2400
+#: Probabilities are compared as means over this many parts of the domain, since a sharp
+#: edge that is off by one node changes no conclusion.
+PARTS = 20
 #: Each chain is cut into this many batches, whose spread measures the error.
 BATCHES = 4
 #: Curves are twins if their RV coefficient, a squared correlation, is above this.
 TWIN_OVERLAP = 0.2
+#: Groups are learned from windows above this strength. Weaker ones come and go by themselves.
+GROUPED_STRENGTH = 3.0
+#: A proposal is learned from no fewer groups than this.
+FEWEST_GROUPS = 12
 
 
 def _coverage(posterior: Posterior, states: Sequence[State]) -> Array:
-    """Return, curve after curve, the share of states with any window and with one at each node."""
+    """Return the share of states with a window anywhere on each curve, and on each part of it."""
     placers = posterior.placers
     covered = [np.zeros((len(states), len(placer.nodes)), dtype=bool) for placer in placers]
     for row, state in enumerate(states):
         for placed in state.windows:
             curve = placed.window.curve
             covered[curve][row, placers[curve].inside(placed.span)[0]] = True
-    return np.concatenate([np.append(own.any(axis=1).mean(), own.mean(axis=0)) for own in covered])
+    shares = []
+    for own in covered:
+        parts = np.array_split(own.mean(axis=0), min(PARTS, own.shape[1]))
+        shares += [own.any(axis=1).mean(), *(part.mean() for part in parts)]
+    return np.array(shares)
 
 
-def _monte_carlo_error(posterior: Posterior, runs: Sequence[Sequence[State]]) -> float:
-    """Return the largest standard error of the probability of a window, by batch means."""
+def _standard_errors(shares: Array) -> Array:
+    return shares.std(axis=0, ddof=1) / np.sqrt(len(shares))
+
+
+def _errors(posterior: Posterior, runs: Sequence[Sequence[State]]) -> tuple[float, float]:
+    """Return the largest standard error of a probability: from batches, and from whole chains.
+
+    The first is the steadier, and the second sees a chain that is stuck.
+    """
     length = len(runs[0]) // BATCHES
     batches = [run[i * length : (i + 1) * length] for run in runs for i in range(BATCHES)]
-    shares = np.array([_coverage(posterior, batch) for batch in batches])
-    return float(shares.std(axis=0, ddof=1).max() / np.sqrt(len(batches)))
+    by_batch = np.array([_coverage(posterior, batch) for batch in batches])
+    by_chain = by_batch.reshape(len(runs), BATCHES, -1).mean(axis=1)
+    return float(_standard_errors(by_batch).max()), float(_standard_errors(by_chain).max())
 
 
 def _line_up(posterior: Posterior) -> list[tuple[int, ...]]:
@@ -73,44 +94,57 @@ def _line_up(posterior: Posterior) -> list[tuple[int, ...]]:
     return sorted(teams)
 
 
-def _teams(
-    posterior: Posterior,
-    line_up: Sequence[tuple[int, ...]],
-    visited: Sequence[State],
-    rng: np.random.Generator,
-) -> list[Team]:
-    """Return the teams, with proposals learned from the windows visited so far."""
-    fixed = [placer.fixed is not None for placer in posterior.placers]
-    windows = [placed.window for state in visited for placed in state.windows]
-    learned = {}
-    for curve in range(len(fixed)):
-        own = [window for window in windows if window.curve == curve]
-        if len(own) >= WINDOWS_PER_COMPONENT and not fixed[curve]:
-            learned[curve] = Learned(own, rng)
-    return [Team(curves, fixed[curves[0]], learned) for curves in line_up]
+def _team(
+    posterior: Posterior, curves: Sequence[int], visited: Sequence[State], rng: np.random.Generator
+) -> Team:
+    """Return the moves of some curves, with proposals learned from the states visited so far."""
+    if posterior.placers[curves[0]].fixed is not None:
+        return Team(curves, fixed=True, learned={})
+    groups: dict[int, list[Group]] = {1: [], 2: [], 3: []}
+    for state in visited:
+        own = sorted(placed.window for placed in state.windows if placed.window.curve in curves)
+        strong = [window for window in own if window.strength > GROUPED_STRENGTH]
+        groups[1] += combinations(own, 1)
+        groups[2] += combinations(strong, 2)
+        groups[3] += combinations(strong, 3)
+    learned = {
+        size: Learned(own, curves, rng) for size, own in groups.items() if len(own) >= FEWEST_GROUPS
+    }
+    return Team(curves, fixed=False, learned=learned)
+
+
+def _progress_bar(progress: bool | None) -> tqdm:
+    delay = 0.0 if progress else PATIENCE
+    options = {"disable": True} if progress is False else {"delay": delay, "mininterval": 1.0}
+    return tqdm(desc="Windows", total=WARMING + FIRST_RUN, leave=False, **options)
 
 
 def sample(
-    posterior: Posterior, rng: np.random.Generator, progress: bool | None
+    posterior: Posterior, rng: np.random.Generator, progress: bool | None, thorough: bool = True
 ) -> tuple[list[State], float]:
-    """Return states from the posterior, and the Monte Carlo error of their probabilities."""
+    """Return states from the posterior, and the standard error by which the chains disagree.
+
+    Unless ``thorough``, the chains stop after their first run whether or not they agree.
+    """
     chains = [Chain(posterior, int(seed)) for seed in rng.integers(2**62, size=CHAINS)]
     runs: list[list[State]] = [[] for _ in chains]
+    visited: list[State] = []
     line_up = _line_up(posterior)
-    teams = _teams(posterior, line_up, [], rng)
-    most = max(MOST_VISITS // len(posterior.placers), FIRST_RUN)
+    twins = any(len(curves) > 1 for curves in line_up)
+    most = MOST_VISITS // sum(map(len, line_up))
+    most = most if twins else min(most, MOST_SWEEPS)
+    lengths = [length for length in STAGES if length <= FIRST_RUN or (thorough and length <= most)]
     first_share = min(FIRST_ROWS / posterior.likelihood.degrees, 1.0)
-    delay, hidden = 0.0 if progress else PATIENCE, progress is False
-    with tqdm(
-        desc="Windows", total=WARMING + FIRST_RUN, leave=False, delay=delay, disable=hidden
-    ) as bar:
+
+    with _progress_bar(progress) as bar:
+        teams = [_team(posterior, curves, visited, rng) for curves in line_up]
         for share in np.geomspace(first_share, 1.0, WARMING).tolist():
             for chain in chains:
                 chain.sweep(teams, share)
             bar.update()
-        length = FIRST_STAGE
-        while True:
+        for length in lengths:
             bar.total = WARMING + max(length, FIRST_RUN)
+            teams = [_team(posterior, curves, visited, rng) for curves in line_up]
             while len(runs[0]) < length:
                 for chain, run in zip(chains, runs, strict=True):
                     run.append(chain.sweep(teams))
@@ -118,8 +152,7 @@ def sample(
             recent = [run[int(FORGOTTEN * length) :] for run in runs]
             visited = [state for run in recent for state in run]
             if length >= FIRST_RUN:
-                error = _monte_carlo_error(posterior, recent)
-                if error <= TARGET_ERROR or length >= most:
-                    return visited, error
-            teams = _teams(posterior, line_up, visited, rng)
-            length = min(2 * length, most)
+                error, disagreement = _errors(posterior, recent)
+                if disagreement <= DOUBTFUL_ERROR and (error <= TWINS_ERROR or not twins):
+                    break
+    return visited, disagreement

@@ -12,9 +12,14 @@ from ...core.arrays import Array
 from ...core.basis import windows
 from .draws import SAME_POINT, Draws
 
-#: A band is widened on each side by this share of its mean half-width. The range of a
-#: finite sample is too short, and it closes up where no draw happens to have a window.
-MARGIN = 0.05
+#: A band is nowhere narrower than this share of its mean width. The range of a finite
+#: sample closes up wherever no draw happens to have a window.
+LEAST_WIDTH = 0.1
+#: Draws are dropped from a band in this many rounds.
+ROUNDS = 10
+#: A draw is judged by how far it sticks out beyond this share of the draws still to drop.
+#: Neighbouring draws of a chain are alike, and would otherwise shield each other.
+DEPTH = 0.25
 
 
 class Interval(NamedTuple):
@@ -48,20 +53,15 @@ def interval(values: Array, alpha: float = 0.05) -> Interval:
 
 
 def trimmed_range(values: Array, drops: int) -> tuple[Array, Array]:
-    """Drop rows, each time the one that widens the range most; return the range of the rest."""
-    both = np.hstack([values, -values]).T
-    depth = min(drops + 2, len(values))
-    rows = np.argpartition(both, depth - 1, axis=1)[:, :depth]
-    rows = np.take_along_axis(rows, np.take_along_axis(both, rows, 1).argsort(axis=1), 1)
-    extremes = np.take_along_axis(both, rows, 1)
-    sides, kept = np.arange(len(both)), np.ones(len(values), dtype=bool)
-    for _ in range(min(drops, len(values) - 2)):
-        remaining = kept[rows]
-        outermost = remaining.argmax(axis=1)
-        remaining[sides, outermost] = False
-        gains = extremes[sides, remaining.argmax(axis=1)] - extremes[sides, outermost]
-        kept[np.bincount(rows[sides, outermost], gains).argmax()] = False
-    return values[kept].min(axis=0), values[kept].max(axis=0)
+    """Drop so many rows, those that widen the range most, and return the range of the rest."""
+    goal = len(values) - drops
+    for count in np.linspace(len(values), goal, ROUNDS + 1).astype(int)[1:]:
+        if count < len(values):
+            depth = max(int(DEPTH * (len(values) - goal)), 1)
+            ordered = np.sort(values, axis=0)
+            excess = np.abs(values - np.clip(values, ordered[depth], ordered[-1 - depth]))
+            values = values[np.argsort(excess.sum(axis=1, dtype=float), kind="stable")[:count]]
+    return values.min(axis=0), values.max(axis=0)
 
 
 def band(
@@ -77,7 +77,8 @@ def band(
     active = draws.values[draws.active]
     if simultaneous and len(active):
         low, high = trimmed_range(active, int(alpha * len(active)))
-        margin = MARGIN * np.mean((high - low)[draws.allowed]) / 2 * draws.allowed
+        least = LEAST_WIDTH * np.mean((high - low)[draws.allowed], dtype=float)
+        margin = np.maximum(least - (high - low), 0.0) / 2 * draws.allowed
         lower, upper = np.minimum(lower, low - margin), np.maximum(upper, high + margin)
         if 1 - draws.inclusion > alpha:
             lower, upper = np.minimum(lower, 0.0), np.maximum(upper, 0.0)
