@@ -24,6 +24,8 @@ from .scores import Scores
 SHRUNK_AWAY = 1e-3
 #: On each side of the fit, the smallest of m residuals, m to this power, are spread evenly.
 EVEN_POWER = 0.7
+#: Residuals whose relative sizes agree to so many digits are tied.
+TIE_DIGITS = 8
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,9 @@ def _wild_values(resid: Array, pool: Array) -> tuple[Array, Array]:
     ``-2q|r|`` and ``2(1-q)|r|``. Further out, where a smoothed loss also looks, the
     paper's weights would squash one tail and stretch the other.
     """
-    ranks = (np.argsort(np.argsort(np.abs(resid), kind="stable")) + 0.5) / len(resid)
+    # The two rows that a quantile lies midway between tie, and rounding must not rank them.
+    sizes = np.round(np.abs(resid) / (np.abs(resid).mean() or 1.0), TIE_DIGITS)
+    ranks = (np.argsort(np.argsort(sizes, kind="stable")) + 0.5) / len(resid)
     below, above = -pool[pool < 0], pool[pool > 0]
     near = int((min(len(below), len(above)) + 1) ** EVEN_POWER)
     return -_size_at(ranks, below, near), _size_at(ranks, above, near)
@@ -114,7 +118,8 @@ def _refit(
     rows = LocalRows([block])
     coef = minimize(rows, fit.loss, penalty, start, guess=guess, tolerance=tolerance).coef
     leverage = block.w * (factor.whiten(block.x.T) ** 2).sum(axis=0)
-    resid = left_out(block.y - block.x @ coef, fit.loss, curvature, leverage)
+    of_levels = np.broadcast_to(design.level_leverage, design.n)[index]
+    resid = left_out(block.y - block.x @ coef, fit.loss, curvature, leverage + of_levels)
     constant = None
     if design.constant is not None:
         constant = axes.T @ design.constant

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from ..core.arrays import Array, Cholesky, submatrix
+from ..core.design import Shape
 from ..core.estimator import Estimate
+from ..core.evidence import Quadratic
 from ..core.rows import Block
 from .confined import confined_terms, row_weights
 from .dependence import Clusters, Dependence
@@ -25,6 +27,8 @@ AXES = 24
 #: The correlation within clusters is taken to be at most this, so that terms which vary only
 #: between clusters keep some weight.
 MAX_CORRELATION = 0.95
+#: Rounds in which the smoothing and the correlation within clusters settle.
+TUNING_ROUNDS = 3
 #: A leverage below this is zero.
 NO_LEVERAGE = 1e-9
 
@@ -110,14 +114,16 @@ class Bundles:
 
     def __init__(self, fit: Estimate, groups: Array) -> None:
         design = fit.design
-        self.design, self._groups, self._weights = design, groups, row_weights(design)
+        self.fit, self.design = fit, design
+        self._groups, self._weights = groups, row_weights(design)
         blocks = [np.eye(design.n_scalars)]
         for which in range(len(design.penalised)):
             blocks.append(fit.pilot.quadratic.information(which)[1][:, :AXES])
         ends = np.cumsum([block.shape[1] for block in blocks])
         self.axes, self.spans = block_diag(*blocks), list(map(np.arange, ends[:-1], ends[1:]))
         self.mass = np.bincount(groups, self._weights)
-        self.means = group_sums(design, np.ones(design.n), groups) @ self.axes / self.mass[:, None]
+        self._full_means = group_sums(design, np.ones(design.n), groups) / self.mass[:, None]
+        self.means = self._full_means @ self.axes
         self.confined = confined_terms(design, groups)
         self._bundle = _deal(fit, groups)
         self._count = int(self._bundle.max()) + 1
@@ -129,6 +135,10 @@ class Bundles:
         scalars = np.arange(self.design.n_scalars)
         return np.concatenate([scalars, *(self.spans[which] for which in terms)])
 
+    def mean_of(self, values: Array) -> Array:
+        """Return each cluster's mean of a value for each row."""
+        return np.bincount(self._groups, self._weights * values) / self.mass
+
     def discounts(self, resid: Array) -> Array:
         """Return the share of each cluster's means that a random intercept would ignore."""
         weighted, squares = self._weights * resid, np.bincount(self._groups, self._weights**2)
@@ -139,13 +149,36 @@ class Bundles:
         shared = correlation * self.mass**2 / squares
         return shared / (shared + 1 - correlation)
 
+    def tuned(self) -> list[Shape]:
+        """Return the smoothing that suits the pilot under a random intercept.
+
+        A fit that takes the rows as independent bends to follow the clusters' shocks.
+        """
+        design, pilot, shapes = self.design, self.fit.pilot, list(self.fit.pilot.shapes)
+        fitted = design.y - design.residuals(pilot.solution.coef)
+        response = fitted + pilot.loss.slope(design.y - fitted) / pilot.noise.curvature
+        totals = self.mass * self.mean_of(response)
+        resid = response - fitted
+        for _ in range(TUNING_ROUNDS):
+            discounts = self.discounts(resid)
+            means = self._full_means.T * discounts
+            gram = design.gram - (means * self.mass) @ self._full_means
+            shared = discounts @ (self.mass * self.mean_of(resid) ** 2)
+            precision = design.effective_n / (design.mean(resid**2) - shared)
+            target = pilot.quadratic.target - means @ totals
+            model = Quadratic(replace(design, gram=gram), target, precision)
+            for which, shape in enumerate(shapes):
+                shapes[which] = model.curve(which, shapes).smooth(shape)[1]
+            resid = response - design.y + design.residuals(model.solve(shapes))
+        return shapes
+
     def regression(
         self, response: Array, discounts: Array | float = 0.0, extra: Array | None = None
     ) -> Regression:
         """Regress a value for each row on the axes, and on ``extra`` values for each cluster."""
         size = self.axes.shape[1]
         means = self.means if extra is None else np.hstack([self.means, extra])
-        totals = np.bincount(self._groups, self._weights * response)
+        totals = self.mass * self.mean_of(response)
         grams = np.zeros((self._count, means.shape[1], means.shape[1]))
         moments = np.zeros((self._count, means.shape[1]))
         grams[:, :size, :size] = self._grams

@@ -10,7 +10,6 @@ from scipy.special import chdtrc, fdtrc
 
 from ..core.arrays import Array, Cholesky, joint_eigen, submatrix
 from ..core.design import Shape
-from ..core.estimator import Estimate
 from ..core.evidence import smoothing_for
 from .bundles import Bundles
 from .flips import FLIPS, NullFit, flip_pvalue, scanned_windows, standardised
@@ -86,7 +85,7 @@ class CurveTests:
         null = Model.of(fit, [shape.dropped() if i in absent else shape for i, shape in shapes])
         if self.bundles is None or self.bundles.confined[which]:
             return self._by_covariance(which, null)
-        pvalue = _by_flips(fit, self.bundles, which, null.shapes)
+        pvalue = _by_flips(self.bundles, which, null.shapes)
         beyond_the_flips = pvalue <= 1 / (FLIPS + 1)
         return min(pvalue, self._by_covariance(which, null)) if beyond_the_flips else pvalue
 
@@ -107,14 +106,14 @@ class CurveTests:
         return combine(np.array(pvalues))
 
 
-def _by_flips(fit: Estimate, bundles: Bundles, which: int, shapes: Sequence[Shape]) -> float:
+def _by_flips(bundles: Bundles, which: int, shapes: Sequence[Shape]) -> float:
     """Test one term on the pooled rows, and again as a random intercept would weight them.
 
     The first sees an effect that shows between clusters. The second is free of the clusters'
     shocks, and sees one that shows within them.
     """
-    null, span = NullFit.of(fit, bundles, shapes), bundles.spans[which]
-    spans = scanned_windows(WIDTHS) if fit.design.penalised[which].selectable else []
+    null, span = NullFit.of(bundles, shapes), bundles.spans[which]
+    spans = scanned_windows(WIDTHS) if bundles.design.penalised[which].selectable else []
     windows = np.array([bundles.window(which, *ends) for ends in spans])
     statistics = []
     for discounts in (0.0, bundles.discounts(null.resid)):

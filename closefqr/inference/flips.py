@@ -16,7 +16,7 @@ from scipy.stats import rankdata
 
 from ..core.arrays import Array
 from ..core.design import Shape
-from ..core.estimator import Estimate, solve
+from ..core.estimator import solve
 from .bundles import Bundles, Regression
 
 #: Patterns of signs. They give a p-value of 0.05 to within 0.005.
@@ -57,9 +57,9 @@ class NullFit:
     bias_root: Array
 
     @classmethod
-    def of(cls, fit: Estimate, bundles: Bundles, shapes: Sequence[Shape]) -> NullFit:
+    def of(cls, bundles: Bundles, shapes: Sequence[Shape]) -> NullFit:
         """Fit the pilot's loss under these shapes."""
-        pilot, design = fit.pilot, fit.design
+        pilot, design = bundles.fit.pilot, bundles.design
         coef = solve(pilot, pilot.loss, shapes, exact=False).coef
         resid = pilot.loss.slope(design.residuals(coef)) / pilot.noise.curvature
         columns = bundles.columns([which for which, shape in enumerate(shapes) if shape.kept])

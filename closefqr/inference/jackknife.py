@@ -11,7 +11,7 @@ from ..core.arrays import Array, Cholesky, submatrix
 from ..core.design import Design
 from ..core.rows import Block
 from .confined import row_weights
-from .pooling import Pooling
+from .pooling import Pooling, crossed
 from .sandwich import Equations, Model
 
 #: A block with less than this share of the leverage of a single coefficient barely
@@ -25,20 +25,23 @@ REMAINDER = 1e-3
 #: Up to so many groups, each run of rows returns a sum for all of them. Beyond, it returns
 #: only those that it has, so that the cost stays linear in the rows.
 FEW_GROUPS = 5000
+#: A level with more than this share of its rows in one block counts as within it.
+MOSTLY_WITHIN = 0.6
 
 
-def _add_up(rows: Array, weights: Array, groups: Array, count: int) -> Array:
+def sum_by_group(rows: Array, weights: Array, groups: Array, count: int) -> Array:
+    """Return the weighted sum of each group's rows."""
     entries = weights, (groups, np.arange(len(rows)))
     return sparse.csr_array(entries, shape=(count, len(rows))) @ rows
 
 
 def _all_sums(block: Block, count: int, values: Array, groups: Array) -> Array:
-    return _add_up(block.x, block.w * values, groups, count)
+    return sum_by_group(block.x, block.w * values, groups, count)
 
 
 def _own_sums(block: Block, values: Array, groups: Array) -> list[tuple[Array, Array]]:
     present, local = np.unique(groups, return_inverse=True)
-    return [(present, _add_up(block.x, block.w * values, local, len(present)))]
+    return [(present, sum_by_group(block.x, block.w * values, local, len(present)))]
 
 
 def group_sums(design: Design, values: Array, groups: Array) -> Array:
@@ -73,19 +76,34 @@ def _centred_sums(design: Design, values: Array, groups: Array) -> Array:
     return sums
 
 
-def _left_out_slopes(
-    equations: Equations, blocks: Array, large: Array, models: Sequence[Model], confined: Array
-) -> list[Array]:
-    """Return, for each model, how each row's slope changes when its block is left out.
+def _restored_slopes(equations: Equations, blocks: Array) -> Array:
+    """Return the rows' slopes, with the variance put back that absorbed effects took.
 
-    Leaving out block g moves the coefficients by ``inv(H - H_g + P) @ s_g``. Directions
-    that are confined to one block stay where they are.
+    A level's effect follows each block by that block's share of its rows. A level that lies
+    within one block takes nothing, since the columns sum to zero over it.
+    """
+    design, slopes = equations.fit.design, equations.scores.slope
+    for codes in design.level_codes:
+        weights = row_weights(design)
+        cells = crossed(codes, blocks)
+        shares = np.bincount(cells, weights)[cells] / np.bincount(codes, weights)[codes]
+        slopes = slopes / np.sqrt(1 - np.where(shares > MOSTLY_WITHIN, 0.0, shares))
+    return slopes
+
+
+def _moves(
+    equations: Equations, blocks: Array, large: Array, models: Sequence[Model], confined: Array
+) -> Array:
+    """Return, by model and large block, how far leaving the block out moves the coefficients.
+
+    For block g, with a share w of the weight, that is ``inv(H - H_g + (1 - w) P) @ s_g``.
+    Directions that are confined to one block stay where they are. A last row of zeros serves
+    all the small blocks.
     """
     design, density, hessian = equations.fit.design, equations.scores.density, equations.hessian
     sums = _centred_sums(design, equations.scores.slope, blocks)[large]
     sums -= sums @ confined
-    held = hessian + hessian @ confined
-    # The last row stays zero, and serves the rows of small blocks.
+    held, shares = hessian + hessian @ confined, np.bincount(blocks, row_weights(design))[large]
     moves = np.zeros((len(models), len(large) + 1, design.size))
     step = max(BATCH_CELLS // design.size**2, 1)
     for first in range(0, len(large), step):
@@ -93,12 +111,11 @@ def _left_out_slopes(
         hessians = design.rows.sum(_hessians, batch, per_row=[density, blocks])
         for i, own in enumerate(hessians, first):
             for move, model in zip(moves, models, strict=True):
-                rest = submatrix(held - (1 - REMAINDER) * own + model.penalty, model.free)
-                move[i, model.free] = Cholesky(rest).solve(sums[i, model.free])
-    position = np.full(blocks.max() + 1, -1)
-    position[large] = np.arange(len(large))
-    per_row = [position[blocks]]
-    return [density * design.rows.collect(_own_move, move, per_row=per_row) for move in moves]
+                rest = held - (1 - REMAINDER) * own + (1 - shares[i]) * model.penalty
+                move[i, model.free] = Cholesky(submatrix(rest, model.free)).solve(
+                    sums[i, model.free]
+                )
+    return moves
 
 
 def unit_gradients(
@@ -106,23 +123,35 @@ def unit_gradients(
 ) -> list[Array]:
     """Return, for each model, each unit's part of the gradient, as the jackknife sees it.
 
-    ``confined`` projects on the directions that one block alone informs, which are left out.
+    That is its score at the fit without its block. ``confined`` projects on the directions
+    that one block alone informs, which are left out.
     """
-    design, scores, units = equations.fit.design, equations.scores, pooling.units
-    shared = _centred_sums(design, scores.slope, units)
-    recentring = np.bincount(units, row_weights(design) * scores.recentring)
-    shared += np.outer(recentring, equations.intercept_pull)
-    n_blocks = int(pooling.blocks.max()) + 1
+    design, scores = equations.fit.design, equations.scores
+    units, blocks, weights = pooling.units, pooling.blocks, row_weights(design)
+    at_the_fit = _centred_sums(design, _restored_slopes(equations, blocks), units)
+    at_the_fit += np.outer(
+        np.bincount(units, weights * scores.recentring), equations.intercept_pull
+    )
+    n_blocks = int(blocks.max()) + 1
 
     def finished(parts: Array) -> Array:
         parts -= parts.mean(axis=0)
         parts *= np.sqrt((n_blocks - 1) / n_blocks)
         return parts - parts @ confined if confined.any() else parts
 
-    leverage = scores.leverage - design.level_leverage
-    large = np.flatnonzero(np.bincount(pooling.blocks, leverage) > SMALL_BLOCK)
+    large = np.flatnonzero(
+        np.bincount(blocks, scores.leverage - design.level_leverage) > SMALL_BLOCK
+    )
     if not len(large):
-        parts = finished(shared)
+        parts = finished(at_the_fit)
         return [parts for _ in models]
-    changes = _left_out_slopes(equations, pooling.blocks, large, models, confined)
-    return [finished(shared + group_sums(design, change, units)) for change in changes]
+    position = np.full(n_blocks, -1)
+    position[large] = np.arange(len(large))
+    of_rows, of_units = position[blocks], np.empty(len(at_the_fit), dtype=int)
+    of_units[units] = of_rows
+    gradients = []
+    for model, move in zip(models, _moves(equations, blocks, large, models, confined), strict=True):
+        change = scores.density * design.rows.collect(_own_move, move, per_row=[of_rows])
+        of_penalty = np.bincount(units, weights)[:, None] * (move @ model.penalty)[of_units]
+        gradients.append(finished(at_the_fit + group_sums(design, change, units) + of_penalty))
+    return gradients

@@ -11,23 +11,28 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.special import betainc
 
 from ..core.arrays import Array, submatrix
+from ..core.design import Design
 from ..core.estimator import Estimate
-from .bands import critical_value
-from .bundles import Bundles, bundle
+from .bundles import Bundles, Fitted, bundle
+from .confined import SOLE_SHARE
 from .covariances import Covariance
-from .curvetest import STRONG_OVERLAP
-from .flips import NullFit, flip_pvalue, scanned_windows, standardised
-from .reference import reference_model
+from .curvetest import STRONG_OVERLAP, combine
+from .flips import NullFit, scanned_windows
 
 #: The widths of the windows that are searched, as shares of the domain.
 WIDTHS = (1 / 2, 1 / 4, 1 / 8)
-#: A disagreement is reported at this level, over all the curves of a model together.
-LEVEL = 0.05
+#: The test's level, over all windows and curves together. It is lenient, as a check of a model
+#: should be: a miss hides a conflict, and a false alarm only prints two numbers for one.
+LEVEL = 0.10
+#: The two effects that are reported must also differ by so many standard errors.
+LEAST_GAP = 1.645
 #: An effect within clusters, or between them, needs this share of the window's variance.
 LEAST_SHARE = 0.01
+#: A variance is taken to rest on at least so many clusters' worth of residuals.
+LEAST_FREEDOM = 2
 
 
 @dataclass(frozen=True)
@@ -57,14 +62,34 @@ class ClusterSplit:
     pvalue: float
 
 
-class Mundlak:
-    """Adds the clusters' means of a window to the smooth fit with a random intercept."""
+@dataclass(frozen=True)
+class _Shocks:
+    """The clusters' residual means, scaled to one variance, and a root of their hat matrix.
 
-    def __init__(self, fit: Estimate, bundles: Bundles) -> None:
-        self._bundles, self._shapes = bundles, reference_model(fit).shapes
-        self._null = NullFit.of(fit, bundles, self._shapes)
+    ``squares`` is their sum of squares before the fit shrank them, on ``freedom`` degrees.
+    """
+
+    resid: Array
+    root: Array
+    squares: float
+    freedom: int
+
+
+class Mundlak:
+    """Adds the clusters' means of a window to the smooth fit with a random intercept.
+
+    What lies between clusters is judged by that model, with the variance of the shocks taken
+    from the clusters' residual means: a few clusters cannot support a sandwich as well.
+    """
+
+    def __init__(self, bundles: Bundles) -> None:
+        design = bundles.design
+        self._bundles, self._shapes = bundles, bundles.tuned()
+        self._null = NullFit.of(bundles, self._shapes)
         self._discounts = bundles.discounts(self._null.resid)
-        self._working = fit.design.y - fit.design.residuals(self._null.coef) + self._null.resid
+        self._working = design.y - design.residuals(self._null.coef) + self._null.resid
+        # Times these, the clusters' residual means all have one variance.
+        self._scales = np.sqrt((1 - self._discounts) * bundles.mass)
 
     def _varies_both_ways(self, window: Array) -> bool:
         bundles = self._bundles
@@ -73,21 +98,44 @@ class Mundlak:
         between = bundles.mass @ (bundles.means @ window) ** 2
         return bool(LEAST_SHARE * total < between < (1 - LEAST_SHARE) * total)
 
-    def _effects(self, curves: Sequence[int], window: Array) -> tuple[Array, Array]:
-        """Return the effects between and within clusters, and their covariance."""
-        bundles, size = self._bundles, len(window)
+    def _shocks(self, response: Array, means: Array, fitted: Fitted) -> _Shocks:
+        """Return what a fit leaves of the clusters' means."""
+        resid = self._scales * (self._bundles.mean_of(response) - means @ fitted.coef)
+        root = fitted.factor.whiten(means.T * self._scales)
+        leverages, vectors = np.linalg.eigh(root @ root.T)
+        shrunk = leverages < SOLE_SHARE
+        restored = (root @ resid @ vectors[:, shrunk]) ** 2 / (1 - leverages[shrunk])
+        freedom = max(len(resid) - int(np.sum(~shrunk)), LEAST_FREEDOM)
+        return _Shocks(resid, root, resid @ resid + restored.sum(), freedom)
+
+    def _pvalues(self, windows: Array, freed: Array) -> Array:
+        """Return the p-value for adding each window's means, with some windows unpenalised."""
+        bundles, null, after = self._bundles, self._null, (0, freed.shape[1])
+        axes = np.hstack([np.eye(len(windows))[:, null.columns], freed])
+        regression = bundles.regression(null.resid, self._discounts).along(axes)
+        penalty, pull = np.pad(null.penalty, after), np.pad(null.pull, after)
+        fitted = regression.fit(np.arange(len(pull)), penalty, pull)
+        shocks = self._shocks(null.resid, bundles.means @ axes, fitted)
+        added = self._scales[:, None] * (bundles.means @ windows)
+        new = np.sum(added**2, axis=0) - np.sum((shocks.root @ added) ** 2, axis=0)
+        explained = np.clip((shocks.resid @ added) ** 2 / new / shocks.squares, 0.0, 1.0)
+        return betainc((shocks.freedom - 1) / 2, 0.5, 1 - explained)
+
+    def _effects(self, curves: Sequence[int], window: Array) -> tuple[float, float, float, float]:
+        """Return the effect between clusters and the one within them, each with its error."""
+        bundles, identity = self._bundles, np.eye(len(window) + 1)
         others = bundles.columns([i for i in range(len(self._shapes)) if i not in curves])
-        regression = bundles.regression(
-            self._working, self._discounts, (bundles.means @ window)[:, None]
-        )
+        mean = (bundles.means @ window)[:, None]
         # The last two columns are the cluster's mean, and the window less that mean.
-        mean = np.eye(size + 1)[size]
-        axes = np.column_stack([np.eye(size + 1)[:, others], mean, np.append(window, 0) - mean])
-        penalty = block_diag(submatrix(self._null.penalty, others), np.zeros((2, 2)))
-        count = len(penalty)
-        fitted = regression.along(axes).fit(np.arange(count), penalty, np.zeros(count))
-        influence = fitted.factor.solve(fitted.restored.T)[-2:]
-        return fitted.coef[-2:], influence @ influence.T
+        axes = np.column_stack([identity[:, others], identity[-1], np.append(window, -1.0)])
+        penalty = np.pad(submatrix(self._null.penalty, others), (0, 2))
+        regression = bundles.regression(self._working, self._discounts, mean).along(axes)
+        fitted = regression.fit(np.arange(len(penalty)), penalty, np.zeros(len(penalty)))
+        means = np.hstack([bundles.means, mean]) @ axes
+        shocks = self._shocks(self._working, means, fitted)
+        between_se = np.sqrt(shocks.squares / shocks.freedom * fitted.factor.inverse()[-2, -2])
+        within_se = np.linalg.norm(fitted.factor.solve(fitted.restored.T)[-1])
+        return fitted.coef[-2], between_se, fitted.coef[-1], float(within_se)
 
     def split(
         self, curves: Sequence[int], spans: Sequence[tuple[float, float]]
@@ -101,19 +149,17 @@ class Mundlak:
         spans = [span for span in spans if self._varies_both_ways(windows[span])]
         if not spans:
             return None
-        means = bundles.means @ np.column_stack([windows[span] for span in spans])
-        regression = bundles.regression(self._null.resid, self._discounts, means)
-        scores = standardised(self._null.flipped_sums(regression)[0][:, -len(spans) :])
-        worst = spans[int(np.argmax(scores[0]))]
-        (between, within), covariance = self._effects(curves, windows[worst])
-        between_se, within_se = np.sqrt(covariance.diagonal())
-        numbers = *worst, between, between_se, within, within_se, flip_pvalue([scores.max(axis=1)])
+        columns = np.column_stack([windows[span] for span in spans])
+        worst = int(np.argmin(self._pvalues(columns, columns[:, :0])))
+        # Smoothing blurs a short effect, and the clusters' means must not get to mend that.
+        pvalue = combine(self._pvalues(columns, columns[:, [worst]]))
+        numbers = *spans[worst], *self._effects(curves, columns[:, worst]), pvalue
         return ClusterSplit(tuple(curves), *map(float, numbers))
 
 
-def _sets_of_curves(fit: Estimate) -> list[list[int]]:
+def _sets_of_curves(design: Design) -> list[list[int]]:
     """Return each curve alone, or with those that repeat it on a domain of the same length."""
-    design, sets = fit.design, []
+    sets = []
     for family in design.families(STRONG_OVERLAP):
         curves = [which for which in family if design.penalised[which].selectable]
         if len({design.penalised[which].length for which in curves}) == 1:
@@ -123,16 +169,16 @@ def _sets_of_curves(fit: Estimate) -> list[list[int]]:
     return sets
 
 
-def disagreements(fit: Estimate, bundles: Bundles, df: float) -> tuple[ClusterSplit, ...]:
+def disagreements(bundles: Bundles) -> tuple[ClusterSplit, ...]:
     """Return a window for each curve, or set of twins, on which the two effects disagree."""
-    sets = _sets_of_curves(fit)
+    sets = _sets_of_curves(bundles.design)
     if not sets:
         return ()
-    mundlak, found = Mundlak(fit, bundles), []
+    mundlak, found = Mundlak(bundles), []
     for curves in sets:
         split = mundlak.split(curves, scanned_windows(WIDTHS))
         if split is not None and split.pvalue * len(sets) <= LEVEL:
-            margin = critical_value(LEVEL, df) * np.hypot(split.between_se, split.within_se)
+            margin = LEAST_GAP * np.hypot(split.between_se, split.within_se)
             if abs(split.between - split.within) > margin:
                 found.append(split)
     return tuple(found)
@@ -147,4 +193,4 @@ def between_and_within(
     between them or only within them.
     """
     bundles = bundle(fit, covariance.dependence)
-    return None if bundles is None else Mundlak(fit, bundles).split(curves, [(start, end)])
+    return None if bundles is None else Mundlak(bundles).split(curves, [(start, end)])

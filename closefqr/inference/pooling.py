@@ -45,6 +45,12 @@ class Pooling:
         return 0.5 * (products + products.T)
 
 
+def crossed(first: Array, second: Array) -> Array:
+    """Return a code for each combination of two codes that occurs."""
+    pairs = first.astype(np.int64) * (second.max() + 1) + second
+    return np.unique(pairs, return_inverse=True)[1]
+
+
 def kept_positive(variance: Array, independent: Array, metric: Array) -> Array:
     """Raise a variance to its floor, by the least change as the metric measures it.
 

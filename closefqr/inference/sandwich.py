@@ -10,6 +10,7 @@ import numpy as np
 from ..core.arrays import Array, Cholesky, joint_eigen, submatrix
 from ..core.design import Design, Shape
 from ..core.estimator import Estimate
+from ..core.profile import centred_on_density
 from ..core.rows import Block
 from .scores import Scores, row_scores
 
@@ -80,6 +81,7 @@ def _intercept_pull(design: Design, hessian: Array) -> Array:
 
 def linearise(fit: Estimate) -> Equations:
     """Compute a fit's scores, its Hessian, and its gradient's variance for independent rows."""
+    fit = centred_on_density(fit)
     design, scores = fit.design, row_scores(fit)
     # A row of high leverage hides its own noise, so it takes that share from the rest.
     squares = scores.left_out_slope**2

@@ -13,6 +13,7 @@ from ..core.design import Design, Shape
 from ..core.estimator import Estimate
 from ..core.loss import SmoothedLoss, normal_density
 from ..core.noise import left_out, local_scale, mean_curvature
+from ..core.profile import short_panel_scores
 from ..core.rows import Block
 
 #: A leverage below this is as good as the mean of all rows.
@@ -126,5 +127,6 @@ def row_scores(fit: Estimate) -> Scores:
         step = SmoothedLoss(loss.q, STEP_WIDTH * fit.pilot.loss.width)
         side = step.slope(resid - design.quantile(resid, loss.q))
         recentring = side * (mean_density / exact_density) - left_out_slope
+    left_out_slope, density = short_panel_scores(fit, leverage) or (left_out_slope, density)
     slope = loss.slope(fitted)
     return Scores(resid, slope, left_out_slope, recentring, density, leverage, exact_density)

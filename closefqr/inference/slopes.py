@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtri
@@ -58,15 +57,6 @@ class Outcome:
     pvalue: float
 
 
-# OLD NAMES BEGIN
-Level = Any
-
-
-def describe_level(fit: Any, uncertainty: Any, groups: Any) -> Any:
-    return fit, groups
-
-
-# OLD NAMES END
 def _level(fit: Estimate, shapes: Sequence[Shape], directions: Array) -> _Level:
     """Smooth one level's quadratic model, and linearise the result in the rows' scores."""
     pilot, design, curvature = fit.pilot, fit.design, fit.pilot.noise.curvature
@@ -168,14 +158,6 @@ def equal_slopes(
     start: Start, fits: Sequence[Estimate], covariance: Covariance
 ) -> tuple[Outcome, ...]:
     """Test each term, and last all together. The result is empty if there are no slopes."""
-    # OLD NAMES BEGIN
-    if not isinstance(covariance, Covariance):
-        from .covariances.cluster import Cluster
-        from .covariances.robust import Robust
-
-        new = Robust() if fits[0][1] is None else Cluster((fits[0][1],))
-        return equal_slopes(start, [fit for fit, _ in fits], new)
-    # OLD NAMES END
     middle = fits[len(fits) // 2]
     directions = _directions(middle)
     if not directions or len(fits) < 2:

@@ -60,14 +60,6 @@ class Uncertainty:
     notes: tuple[str, ...] = ()
     splits: tuple[ClusterSplit, ...] = ()
 
-    # OLD NAMES BEGIN
-    drift = property(lambda self: self.rougher_shift)
-    full = property(lambda self: self.reference_covariance)
-    selected = property(lambda self: self.selected_covariance)
-    scalars = property(lambda self: self.scalar_covariance)
-    lone = property(lambda self: vars(self).get("_lone", False))
-    # OLD NAMES END
-
 
 def _uncentred_scalars(design: Design, covariance: Array) -> Array:
     """Return the covariance of the scalar coefficients as they are reported."""
@@ -99,18 +91,6 @@ def assess(
     fit: Estimate, settings: Settings, covariance: Covariance, parallelism: Parallelism
 ) -> Uncertainty:
     """Fit the reference, estimate the covariances, and test each curve."""
-    # OLD NAMES BEGIN
-    if not isinstance(covariance, Covariance):
-        from .covariances.cluster import Cluster
-        from .covariances.robust import Robust
-        from .covariances.wild import Wild
-
-        new = Robust() if settings.groups is None else Cluster((settings.groups,))
-        new = new if covariance is None else Wild(covariance, new)
-        found = assess(fit, settings, new, parallelism)
-        vars(found)["_lone"] = any("single" in doubt for doubt in new.doubts(fit))
-        return found
-    # OLD NAMES END
     design, equations = fit.design, linearise(fit)
     reference = reference_model(fit, smooth_estimate=settings.method == "sql")
     solution = fit.solution
@@ -143,5 +123,5 @@ def assess(
         families=tests.of_families(),
         df=covariance.df,
         notes=hidden_dependence(fit) if independent else (),
-        splits=() if bundles is None else disagreements(fit, bundles, covariance.df),
+        splits=() if bundles is None else disagreements(bundles),
     )

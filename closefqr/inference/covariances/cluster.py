@@ -14,7 +14,7 @@ from ...core.arrays import Array
 from ...core.estimator import Estimate
 from ...errors import DataError, OptionError
 from ..dependence import Clusters
-from ..pooling import Pooling
+from ..pooling import Pooling, crossed
 from .base import FEW_CLUSTERS, Covariance, RowValues
 
 
@@ -71,9 +71,7 @@ class Cluster(Covariance):
     @cached_property
     def _cells(self) -> Array:
         """A code for each combination of clusters that occurs."""
-        first, second = self.groupings
-        pairs = first.astype(np.int64) * (second.max() + 1) + second
-        return np.unique(pairs, return_inverse=True)[1]
+        return crossed(*self.groupings)
 
     @property
     def _crossed(self) -> bool:
