@@ -46,6 +46,8 @@ def _unclaimed_points(frame: pd.DataFrame) -> list[str]:
     """Return the largest set of like headers that read as sampling points."""
     shapes = [shape_of(column) for column in frame.columns]
     for shape, times in Counter(shapes).most_common():
+        if shape.startswith("unnamed:"):
+            continue  # pandas' labels for a header that it did not find
         if times < LEAST_MEMBERS:
             break
         headers = [c for c, own in zip(frame.columns, shapes, strict=True) if own == shape]

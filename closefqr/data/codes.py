@@ -1,4 +1,4 @@
-"""Codes such as -9999, which stand for a missing value and would be fitted as a real one."""
+"""Numbers that are no observations: codes such as -9999, and a row of totals."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ _HUGE = 9e19
 FAR_BY_RANGE, FAR_BY_SIZE = 0.5, 0.25
 #: A file has few codes. This bounds the search among values that are all huge.
 MOST_CODES = 6
+#: With this many rows above it, a last row does not equal their sum by chance.
+ROWS_ABOVE_A_TOTAL = 10
 
 
 def looks_like_code(value: float) -> bool:
@@ -84,3 +86,17 @@ def warn_of_codes(values: Array, what: str, usual: tuple[float, float] | None = 
     extremes = Extremes() if usual is None else Extremes(*usual)
     extremes.see(values)
     extremes.warn_of_codes(what)
+
+
+def warn_of_total(values: Array, what: str) -> None:
+    """Warn if the last value is the sum of the others, and far larger than any of them."""
+    present = values[np.isfinite(values)]
+    if len(present) <= ROWS_ABOVE_A_TOTAL:
+        return
+    above, last = present[:-1], present[-1]
+    if abs(last) > 2 * np.abs(above).max() and np.isclose(last, above.sum(), rtol=1e-3):
+        warn(
+            f"{what} ends in {last:.7g}, the sum of its other values. If that is a row of totals, "
+            "drop it, or read the file with skipfooter=1.",
+            DataWarning,
+        )

@@ -13,7 +13,7 @@ from .._messages import warn
 from .._zones import zone_name
 from ..core.arrays import Array
 from ..errors import DataError, DataWarning
-from .codes import Extremes, warn_of_codes
+from .codes import Extremes, warn_of_codes, warn_of_total
 from .dates import read_dates
 from .grid import in_zone
 from .keys import tidy
@@ -155,6 +155,7 @@ def clean(
         _refuse_dates(column, name, kind)
     numbers = to_numbers(column, f"The column {name!r}", known.decimal)
     warn_of_codes(numbers, f"The column {name!r}", known.usual)
+    warn_of_total(numbers, f"The column {name!r}")
     fits_int64 = column.dtype.kind in "iu" and np.abs(numbers).max(initial=0) < 2**63
     if kind == "integer" and fits_int64:
         return column.astype("int64")

@@ -17,6 +17,10 @@ from ..errors import DataError, DataWarning
 from .dates import read_dates
 
 _WHOLE_NUMBER = re.compile(r"[+-]?\d{1,30}(?:\.0+)?")
+#: Spaces and invisible characters, and what colours, HTML and Markdown leave in copied text.
+_DECORATION = re.compile(
+    r"\x1b\[[\d;]*m|</?[a-zA-Z][^<>]*>|&nbsp;|\*\*|`|[\s\x00-\x1f\u00ad\u200b-\u200f\u2060\ufeff]"
+)
 
 
 def tidy(column: pd.Series) -> pd.Series:
@@ -35,14 +39,14 @@ def tidy(column: pd.Series) -> pd.Series:
 
 
 def essence(key: Any) -> Hashable:
-    """Return what is left of a key without its case, its padding and its type."""
+    """Return what is left of a key without its case, its spacing and its type."""
     if isinstance(key, datetime.date | np.datetime64):
         return pd.Timestamp(key).tz_localize(None)
     if isinstance(key, pd.Period):
         return key.to_timestamp()
     if not isinstance(key, str):
         return key
-    text = normalize("NFKC", key).strip().casefold()
+    text = _DECORATION.sub("", normalize("NFKC", key)).casefold()
     return int(text.partition(".")[0]) if _WHOLE_NUMBER.fullmatch(text) else text.rstrip(".")
 
 
@@ -111,7 +115,9 @@ def warn_of_twins(term: str, levels: Iterable[Any]) -> None:
     """Warn of keys that differ only in case, padding, type or a final full stop."""
     seen: dict[Hashable, Any] = {}
     for level in levels:
-        twin = seen.setdefault(essence(level), level)
+        # Text that goes on after a tab or a line break is a cell that took in its neighbour.
+        first = re.split(r"[\t\r\n]", level.strip())[0] if isinstance(level, str) else level
+        twin = seen.setdefault(essence(first), level)
         if twin is not level and (isinstance(twin, str) or isinstance(level, str)):
             warn(
                 f"{term} has both {twin!r} and {level!r}, which are taken as different "

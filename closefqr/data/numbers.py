@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from .._messages import warn
 from ..core.arrays import Array
-from ..errors import DataError
+from ..errors import DataError, DataWarning
 
 Mark = Literal[".", ","]
 
@@ -68,10 +69,9 @@ def _not_a_number(value: str, what: str) -> DataError:
             "If that marks a value beyond a limit of detection, replace it with a number, such "
             "as half a lower limit."
         )
-    return DataError(
-        f"{what} must be numeric, but holds {value!r}. {way_out} If a scalar's values are "
-        "categories, wrap it in C()."
-    )
+    if what.startswith("The column"):
+        way_out += " If a term's values are categories, wrap it in C()."
+    return DataError(f"{what} must be numeric, but holds {value!r}. {way_out}")
 
 
 def _only_with(mark: Mark, texts: Iterable[str]) -> list[str]:
@@ -159,3 +159,22 @@ def to_numbers(values: Any, what: str, mark: Mark | None = None) -> Array:
             shown = repr(cells[i])[:60]
             raise DataError(f"{what} must hold single numbers, but holds {shown}.") from None
     return numbers.reshape(array.shape)
+
+
+def warn_of_thousands(columns: Mapping[str, pd.Series], commas_elsewhere: bool) -> None:
+    """Warn of floats such as 32.8 beside text with decimal commas: the file said 32.800."""
+    floats = {name: column for name, column in columns.items() if column.dtype.kind == "f"}
+    for name, column in floats.items():
+        values = column.dropna().to_numpy(dtype=float)
+        fractions = values[np.isfinite(values) & (values != values.round())]
+        sizes = np.abs(fractions)
+        grouped = (sizes > 1) & (sizes < 1000) & (fractions.round(3) == fractions)
+        if not len(fractions) or not grouped.all():
+            continue
+        if commas_elsewhere or any(decimal_mark(other) == "," for other in columns.values()):
+            warn(
+                f"The column {name!r} holds {fractions[0]:g}, while others are text with decimal "
+                f"commas. If the file said {fractions[0]:.3f} with a point for thousands, read it "
+                "with decimal=',' and thousands='.'.",
+                DataWarning,
+            )

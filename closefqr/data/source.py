@@ -15,6 +15,7 @@ from ..core.rows import Block, LocalRows, Rows, cut
 from .codes import Extremes
 from .curves import CurveOptions, CurveSpec
 from .layout import Layout, chunks
+from .numbers import warn_of_thousands
 from .projection import Projector
 from .samples import Finder, Samples
 from .specify import specify
@@ -159,6 +160,8 @@ class Source(ABC):
         specs = [projector.spec for _, projector in plan]
         for spec, extremes in zip(specs, survey.extremes, strict=True):
             extremes.warn_of_codes(f"The curve {spec.name!r}")
+        scalars = {name: survey.table.column(name) for name in columns}
+        warn_of_thousands(scalars, any(spec.decimal == "," for spec in specs))
         return specs, survey
 
     @abstractmethod

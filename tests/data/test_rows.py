@@ -143,8 +143,15 @@ def kept(keep, **columns):
 
 def test_groups_that_are_spelled_twice_or_lost_are_named():
     assert list(kept([1, 1, 1], g=["a", "a ", "b"]).groups("g", "groups")) == [0, 0, 1]
-    for twins in (["Ada", "ada"], [1, "1"], ["01", "1"]):
-        with pytest.warns(cq.DataWarning, match=f"{twins[0]!r} and {twins[1]!r}"):
+    for twins in (
+        ["Ada", "ada"],
+        [1, "1"],
+        ["01", "1"],
+        ["El Paso", "El  Paso"],
+        ["Ada", "Ada\tmore"],
+        ["Ada", "<b>Ada</b>"],
+    ):
+        with pytest.warns(cq.DataWarning, match=re.escape(f"{twins[0]!r} and {twins[1]!r}")):
             kept([1, 1], g=twins).groups("g", "groups")
     with pytest.warns(cq.DataWarning, match="1 level of groups: 1984"):
         kept([1, 0, 0, 0], g=[1983, 1983, 1984, np.nan]).groups("g", "groups")

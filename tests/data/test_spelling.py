@@ -1,5 +1,7 @@
 """Codes, marks, decimal commas and time zones, in the fit and in new data."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -130,3 +132,14 @@ def test_text_dates_are_dates_and_their_order_is_remembered():
 
 def test_large_unsigned_integers_do_not_wrap():
     assert clean(pd.Series([2**63 + 2048, 2**63], dtype="uint64"), "z", "integer").min() == 2.0**63
+
+
+def test_a_row_of_totals_is_named():
+    with pytest.warns(cq.DataWarning, match="3000, the sum of its other values"):
+        clean(pd.Series([*TEMPERATURES, TEMPERATURES.sum()]), "z", "number")
+
+
+def test_points_for_thousands_beside_decimal_commas_are_named():
+    text = "y;area\n" + "".join(f"{k % 5},5;{k + 20}.800\n" for k in range(20))
+    with pytest.warns(cq.DataWarning, match=r"'area' holds 20\.8.*thousands='\.'"):
+        cq.fqr("y ~ area", pd.read_csv(io.StringIO(text), sep=";"))
