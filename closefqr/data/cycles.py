@@ -33,9 +33,24 @@ class Phases:
     day_first: bool | None = None
 
 
-def _irregular_steps(points: Array) -> int:
-    steps = np.diff(np.unique(points)).round(9)
-    return len(steps) - int(np.unique(steps, return_counts=True)[1].max(initial=0))
+def _irregular_steps(points: Array, cycle: float | None = None) -> int:
+    """Count the steps that differ from the usual one. A cycle is cut at its longest."""
+    ordered = np.unique(points)
+    steps = np.diff(ordered)
+    if cycle is not None:
+        steps = np.sort(np.diff(ordered, append=ordered[0] + cycle))[:-1]
+    return len(steps) - int(np.unique(steps.round(9), return_counts=True)[1].max(initial=0))
+
+
+def _most_regular(options: Sequence[Phases | None]) -> Phases | None:
+    valid = [option for option in options if option is not None]
+    return min(valid, key=lambda own: _irregular_steps(own.points, own.cycle), default=None)
+
+
+def _times_of_day(hours: Sequence[int], minutes: Sequence[int]) -> Phases | None:
+    if max(hours) > 24 or max(minutes) >= 60:
+        return None
+    return Phases(np.add(hours, np.divide(minutes, 60)), "time of day", 24.0)
 
 
 def _days_of_year(months: Sequence[int], days: Sequence[int], cycle: float | None) -> Phases | None:
@@ -50,7 +65,7 @@ def _days_of_year(months: Sequence[int], days: Sequence[int], cycle: float | Non
             continue
         points = np.array([date.timetuple().tm_yday for date in dates], dtype=float)
         options.append(Phases(points, "day of the year", float(length)))
-    return min(options, key=lambda option: _irregular_steps(option.points), default=None)
+    return _most_regular(options)
 
 
 def _dates_without_year(
@@ -66,6 +81,8 @@ def _dates_without_year(
         return with_day_first if shapes[0] == "nM" else with_month_first
     if not all(map(_DAY_AND_MONTH.fullmatch, texts)):
         return None
+    if not with_day_first and not with_month_first and "_" in texts[0]:
+        return _times_of_day(first, second)
     if day_first is None and with_day_first and with_month_first:
         raise AmbiguousDates(
             f"{what} holds dates such as {texts[-1]!r}, which may have the day or the month "
@@ -101,14 +118,11 @@ def run_together(numbers: Array) -> Phases | None:
     if digits.min() < 0 or digits.max() >= 10_000:
         return None
     high, low = (part.tolist() for part in np.divmod(digits.astype(int), 100))
-    options = [_days_of_year(high, low, None), _days_of_year(low, high, None)]
-    if max(high) <= 24 and max(low) < 60:
-        options.append(Phases(np.add(high, np.divide(low, 60)), "time of day", 24.0))
-    valid = [option for option in options if option is not None]
-    best = min(valid, key=lambda option: _irregular_steps(option.points), default=None)
+    dates = [_days_of_year(high, low, None), _days_of_year(low, high, None)]
+    best = _most_regular([*dates, _times_of_day(high, low)])
     if best is None:
         return None
-    irregular = _irregular_steps(best.points)
+    irregular = _irregular_steps(best.points, best.cycle)
     regular = irregular <= (1 - REGULAR_SHARE) * len(digits)
     return best if regular and irregular < _irregular_steps(digits) else None
 

@@ -23,6 +23,7 @@ LONGER_SPAN = 10
 QUARTER = 3
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
+COMPACT_TIME = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ ](\d\d)(\d\d)(\d\d)?(Z?)")
 _TIME_AND_OFFSET = re.compile(
     rf"[ T_,]+(?P<time>{TIME}) ?(?P<offset>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$", re.IGNORECASE
 )
@@ -165,6 +166,9 @@ def _offset_seconds(offset: str) -> int:
 
 def _split(text: str) -> tuple[str, str, str]:
     """Return a date's day, its time and its offset from UTC."""
+    if compact := COMPACT_TIME.fullmatch(text):
+        year, month, day, hour, minute, second, offset = compact.groups("00")
+        return f"{year}-{month}-{day}", f"{hour}:{minute}:{second}", offset
     found = _TIME_AND_OFFSET.search(text)
     if found is None:
         return text, "0:00", ""

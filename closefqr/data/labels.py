@@ -75,6 +75,16 @@ def check_repeats(name: str, labels: Sequence[str]) -> None:
         )
 
 
+def warn_of_commas(name: str, labels: Sequence[str]) -> None:
+    """Warn if the comma in every label may mark thousands as well as decimals."""
+    if labels and all(re.search(r"(?<!\d)[1-9]\d?,\d{3}(?!\d)", label) for label in labels):
+        warn(
+            f"In the labels of {name!r}, such as {labels[0]!r}, the comma is taken to mark "
+            "decimals. If it marks thousands, remove it. To confirm the grid, pass it as grid=.",
+            DataWarning,
+        )
+
+
 def warn_of_leaps(name: str, grid: Array, axis: Axis) -> None:
     """Warn if a grid read from labels has steps that its labels were unlikely to mean."""
     confirm = "To confirm the grid, pass it as grid=."

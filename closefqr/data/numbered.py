@@ -9,9 +9,9 @@ import numpy as np
 
 from ..core.arrays import Array
 
-_DIGITS = r"\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?"
-NUMBER = rf"[+-]?{_DIGITS}"
-_NUMBER, _SPLIT = re.compile(rf"{NUMBER}|[+-]?\.\d+"), re.compile(f"({_DIGITS})")
+DIGITS = r"\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?"
+NUMBER = rf"[+-]?{DIGITS}"
+_NUMBER, _SPLIT = re.compile(rf"{NUMBER}|[+-]?\.\d+"), re.compile(f"({DIGITS})")
 #: What may follow a common prefix to give a sign. R's ``make.names`` turns -3 into X.3.
 _MINUS = frozenset({"-", ".", "m", "n", "neg", "minus"})
 _PLUS = frozenset({"", "+", "p", "pos", "plus"})

@@ -13,7 +13,7 @@ from ..core.arrays import Array
 from ..errors import DataError, DataWarning, FormulaError
 from .curves import CurveSpec, Origin
 from .grid import Axis
-from .labels import check_repeats, check_unread, stray_among
+from .labels import check_repeats, check_unread, stray_among, warn_of_commas
 from .reader import Hints, Reading, read_labels
 from .samples import Samples
 from .seasons import as_season, is_monotone, sorted_as_text, turning_start
@@ -24,7 +24,7 @@ def _own_reading(samples: Samples, hints: Hints | None = None) -> Reading | None
     if samples.marks is None or not samples.labels:
         return None
     check_repeats(samples.name, samples.labels)
-    reading = read_labels(samples.marks, f"The labels of the curve {samples.name!r}", hints)
+    reading = read_labels(samples.marks, f"The header of the curve {samples.name!r}", hints)
     if reading is None and samples.wide:
         example = stray_among(samples.labels) or samples.labels[0]
         raise DataError(
@@ -118,6 +118,7 @@ def place(samples: Samples, grid: Any, periodic: bool) -> tuple[Array, Axis, Ori
         return *_by_option(samples, grid, periodic), "option"
     reading = _own_reading(samples)
     if reading is not None:
+        warn_of_commas(name, labels)
         axis = Axis.of(reading, samples.what) if periodic else _in_season(name, reading, labels)
         return axis.wrap(reading.points), axis, "labels"
     if labels:

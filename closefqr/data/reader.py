@@ -13,12 +13,13 @@ import pandas as pd
 from ..core.arrays import Array
 from .cycles import Phases, Unit, read_phases, run_together
 from .dates import Dates, compact_dates, read_dates
-from .numbered import midpoints, numbers_in, plain_numbers
+from .numbered import DIGITS, midpoints, numbers_in, plain_numbers
 
 _EPOCH, _DAY = pd.Timestamp(0).as_unit("s"), pd.Timedelta(days=1).as_unit("s")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " "})
 _DURATION = re.compile(r"-?\d+ days? \+?\d\d:\d\d:\d\d(?:\.\d+)?")
 _PADDED = re.compile(r"0\d\.?\d\d")
+_YEAR_LAST = re.compile(r"([0-3]\d)([0-3]\d)((?:19|20)\d\d)")
 _CALENDAR_LEVELS = ("year", "month", "day", "hour", "minute")
 #: Prefixes that number columns, and do not say what the numbers measure.
 _NO_NAMES = frozenset({"x", "v", "t", "col", "column"})
@@ -95,19 +96,24 @@ def _without_affixes(texts: list[str]) -> Iterator[list[str]]:
                 yield [text[start : len(text) - end] for text in texts]
 
 
-def _of_digits(texts: list[str], numbers: Array, hints: Hints) -> Reading:
+def _of_digits(texts: list[str], numbers: Array, what: str, hints: Hints) -> Reading:
     """Read plain numbers, unless they are a date or a time without its separators."""
     padded = any(map(_PADDED.fullmatch, texts))
     if padded and (phases := run_together(numbers)):
         return _of_phases(phases)
-    return _of_numbers(numbers, hints.dates or len(texts[0]) in (6, 8))
+    reading = _of_numbers(numbers, hints.dates or len(texts[0]) in (6, 8))
+    if reading.dates is None and all(map(_YEAR_LAST.fullmatch, texts)):
+        spaced = [_YEAR_LAST.sub(r"\1/\2/\3", text) for text in texts]
+        dates = read_dates(spaced, what, hints.day_first)
+        return reading if dates is None else _of_dates(dates)
+    return reading
 
 
 def _of_text(texts: list[str], what: str, hints: Hints) -> Reading | None:
     if all(map(_DURATION.fullmatch, texts)):
         return _of_index(pd.to_timedelta(texts), what, hints)
     if (numbers := plain_numbers(texts)) is not None:
-        return _of_digits(texts, numbers, hints)
+        return _of_digits(texts, numbers, what, hints)
     for cut in _without_affixes(texts):
         if (numbers := midpoints(cut)) is not None:
             return Reading(numbers)
@@ -118,8 +124,8 @@ def _of_text(texts: list[str], what: str, hints: Hints) -> Reading | None:
     if (found := numbers_in(texts)) is None:
         return None
     numbers, name = found
-    digits = [re.findall(r"\d+", text)[-1] for text in texts]
-    reading = _of_digits(digits, numbers, hints)
+    digits = [re.findall(DIGITS, text)[-1] for text in texts]
+    reading = _of_digits(digits, numbers, what, hints)
     return replace(reading, name=None if name in _NO_NAMES else name)
 
 

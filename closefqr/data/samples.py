@@ -14,7 +14,7 @@ from ..errors import DataError
 from .absent import no_such_curve
 from .clock import Clock
 from .codes import Extremes
-from .frames import foreign_columns, is_pandas, is_xarray
+from .frames import foreign_columns, is_dask, is_pandas, is_xarray
 from .matching import match_rows
 from .numbers import Mark, decimal_mark, to_numbers
 from .table import Table, as_table, clean_label
@@ -169,6 +169,8 @@ def _from_cells(name: str, cells: Array, columns: tuple[str, ...] = ()) -> Sampl
 
 def _as_rows(values: Any, frame: pd.DataFrame) -> Any:
     """Return what holds curves in a form that has a row for each: a frame, an array or cells."""
+    if is_dask(values) and hasattr(values, "columns"):
+        raise DataError("A data frame in curves= must be in memory. Call .compute() on it first.")
     if foreign_columns(values) is not None:
         columns = as_table(values).frame
         return columns.set_axis(frame.index) if len(columns) == len(frame) else columns

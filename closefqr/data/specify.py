@@ -145,7 +145,7 @@ def specify(options: CurveOptions, samples: Samples, n_rows: float, n_terms: int
     discrete = axis.name == "lag" if options.discrete is None else _flag(options, "discrete")
     period = _period(options, axis)
     if origin == "default" and (discrete or period is not None):
-        points = np.arange(len(points)) * (1.0 if period is None else period / len(points))
+        points = np.linspace(0.0, period or len(points), len(points), endpoint=False)
     check_distinct(name, points, axis)
     grid = _grid(options, points, axis, 2 if discrete else 3)
     for doubt in samples.doubts:

@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..errors import DataError
-from .dates import ORDERS
-from .numbered import NUMBER, plain_numbers
+from .dates import COMPACT_TIME, ORDERS
+from .numbered import DIGITS, NUMBER, plain_numbers
 from .words import TIME, fields_of, month_of, weekday_of
 
 #: A family of other than plain numbers needs this many columns, lest it be chance.
@@ -25,14 +25,17 @@ REMEMBERED = 32
 _DATE = r"\d{4}(?:[-_./]\d\d?[-_./]\d\d?(?:[ T]\d\d:[\d:.+\-Z]+)?|-\d\d)"
 _PLAIN = re.compile(rf"{_DATE}|{NUMBER}")
 _WORDS = "lag|day|doy|week|wk|month|hour|hr|year|band|wl|[dhtwx]"
+_MINUS, _ZERO = "(?:m|n|neg|minus)_?", re.compile(r"([^\d+-]*)0+(?:\.0+)?(\D*)")
 #: The kinds of suffix, in the order in which they are tried.
 _KINDS = {
     "plain": _PLAIN,
-    "minus": re.compile(rf"(?:m|n|neg|minus)_?{NUMBER}"),
+    "minus": re.compile(_MINUS + DIGITS),
     "plus": re.compile(rf"(?:p|pos|plus)_?{NUMBER}"),
-    "calendar": re.compile(rf"(?i:{TIME})|\d\d?[-/]\d\d?|\d\d_\d\d|\d\d?\.\d\d?\."),
+    "calendar": re.compile(
+        rf"(?i:{TIME})|{COMPACT_TIME.pattern}|\d\d?[-/]\d\d?|\d\d_\d\d|\d\d?\.\d\d?\."
+    ),
     "unit": re.compile(
-        rf"{NUMBER}(?: ?[^\W\d_]+(?:-1)?|_(?:nm|um|mm|cm|hz|ms|min))", re.IGNORECASE
+        rf"{NUMBER}(?: ?°?[^\W\d_]+(?:-1)?| ?[%°]|_(?:nm|um|mm|cm|hz|ms|min))", re.IGNORECASE
     ),
     "range": re.compile(rf"{NUMBER}-{NUMBER} ?[^\W\d_]*"),
 }
@@ -87,17 +90,28 @@ Members = dict[int, str]
 
 
 def _join_signs(groups: dict[tuple[str, str], Members]) -> None:
-    """Join ``m3`` and ``p3`` to the plain numbers if they lie on either side of their zero."""
+    """Join ``m3`` and ``p3``, and a plain zero if there is one between them."""
     for separator in [separator for separator, kind in groups if kind == "minus"]:
         plain = groups.get((separator, "plain"), {})
-        numbers = plain_numbers(list(plain.values()))
-        if numbers is None or numbers.min(initial=0) < 0:
-            continue
-        has_plus = (separator, "plus") in groups and not numbers.any()
-        if has_plus or 0 in numbers:
-            plain |= groups.pop((separator, "minus"))
-            plain |= groups.pop((separator, "plus")) if has_plus else {}
-            groups[separator, "plain"] = dict(sorted(plain.items()))
+        if (separator, "plus") in groups and set(plain.values()) <= {"0"}:
+            signed = groups.pop((separator, "minus")) | groups.pop((separator, "plus"))
+            groups[separator, "plain"] = dict(sorted((plain | signed).items()))
+
+
+def _with_negatives(members: Members, columns: Sequence[str]) -> Members:
+    """Add the columns that are spelled as the family's zero is, with a word for minus."""
+    for position, suffix in members.items():
+        if zero := _ZERO.fullmatch(suffix):
+            before, after = zero.groups()
+            stem = columns[position].removesuffix(suffix) + before
+            pattern = re.compile(rf"{re.escape(stem)}{_MINUS}({DIGITS}){re.escape(after)}")
+            negatives = {
+                place: f"{before}-{found[1]}{after}"
+                for place, column in enumerate(columns)
+                if (found := pattern.fullmatch(column))
+            }
+            return dict(sorted((members | negatives).items()))
+    return members
 
 
 def _groups(name: str, columns: Sequence[str]) -> dict[tuple[str, str], Members]:
@@ -122,7 +136,8 @@ def _candidates(name: str, columns: Sequence[str]) -> dict[tuple[str, str], Memb
     """Return the families of plain numbers or dates, or failing those, any others."""
     groups = _groups(name, columns)
     plain = {key: own for key, own in groups.items() if key[1] == "plain" and len(own) > 1}
-    return plain or {key: own for key, own in groups.items() if len(own) >= LEAST_MEMBERS}
+    others = {key: own for key, own in groups.items() if len(own) >= LEAST_MEMBERS}
+    return plain or others
 
 
 def has_family(name: str, columns: Iterable[str]) -> bool:
@@ -162,6 +177,8 @@ def _resembles(rest: str, key: tuple[str, str], suffixes: set[str], numbers: np.
             return False
         step = np.diff(numbers).max(initial=1)
         return bool(numbers[0] - step <= own[0] <= numbers[-1] + step)
+    if re.fullmatch(r"\.\d+", suffix):
+        return True  # a half, or what R makes of a minus
     if _kind(suffix) == "minus":
         return key[1] == "plain" and len(numbers) > 0 and numbers[0] == 1
     for cut in range(len(suffix) - 1, 0, -1):
@@ -198,8 +215,9 @@ def _doubts(name: str, columns: Sequence[str], key: tuple[str, str], members: Me
         and column.startswith(name)
         and _resembles(column[len(name) :], key, suffixes, ordered)
     ]
-    # As many as the curve's own are another curve's.
-    left_out = left_out if len(left_out) < len(members) else []
+    # As many as the curve's own are another curve's, unless they may be negative points.
+    if len(left_out) >= len(members):
+        left_out = [p for p in left_out if _kind(_split(columns[p][len(name) :])[1]) == "minus"]
     names = [repr(columns[position]) for position in sorted({*left_out, *_in_holes(members)})]
     if not names:
         return []
@@ -230,6 +248,7 @@ def _family(name: str, columns: tuple[str, ...]) -> Family | None:
     if not candidates:
         return None
     ((key, members),) = candidates.items()
+    members = _with_negatives(members, columns)
     _refuse_other_case(name, columns, members)
     doubts = _doubts(name, columns, key, members)
     return Family(tuple(members), tuple(members.values()), tuple(doubts))

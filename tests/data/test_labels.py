@@ -27,6 +27,9 @@ NUMBERED = {
     "m": ([str(k).replace("-", "m") for k in SIGNED], SIGNED),
     "m and p": ([f"{k:+}".replace("-", "m").replace("+", "p") for k in SIGNED], SIGNED),
     "minus sign": ([str(k).replace("-", "\N{MINUS SIGN}") for k in SIGNED], SIGNED),
+    "tm": ([f"t{k}".replace("-", "m") for k in SIGNED], SIGNED),
+    "degrees": ([f"{k}°C" for k in SIGNED], SIGNED),
+    "hh_mm": ([f"{h:02}_00" for h in HOURS], HOURS),
     "t+": ([f"t{k:+}" for k in SIGNED], SIGNED),
     "ranges": (["0-5cm", "5-15cm", "15-30cm", "30-60cm"], [2.5, 10, 22.5, 45]),
     "durations": (["15min", "30min", "1h", "2h"], [15, 30, 60, 120]),
@@ -47,7 +50,16 @@ NUMBERED = {
 }
 SPELLINGS = [
     *("%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%y", "%m/%d/%y"),
-    *("%d %b %Y", "%d%b%Y", "%B %d, %Y", "%d-%b-%y", "%Y-%m-%d %H:%M", "%d/%m/%Y %I:%M %p"),
+    *(
+        "%d %b %Y",
+        "%d%b%Y",
+        "%B %d, %Y",
+        "%d-%b-%y",
+        "%Y-%m-%d %H:%M",
+        "%d/%m/%Y %I:%M %p",
+        "%d%m%Y",
+        "%Y%m%dT%H%M",
+    ),
 ]
 
 
@@ -178,6 +190,7 @@ def test_faulty_labels_are_named(labels, message):
         ([100 * (h // 4) + 15 * (h % 4) for h in HOURS], "hour and minute"),
         ([*MONTHS[:3], *MONTHS[9:]], "leaps from Mar to Oct"),
         ([1, 2, 3, 4, 2020], "leaps"),
+        (["1,100", "1,200", "1,300"], "thousands"),
         ([8, 9, 10, 1, 2, 3], "order of their labels"),
     ],
 )
@@ -201,6 +214,8 @@ def test_a_named_season_runs_over_new_year():
     spec = spec_of(wide(winter))
     assert (np.diff(spec.points) == 1).all()
     assert spec.describe(spec.domain) == "20 Dec to 5 Mar"
+    spec = spec_of(wide(pd.date_range("2020-12-20", "2021-01-25").strftime("%m%d")))
+    assert spec.describe(spec.domain) == "20 Dec to 25 Jan"
     night = spec_of(wide([f"{h % 24:02}:00" for h in range(20, 31)]))
     assert night.describe(night.domain) == "20:00 to 06:00"
 

@@ -38,6 +38,7 @@ def test_a_column_that_is_left_out_is_named(renamed):
         ([*range(9), "3...12"], "x_3...12"),
         ([*range(9), "3_duplicated_0"], "x_3_duplicated_0"),
         (["m2", "m1", 1, 2, 3], "x_m2"),
+        ([".2", ".1", 0, 1, 2], "x_.2"),
         ([*MONTHS[:11], "Dec_x"], "x_Dec_x"),
         (["2020-06-01", "2020-06-02", "2020-06-03", "2020-06-04_x"], "x_2020-06-04_x"),
     ],
