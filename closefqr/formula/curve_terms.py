@@ -7,6 +7,7 @@ import dataclasses
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -99,7 +100,8 @@ def check_pointwise(recipe: Recipe) -> None:
         raise recipe.not_pointwise()
     n_curves, rng = len(recipe.curves) + len(recipe.lags), np.random.default_rng(0)
     widths = [TRIAL_POINTS] * n_curves + [1] * len(recipe.scalars)
-    blocks = [np.exp(rng.uniform(*np.log(TRIAL_RANGE), (TRIAL_ROWS, width))) for width in widths]
+    low, high = np.log(TRIAL_RANGE)
+    blocks = [np.exp(rng.uniform(low, high, (TRIAL_ROWS, width))) for width in widths]
     values = recipe.apply(*blocks)
     for rows, points in (np.s_[:0:-2, :], np.s_[:, :0:-2]):
         curves = [block[rows, points] for block in blocks[:n_curves]]
@@ -108,7 +110,7 @@ def check_pointwise(recipe: Recipe) -> None:
             raise recipe.not_pointwise()
 
 
-def _beside_curves(recipe: Recipe) -> list[object]:
+def _beside_curves(recipe: Recipe) -> list[Any]:
     """Return the caller's values that are operands. A profile has no labels to go by."""
     operations = [node for node in parse(recipe.factor).walk() if isinstance(node, ast.BinOp)]
     operands = [side for node in operations for side in (node.left, node.right)]

@@ -62,10 +62,6 @@ class Dataset(KeptRows):
 
     design: Design = field(kw_only=True)
 
-    def groups(self, value: Any, what: str = "groups") -> Array:
-        """OLD NAME: give ``what``."""
-        return super().groups(value, what)
-
 
 def _source(data: Any, curves: Mapping[str, Any] | None) -> Source:
     if is_dask(data):
@@ -106,7 +102,6 @@ def _design(
     )
 
 
-@one_blas_thread()
 def prepare(
     formula: str,
     data: Any,
@@ -117,7 +112,18 @@ def prepare(
 ) -> tuple[Specification, RowAccount, Dataset]:
     """Read the data through the formula."""
     check_choice(missing, "missing", ("drop", "raise", "interpolate"))
-    source = _source(data, curves)
+    with one_blas_thread():
+        return _prepare(formula, _source(data, curves), curves, weights, missing, context)
+
+
+def _prepare(
+    formula: str,
+    source: Source,
+    curves: Mapping[str, Any] | None,
+    weights: Any,
+    missing: str,
+    context: Mapping[str, Any],
+) -> tuple[Specification, RowAccount, Dataset]:
     weights_column = weights if isinstance(weights, str) else None
     training = Training(formula, source, context, curves, weights_column, missing == "interpolate")
     survey, absent = training.survey, training.absent

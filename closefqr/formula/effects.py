@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._messages import count
 from ..core.arrays import Array
+from ..data.keys import find_keys
 from ..errors import DataError, FormulaError
 from .expression import FactorSpec, TermSpec, factor_of, is_call, parse
 from .scope import Scope
@@ -46,7 +47,10 @@ class Effect(EffectTerm):
         """Return the level of each new row. An unseen one is -1 for ``re()``, or an error."""
         _check_present(self, columns)
         keys = _keys(columns)
-        codes = self.levels.get_indexer(keys)
+        codes = find_keys(self.levels, keys)
+        if (unmatched := codes < 0).any():
+            # Alone, a key such as "A" finds its level "a" even if other rows have that level.
+            codes[unmatched] = find_keys(self.levels, keys[unmatched])
         if self.kind == "absorbed" and (codes < 0).any():
             raise DataError(
                 f"{self.shown} has no estimate for {keys[codes < 0].tolist()[0]!r}: the fit "

@@ -53,7 +53,8 @@ class Evaluation:
         self.columns = variables.clean(raw, new=not learning)
         self.no_history = np.zeros(n_rows, dtype=bool)
         self._parts: dict[str, pd.Series] = {}
-        if n_rows and (learning or state.early):
+        computes = any(how == "python" for _, how in factors)
+        if n_rows and (state.early or (learning and computes)):
             self._compute_early(factors)
         needed = names_in(factors, skipped=state.early).values
         original, show = variables.aliases.original, variables.aliases.show
@@ -123,7 +124,7 @@ class Evaluation:
             if self.learning:
                 self._examine(factor, by_row(values[factor[0]], len(frame)), frame)
             elif self.state.version == 1 and factor[0] in interpreter.unlearnt:
-                self._warn_of_other_rows(factor[0], "Refit the model to store its constants.")
+                self._warn_of_other_rows(factor[0], "Refit the model to store what can be stored.")
             elif self._depends_on_new_rows(factor[0], frame):
                 self._warn_of_other_rows(
                     factor[0], "To be sure of them, compute it as a column of both tables."

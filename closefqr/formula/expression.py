@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import TypeGuard
@@ -103,13 +103,22 @@ class Names:
         return identifier in self.values or identifier in self.functions
 
 
-def names_in(factors: Iterable[FactorSpec], skipped: Collection[str] = ()) -> Names:
-    """Return the identifiers of some factors, outside the parts whose text is skipped."""
-    found = Names()
-    for factor in factors:
+def names_in(
+    factors: Iterable[FactorSpec],
+    skipped: Collection[str] = (),
+    groupings: Sequence[FactorSpec] = (),
+) -> Names:
+    """Return the identifiers of some factors, outside the parts whose text is skipped.
+
+    ``groupings`` are further factors, which are read as if they stood in ``C()``.
+    """
+    found, plain = Names(), dict.fromkeys(factors)
+    for factor in (*plain, *groupings):
         nodes = list(parse(factor).walk(skipped))
         called = {node.func for node in nodes if isinstance(node, ast.Call)}
         wrapped = {node.args[0] for node in nodes if is_call(node, "C") and node.args}
+        if factor not in plain:
+            wrapped.add(parse(factor).tree)
         names = [node for node in nodes if isinstance(node, ast.Name)]
         local = {node.id for node in names if isinstance(node.ctx, ast.Store)}
         local |= {node.arg for node in nodes if isinstance(node, ast.arg)}

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import allowed, sizes
+from . import allowed, costs, sizes
 from .expression import FactorSpec, is_placeholder, parse
 from .interpreter import Interpreter, attribute_of
 from .sizes import TooMuch, broadcast_cells, cells
@@ -128,8 +128,7 @@ class GuardedInterpreter(Interpreter):
         self._left = TOTAL_CELLS + TOTAL_CELLS_A_ROW * len(frame) + VALUE_FACTOR * self._largest
         self._measured: set[str] = set()
 
-    def run(self, factor: FactorSpec, columns: Mapping[str, Any] | None = None) -> Any:
-        self.columns.update(columns or {})
+    def run(self, factor: FactorSpec) -> Any:
         self.vocabulary.check(factor, self.state.constants.get(factor[0], ()))
         if factor[1] == "python":
             for name in self.columns.keys() - self._measured:
@@ -182,10 +181,7 @@ class GuardedInterpreter(Interpreter):
     def subscript(self, value: Any, index: Any) -> Any:
         if isinstance(value, pd.Series) and not value.index.is_unique:
             raise TooMuch("it looks up labels that repeat")
-        each = cells(value)
-        if getattr(value, "ndim", 0) == 1:
-            each //= max(len(value), 1)
-        self._reserve(cells(index) * each)
+        self._reserve(sizes.selection_cells(value, index))
         return super().subscript(value, index)
 
     def operate(self, operation: ast.AST, operands: Sequence[Any]) -> Any:
@@ -198,7 +194,7 @@ class GuardedInterpreter(Interpreter):
             self._reserve(cells(operands[0]) * cells(operands[1]))
         elif not isinstance(operation, _BOUNDED):
             sizes.require_numeric(operands)
-        if isinstance(operation, ast.LShift) and np.max(operands[1]) > allowed.MAX_DIGITS:
+        if isinstance(operation, ast.LShift) and np.max(operands[1]) > costs.MAX_DIGITS:
             raise TooMuch("it makes too large a number")
         return super().operate(operation, operands)
 
@@ -219,7 +215,7 @@ class GuardedInterpreter(Interpreter):
         if is_stateful(function):
             arguments["_state"] = memory
         self._pair([*(v for key, v in arguments.items() if key != "_state"), *memory.values()])
-        allowed.check_options(arguments)
+        costs.check_options(arguments)
         cost = signature.cost(arguments)
         if is_stateful(function):
             self._spend(cost)

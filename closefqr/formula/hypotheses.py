@@ -142,7 +142,7 @@ class _Reader:
 def _from_texts(values: Sequence[tuple[Any, Any]], names: Sequence[str]) -> tuple[Array, Array]:
     rows, targets = [], []
     for key, value in values:
-        text = names[key] if isinstance(key, int | np.integer) else key
+        text = names[int(key)] if isinstance(key, int | np.integer) else key
         for equation in _Reader(text, names).equations():
             rows.append(equation[:-1])
             targets.append(float(value) - equation[-1])

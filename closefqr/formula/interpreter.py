@@ -21,24 +21,37 @@ from . import arithmetic, transforms
 from .expression import Expression, FactorSpec, is_placeholder, parse
 from .state import State
 
-OPERATORS: Mapping[type, Callable[..., Any]] = {
-    **{ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul},
-    **{ast.Div: operator.truediv, ast.FloorDiv: operator.floordiv, ast.Mod: operator.mod},
-    **{ast.Pow: operator.pow, ast.MatMult: operator.matmul},
-    **{ast.USub: operator.neg, ast.UAdd: operator.pos},
-    **{ast.LShift: operator.lshift, ast.RShift: operator.rshift},
-    **{ast.BitAnd: operator.and_, ast.BitOr: operator.or_, ast.BitXor: operator.xor},
-    **{ast.Invert: operator.invert, ast.Not: operator.not_},
-    **{ast.Eq: operator.eq, ast.NotEq: operator.ne, ast.Is: operator.is_},
-    **{ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge},
+_ARITHMETIC: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    ast.Pow: operator.pow,
+    ast.MatMult: operator.matmul,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_LOGICAL: dict[type, Callable[..., Any]] = {
+    ast.LShift: operator.lshift,
+    ast.RShift: operator.rshift,
+    ast.BitAnd: operator.and_,
+    ast.BitOr: operator.or_,
+    ast.BitXor: operator.xor,
+    ast.Invert: operator.invert,
+    ast.Not: operator.not_,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Is: operator.is_,
     ast.IsNot: operator.is_not,
     ast.In: lambda item, items: item in items,
     ast.NotIn: lambda item, items: item not in items,
 }
-_ARITHMETIC = (
-    *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.MatMult),
-    *(ast.USub, ast.UAdd),
-)
 _RENAMED = {"dayofweek": "day_of_week", "dayofyear": "day_of_year"}
 _SCALARS = (str, int, float, np.generic, datetime.date, datetime.timedelta, pd.Period, pd.Interval)
 
@@ -82,9 +95,8 @@ class Interpreter(ABC):
     def other(self, node: ast.expr) -> Any:
         """Return the value of syntax that this class does not know."""
 
-    def run(self, factor: FactorSpec, columns: Mapping[str, Any] | None = None) -> Any:
-        """Return a factor's value. ``columns`` are added to those of the frame."""
-        self.columns.update(columns or {})
+    def run(self, factor: FactorSpec) -> Any:
+        """Return a factor's value."""
         self.expression, self._text = parse(factor), factor[0]
         with np.errstate(all="ignore"):
             return self.evaluate(self.expression.tree)
@@ -171,10 +183,9 @@ class Interpreter(ABC):
 
     def operate(self, operation: ast.AST, operands: Sequence[Any]) -> Any:
         """Apply an operator."""
-        function = OPERATORS[type(operation)]
-        if isinstance(operation, _ARITHMETIC):
-            return self._arithmetic(function, operands)
-        return function(*operands)
+        if type(operation) in _ARITHMETIC:
+            return self._arithmetic(_ARITHMETIC[type(operation)], operands)
+        return _LOGICAL[type(operation)](*operands)
 
     def _arithmetic(self, function: Callable[..., Any], operands: Sequence[Any]) -> Any:
         operands = [transforms.unwrap(operand) for operand in operands]
@@ -219,10 +230,10 @@ class Interpreter(ABC):
         if arithmetic.is_arithmetic(function) and not options:
             return self._arithmetic(function, args)
         remembering = transforms.with_memory(function, args, options)
-        if remembering is not function and self.state.version == 1:
-            self.unlearnt.append(self._text)
-        else:
+        if self.state.version > 1:
             function = remembering
+        elif remembering is not function or function is self.built_in["lag"]:
+            self.unlearnt.append(self._text)
         if transforms.is_stateful(function):
             return self._transform(self.expression.text_of(node), function, args, options)
         return function(*args, **options)

@@ -32,13 +32,15 @@ MAX_LENGTH = 200_000
 class Parts:
     """The terms on the left of ``~``, on its right and after ``|``.
 
-    ``idle`` are the terms that a ``-`` should remove, but that were not there.
+    ``idle`` are the terms that a ``-`` should remove, but that were not there, and ``nested``
+    are the single terms on the two sides of a ``/``.
     """
 
     left: list[TermSpec]
     right: list[TermSpec]
     absorbed: list[TermSpec] | None
     idle: list[TermSpec]
+    nested: list[tuple[TermSpec, TermSpec]]
 
 
 def _as_spec(term: Any) -> TermSpec:
@@ -56,6 +58,7 @@ class _WatchfulResolver(DefaultOperatorResolver):
         super().__init__()
         self.aliases = aliases
         self.idle: list[TermSpec] = []
+        self.nested: list[tuple[TermSpec, TermSpec]] = []
 
     @property
     def operators(self) -> list[Operator]:
@@ -105,6 +108,11 @@ class _WatchfulResolver(DefaultOperatorResolver):
                 f"In a formula {term}{symbol}{term} gives {term} alone. For its square, write "
                 f"I({term}**2)."
             )
+        if symbol == "/" and any(map(_is_literal, left + right)):
+            quotient = self.aliases.show(f"{left[-1]} / {right[0]}")
+            raise FormulaError(f"In a formula '/' nests terms. To divide, write I({quotient}).")
+        if symbol == "/" and len(left) == 1 and len(right) == 1:
+            self.nested.append((_as_spec(left[0]), _as_spec(right[0])))
         if prod(map(len, (left, right))) > MAX_PRODUCTS:
             raise _too_many_terms()
 
@@ -174,7 +182,11 @@ def parse_formula(text: str, dot: Sequence[str], aliases: Aliases) -> Parts:
         raise
     except Exception as error:  # formulaic lets Python's own parser errors through
         reason = aliases.show(str(error).strip().partition("\n")[0])
-        raise FormulaError(f"The formula {shown!r} cannot be parsed: {reason}") from None
+        computes = reason.startswith(("Unknown operator", "Numeric literals", "Term already"))
+        advice = (
+            " To compute with columns, use I(), as in I(2 * x) or I(x > 0)." if computes else ""
+        )
+        raise FormulaError(f"The formula {shown!r} cannot be parsed: {reason}{advice}") from None
     left, right = getattr(formula, "lhs", None), getattr(formula, "rhs", None)
     parts = right if isinstance(right, tuple) else (right,)
     if len(parts) > 2:
@@ -185,4 +197,4 @@ def parse_formula(text: str, dot: Sequence[str], aliases: Aliases) -> Parts:
     if not all(isinstance(side, SimpleFormula) for side in (left, *parts)):
         raise FormulaError(f"The formula {shown!r} must have the form 'response ~ terms'.")
     absorbed = _terms(parts[1]) if len(parts) == 2 else None
-    return Parts(_terms(left), _terms(parts[0]), absorbed, resolver.idle)
+    return Parts(_terms(left), _terms(parts[0]), absorbed, resolver.idle, resolver.nested)

@@ -22,7 +22,7 @@ from .evaluation import Evaluation
 from .expression import FactorSpec
 from .state import State, new_state
 from .transforms import unwrap
-from .variables import Variables
+from .variables import Variables, read_columns
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Computed:
     def series(self, table: Table, learning: bool) -> pd.Series:
         """Return a value for each row, missing where an input is."""
         variables, n_rows = self.variables, len(table.frame)
-        raw = {key: table.column(variables.aliases.original(key)) for key in variables.kinds}
+        raw = read_columns(table, variables.kinds, variables.aliases)
         evaluation = Evaluation([self.factor], variables, self.state, raw, n_rows, learning)
         present = evaluation.complete
         if not present.any():

@@ -17,7 +17,7 @@ from .recipe import Computed, Lags, Recipe
 from .scope import Scope, is_built_in, is_row_wise
 from .state import new_state
 from .transforms import BUILT_IN, is_stateful
-from .variables import Variables, capture
+from .variables import Variables, capture, read_columns
 
 
 class _LagsRemover(ast.NodeTransformer):
@@ -127,7 +127,7 @@ class RecipeReader(ast.NodeTransformer):
         self._check_context(values)
         if not keys:
             raise FormulaError(f"{scope.show(node)} in {self.shown} must use a column of the data.")
-        raw = {key: scope.header.column(scope.aliases.original(key)) for key in keys}
+        raw = read_columns(scope.header, keys, scope.aliases)
         numbers = keys if numeric and factor[1] == "lookup" else ()
         variables = Variables.learn(scope.aliases, raw, values, names_in([factor]), numbers)
         return Computed(factor, variables, new_state())

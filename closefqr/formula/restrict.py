@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import FormulaError, ModelFileError
-from . import allowed
+from .costs import MAX_DIGITS
 from .expression import FactorSpec
 from .guard import Module, NotAllowed, Vocabulary
 from .parser import MAX_LENGTH, MAX_TERMS
@@ -28,8 +28,8 @@ from .state import State, new_state
 from .transforms import MAX_COLUMNS
 from .variables import Variables, cannot_hold
 
-#: The longest expression or name in a file, in characters.
-MAX_TEXT = 20_000
+#: The longest expression, and the longest name, in characters.
+MAX_TEXT, MAX_NAME = 20_000, 2_000
 #: The most factors in one term.
 MAX_FACTORS = 32
 #: The most cells in the caller's values, and in what an expression remembers.
@@ -66,7 +66,7 @@ def _is_plain(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return all(map(_is_plain, value))
     if isinstance(value, Decimal):
-        return abs(value.adjusted()) <= allowed.MAX_DIGITS
+        return abs(value.adjusted()) <= MAX_DIGITS
     return isinstance(value, _SCALARS)
 
 
@@ -109,7 +109,7 @@ def _check_factors(
 ) -> None:
     """Check some factors' syntax and values, and try them on two made-up rows."""
     names = variables.aliases.names.values()
-    _require(all(len(name) <= MAX_TEXT for name in names), "a name is too long")
+    _require(all(len(name) <= MAX_NAME for name in names), "a name is too long")
     _require(set(variables.kinds.values()) <= set(_TRIAL_ROWS), "a column is of an unknown kind")
     kinds = variables.kinds | dict.fromkeys(inputs, "number")
     early = [(text, "python") for text in state.early]
@@ -117,7 +117,7 @@ def _check_factors(
         for factor in group:
             _check_syntax(factor, Vocabulary(columns, variables.context), variables, state)
     _check_values(variables, state)
-    _try([*early], kinds, variables, state)
+    _try(early, kinds, variables, state)
     _try(factors, kinds | dict.fromkeys(state.early, "number"), variables, state)
 
 

@@ -57,7 +57,7 @@ class Scope:
 
     def is_known(self, name: str) -> bool:
         """Whether a name means anything."""
-        in_scope = name in self.columns or name in self.variables or is_built_in(name)
+        in_scope = self.header.has(name) or name in self.variables or is_built_in(name)
         return in_scope or name in ("f", *SPECIAL) or self.is_curve(name)
 
     def is_special(self, node: ast.AST, name: str) -> bool:
@@ -74,7 +74,7 @@ class Scope:
             if name in self.columns or not callable(self.variables.get(name, len))
         }
         return self.aliases.hide(
-            formula, lambda name: name in self.columns or self.is_curve(name), shadowed
+            formula, lambda name: self.header.has(name) or self.is_curve(name), shadowed
         )
 
     def _provides(self, identifier: str) -> bool:
@@ -109,6 +109,8 @@ class Scope:
                 raise DataError(f"{name!r} is a matrix. Write f({name}) to use it as a curve.")
             elif self._provides(key) and not (key in lookups and callable(self.variables[name])):
                 values[key] = self.variables[name]
+            elif self.header.has(name) and key not in _MODULES:
+                columns.append(key)  # a level of the index
             elif key in lookups or not is_built_in(key):
                 raise self.unknown(name)
         return columns, values

@@ -22,6 +22,8 @@ _ARRAYS = (np.ndarray, pd.Series, pd.Index, pd.DataFrame, pd.api.extensions.Exte
 _TIMES = (datetime.date, datetime.timedelta, pd.Period)
 #: Python's integers grow without bound. Beyond this size NumPy would hold them as objects.
 LARGEST_INTEGER = 2**63 - 1
+#: The longest ``%`` format, in characters.
+MAX_FORMAT = 200
 
 
 class TooMuch(Exception):
@@ -29,6 +31,12 @@ class TooMuch(Exception):
 
 
 def _merged(values: Iterable[Any]) -> tuple[tuple[int, ...], int]:
+    values = list(values)
+    kinds = set(map(type, values))
+    if kinds <= {bool, int, float}:
+        return (), 1
+    if kinds == {str}:
+        return _extent(max(values, key=len))
     extents = [_extent(value) for value in {id(value): value for value in values}.values()]
     sides = zip_longest(*(reversed(shape) for shape, _ in extents), fillvalue=1)
     shape = tuple(reversed([max(side) for side in sides]))
@@ -79,6 +87,8 @@ def broadcast_cells(values: Iterable[Any]) -> int:
 def is_numeric(value: Any) -> bool:
     """Whether a value holds only numbers or times of a fixed size."""
     value = unwrap(value)
+    if isinstance(value, dict):
+        value = list(value.values())
     if isinstance(value, list | tuple):
         return all(map(is_numeric, value))
     if isinstance(value, int):
@@ -105,7 +115,17 @@ def repetition_cells(left: Any, right: Any) -> int | None:
     return None
 
 
+def selection_cells(value: Any, index: Any) -> int:
+    """Return a bound on the cells of ``value[index]``."""
+    shape, weight = _extent(value)
+    parts = index if isinstance(index, tuple) else (index,)
+    if not isinstance(value, _ARRAYS) or any(part is None or part is ... for part in parts):
+        return cells(index) * prod(shape) * weight
+    sliced = [side for side, part in zip(shape, parts, strict=False) if isinstance(part, slice)]
+    return cells(index) * prod(sliced) * prod(shape[len(parts) :]) * weight
+
+
 def check_format(form: str) -> None:
     """Refuse a ``%`` format that can pad a value to any width."""
-    if re.search(r"%(\(.*\))?[^a-zA-Z%]*(\*|\d{3})", form):
-        raise TooMuch("it formats text to a width of over 99")
+    if len(form) > MAX_FORMAT or re.search(r"(?s)%(\(.*\))?[^a-zA-Z%]*(\*|\d{3})", form):
+        raise TooMuch("it formats text to too great a width")

@@ -16,10 +16,13 @@ from .scope import Scope
 from .terms import FormulaReader, ParsedFormula
 
 
-def _columns_of_curves(curves: Sequence[CurveTerm], header: Table) -> dict[str, str]:
-    """Return the curve that each column of the data belongs to, if it belongs to one."""
+def _columns_of_curves(curves: Sequence[CurveTerm], header: Table) -> list[str]:
     names = dict.fromkeys(name for curve in curves for name in curve.recipe.curves.values())
-    return {column: name for name in names for column in find_samples(name, header).columns}
+    return [column for name in names for column in find_samples(name, header).columns]
+
+
+def _columns_of_response(parsed: ParsedFormula, scope: Scope) -> list[str]:
+    return [scope.aliases.original(key) for key in names_in([parsed.response]).values]
 
 
 def _columns_of_other_terms(parsed: ParsedFormula, scope: Scope) -> list[str]:
@@ -38,16 +41,14 @@ def read_formula(formula: str, scope: Scope, weights_column: str | None) -> Pars
     """Parse a formula. Its ``.`` stands for the columns that have no other part to play."""
     reader = FormulaReader(formula, scope)
     parsed = reader.read()
-    response = [scope.aliases.original(key) for key in names_in([parsed.response]).values]
-    of_curves = _columns_of_curves(parsed.curves, scope.header)
-    for name in response:
-        if name in of_curves:
-            raise DataError(
-                f"The response {name!r} is also a column of the curve {of_curves[name]!r}."
-            )
     if not reader.has_dot():
         return parsed
-    spoken_for = {*response, *of_curves, *_columns_of_other_terms(parsed, scope), weights_column}
+    spoken_for = {
+        *_columns_of_response(parsed, scope),
+        *_columns_of_curves(parsed.curves, scope.header),
+        *_columns_of_other_terms(parsed, scope),
+        weights_column,
+    }
     return reader.read([column for column in scope.columns if column not in spoken_for])
 
 
@@ -61,7 +62,7 @@ def _check_partitioned(curve: CurveTerm, header: Table) -> None:
     for scalar in curve.recipe.scalars.values():
         nodes = parse(scalar.factor).walk()
         names = map(scalar.variables.aliases.original, scalar.variables.kinds)
-        numeric = all(header.column(name).dtype.kind in "biuf" for name in names)
+        numeric = all(header.per_row(name, name).dtype.kind in "biuf" for name in names)
         if not numeric or any(
             isinstance(n, ast.Call | ast.Subscript | ast.Attribute) for n in nodes
         ):
@@ -75,15 +76,18 @@ def _found(samples: Samples, table: Table) -> Samples:
     return samples
 
 
-def finder_of(curve: CurveTerm, source: Source) -> Finder:
-    """Return the function that finds a term's samples in the source's table or partitions."""
-    label, recipe = curve.options.name, curve.recipe
-    if curve.is_plain:
-        return partial(find_samples, label)
-    in_memory = isinstance(source, MemorySource)
-    if not in_memory:
-        _check_partitioned(curve, source.header)
-    check_pointwise(recipe)
-    if not in_memory:
-        return partial(recipe.samples, label)
-    return partial(_found, recipe.samples(label, source.header, learning=True))
+def finders(parsed: ParsedFormula, scope: Scope, source: Source) -> list[Finder]:
+    """Return the functions that find each curve term in the source's table or partitions."""
+    in_memory, found = isinstance(source, MemorySource), list[Finder]()
+    for curve in parsed.curves:
+        label, recipe = curve.options.name, curve.recipe
+        if not in_memory:
+            _check_partitioned(curve, source.header)
+        check_pointwise(recipe)
+        samples = recipe.samples(label, source.header, learning=in_memory)
+        if shared := set(_columns_of_response(parsed, scope)) & set(samples.columns):
+            raise DataError(
+                f"The response {min(shared)!r} is also a column of the curve {label!r}."
+            )
+        found.append(partial(_found, samples) if in_memory else partial(recipe.samples, label))
+    return found

@@ -121,7 +121,7 @@ class Specification:
     def _column(self, table: Table, name: str) -> pd.Series:
         outside = self.outside.get(name)
         if outside is None or name in table.frame or not outside.index.equals(table.frame.index):
-            return table.column(name)
+            return table.per_row(name, name)
         return outside
 
     def _samples(self, curve: CurveSpec, table: Table) -> Samples:

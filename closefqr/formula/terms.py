@@ -27,13 +27,17 @@ _RANDOM = re.compile(r"(?<![\w.])re\((?:[^()]|\([^()]*\))*\)")
 
 @dataclass(frozen=True)
 class ParsedFormula:
-    """The parts of a formula. In ``terms``, each curve is its `placeholder`."""
+    """The parts of a formula. In ``terms``, each curve is its `placeholder`.
+
+    ``nested`` holds the two sides of each ``a / b``.
+    """
 
     response: FactorSpec
     terms: list[TermSpec]
     curves: list[CurveTerm]
     smooths: list[SmoothTerm]
     effects: list[EffectTerm]
+    nested: list[tuple[TermSpec, TermSpec]]
 
     @property
     def groupings(self) -> list[FactorSpec]:
@@ -95,7 +99,12 @@ class FormulaReader:
         curves = self._curves([factor for factor, name in calls.items() if name == "f"])
         terms = [_with_placeholder(term, list(curves)) for term in right]
         parsed = ParsedFormula(
-            response, terms, list(curves.values()), smooths.labelled_apart(smoothed), found
+            response,
+            terms,
+            list(curves.values()),
+            smooths.labelled_apart(smoothed),
+            found,
+            parts.nested,
         )
         self._check_response_apart(parsed)
         return parsed

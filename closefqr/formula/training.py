@@ -20,17 +20,18 @@ from ..data.table import warn_unused
 from ..errors import DataError, DataWarning, FormulaError
 from .aliases import Aliases
 from .effects import Effect, group_codes, learn_effect, without_singletons
-from .engine import Matrix, encode, show_term
+from .engine import Matrix, encode
 from .evaluation import Evaluation
-from .expression import FactorSpec, factors_of, is_call, names_in, parse, placeholder
+from .expression import FactorSpec, TermSpec, factors_of, is_call, names_in, parse, placeholder
+from .factors import show_term
 from .scope import Scope, is_row_wise
 from .smooths import learn_smooth
-from .sources import finder_of, read_formula
+from .sources import finders, read_formula
 from .spec import Specification
 from .state import new_state
 from .terms import INTERCEPT, ParsedFormula
 from .transforms import MAX_COLUMNS
-from .variables import Variables
+from .variables import Variables, read_columns
 
 #: A response whose range is below this share of its size varies by rounding alone.
 CONSTANT = 1e-13
@@ -61,12 +62,11 @@ class Training:
         self.parsed = parsed = read_formula(formula, scope, weights_column)
         warn_unused(matrices, [name for c in parsed.curves for name in c.recipe.curves.values()])
         keys, values = scope.resolve([parsed.response, *parsed.factors])
-        names = [self.aliases.original(key) for key in keys]
-        if weights_column in scope.columns:
-            names.append(str(weights_column))
+        wanted = [*map(self.aliases.original, keys), weights_column]
+        names = [name for name in wanted if name is not None and name in scope.columns]
         options = [curve.options for curve in parsed.curves]
-        finders = [finder_of(curve, source) for curve in parsed.curves]
-        self.curves, self.survey = source.read_curves(options, finders, names, interpolate)
+        ways = finders(parsed, scope, source)
+        self.curves, self.survey = source.read_curves(options, ways, names, interpolate)
 
         table, index = self.survey.table, self.survey.table.frame.index
         self._outside = {
@@ -74,7 +74,7 @@ class Training:
             for key in list(values)
             if is_row_wise(values[key], len(index))
         }
-        raw = {key: table.column(self.aliases.original(key)) for key in keys} | self._outside
+        raw = read_columns(table, keys, self.aliases) | self._outside
         self._left, self._right = self._evaluations(raw, values, len(index))
         self.absent = self._left.absent | self._right.absent
         self.no_history = self.survey.no_history | self._left.no_history | self._right.no_history
@@ -84,12 +84,10 @@ class Training:
     ) -> list[Evaluation]:
         """Return the evaluations of the two sides of ``~``."""
         parsed, sides = self.parsed, []
-        # A column that only defines groups holds categories, as if it stood in C().
-        as_categories = [(f"C({text})", "python") for text, _ in parsed.groupings]
         others = factors_of([*parsed.terms, tuple(smooth.factor for smooth in parsed.smooths)])
         for factors, used, numbers in (
             ([parsed.response], names_in([parsed.response]), [parsed.response[0]]),
-            (parsed.factors, names_in([*others, *as_categories]), []),
+            (parsed.factors, names_in(others, groupings=parsed.groupings), []),
         ):
             variables = Variables.learn(self.aliases, raw, values, used, numbers)
             sides.append(Evaluation(factors, variables, new_state(), raw, n_rows, learning=True))
@@ -134,7 +132,7 @@ class Training:
             codes.append(own)
         return keep, effects, codes
 
-    def _encode(self, evaluation: Evaluation, terms: Sequence[Any], keep: Array) -> Matrix:
+    def _encode(self, evaluation: Evaluation, terms: Sequence[TermSpec], keep: Array) -> Matrix:
         values = evaluation.values(factors_of(terms), keep)
         return encode(terms, values, int(keep.sum()), evaluation.state, self.aliases)
 
@@ -156,6 +154,7 @@ class Training:
         for factor, levels in matrix.levels.items():
             warn_of_twins(self.aliases.show(factor), levels)
         _warn_of_vanished(parsed, matrix, self.aliases)
+        _warn_of_ratios(parsed, matrix, self.aliases)
         columns = right.series([term.factor for term in parsed.smooths], keep)
         smooths = [learn_smooth(term, x) for term, x in zip(parsed.smooths, columns, strict=True)]
         outside = {key: column for key, column in self._outside.items() if key in right.columns}
@@ -189,6 +188,19 @@ def _warn_of_vanished(parsed: ParsedFormula, matrix: Matrix, aliases: Aliases) -
             level = matrix.levels[single[0]][0]
             reason = f"{aliases.show(single[0])} has only the level {level!r} in the rows used"
         warn(f"The term {show_term(term, aliases)} has no coefficient: {reason}.", DataWarning)
+
+
+def _warn_of_ratios(parsed: ParsedFormula, matrix: Matrix, aliases: Aliases) -> None:
+    """Nesting one number in another is most likely meant as their ratio."""
+    for outer, inner in parsed.nested:
+        numbers = all(text not in matrix.levels for text, _ in outer + inner)
+        if numbers and matrix.terms.count(outer + inner) == 1:
+            first, second = show_term(outer, aliases), show_term(inner, aliases)
+            warn(
+                f"In a formula {first}/{second} means {first} + {first}:{second}. For the ratio, "
+                f"write I({first} / {second}).",
+                DataWarning,
+            )
 
 
 def _layout(

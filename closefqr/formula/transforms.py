@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sized
+from collections.abc import Callable, Hashable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 from formulaic.materializers.types import FactorValues
 from formulaic.transforms import TRANSFORMS, encode_contrasts
-from formulaic.transforms.contrasts import Contrasts, TreatmentContrasts
+from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
+
+from .arithmetic import kind_of_number
 
 #: The most columns a design may have. Tuning factors square matrices of this size.
 MAX_COLUMNS = 3000
@@ -44,15 +46,15 @@ def check_count(name: str, value: Any, limit: int = MAX_COLUMNS) -> None:
 
 
 def _limited(name: str, **limits: int) -> Callable[..., Any]:
-    """Return formulaic's transform, with limits on the first of its options."""
+    """Return formulaic's transform in floats, with limits on the first of its options."""
 
-    def transform(x: Any, *args: Any, **options: Any) -> Any:
+    def transform(data: Any, *args: Any, **options: Any) -> Any:
         given = dict(zip(limits, args, strict=False)) | options
         for key, limit in limits.items():
             check_count(key, given.get(key), limit)
-        if getattr(getattr(x, "dtype", None), "kind", "") in ("b", "i", "u"):
-            x = x.astype(float)
-        return TRANSFORMS[name](x, *args, **options)
+        if kind_of_number(data) in ("b", "i", "u") and np.ndim(data):
+            data = data.astype(float)
+        return TRANSFORMS[name](data, *args, **options)
 
     return _stateful(transform)
 
@@ -74,6 +76,14 @@ class Coding:
     contrasts: Any = None
     levels: Any = None
     keeps_every_level: bool = True
+
+    def contrast_names(self) -> Sequence[Any]:
+        """Return the names of the contrasts, if the user listed them one by one."""
+        contrasts = self.contrasts
+        if not isinstance(contrasts, Contrasts | type | None):
+            contrasts = CustomContrasts(contrasts)
+        is_custom = isinstance(contrasts, CustomContrasts)
+        return contrasts.get_coding_column_names([]) if is_custom else []
 
     def __call__(
         self, values: Any, reduced_rank: bool, encoder_state: Any, model_spec: Any, **_: Any
@@ -167,7 +177,7 @@ def with_memory(function: Any, args: list[Any], options: Mapping[str, Any]) -> A
     if function is not pd.cut and function is not pd.qcut:
         return function
     name = "bins" if function is pd.cut else "q"
-    bins = args[1] if len(args) > 1 else options.get(name)
+    bins: Any = args[1] if len(args) > 1 else options.get(name)
     check_count(name, bins)
     if "retbins" in options:
         return function
@@ -190,6 +200,8 @@ BUILT_IN: Mapping[str, Any] = {
     "hashed": _hashed,
     "lag": _lag,
     "poly": _limited("poly", degree=MAX_COLUMNS),
+    "scale": _limited("scale"),
+    "standardize": _limited("standardize"),
 }
 #: The names as they stood for files of version 1.
 BUILT_IN_VERSION_1: Mapping[str, Any] = {**BUILT_IN, "exp10": TRANSFORMS["exp10"]}

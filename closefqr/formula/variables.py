@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from ..data.columns import Spelling, clean, kind_of, spelling_of
+from ..data.table import Table
 from ..errors import ClosefqrError, FormulaError, ModelFileError
 from .aliases import Aliases
 from .expression import FactorSpec, Names
@@ -24,6 +25,11 @@ from .typed import TypedInterpreter
 def capture(value: Any) -> Any:
     """Return the form in which a caller's variable is kept."""
     return Module(value.__name__) if isinstance(value, ModuleType) else value
+
+
+def read_columns(table: Table, keys: Iterable[str], aliases: Aliases) -> dict[str, pd.Series]:
+    """Return the column, or the level of the index, that each identifier names."""
+    return {key: table.per_row(aliases.original(key), aliases.original(key)) for key in keys}
 
 
 @dataclass(frozen=True)
@@ -102,9 +108,9 @@ class Variables:
                 raise
             except NotAllowed as part:
                 raise cannot_hold(show(factor[0]), show(str(part))) from None
-            except TooMuch as reason:
+            except TooMuch as excess:
                 raise ModelFileError(
-                    f"A saved model cannot hold the term {show(factor[0])[:200]}: {reason}. "
+                    f"A saved model cannot hold the term {show(factor[0])[:200]}: {excess}. "
                     "Compute the term as a column of the data, and use that column."
                 ) from None
             except Exception as error:  # a formula runs the user's code, which may raise anything

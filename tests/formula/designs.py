@@ -1,5 +1,6 @@
 """The design that a formula gives, without a fit."""
 
+import json
 from functools import cache
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 
 from closefqr.data.table import as_table
 from closefqr.formula.dataset import prepare
+from closefqr.formula.restrict import as_loaded, check_portable
+from closefqr.storage.codec import Encoder, decode
 
 from ..helpers import small_data
 
@@ -19,6 +22,18 @@ def read(formula, data, curves=None, missing="drop", weights=None, **context):
 
 def design(spec, data, curves=None):
     return spec.apply(as_table(data, curves), lambda rows: rows)
+
+
+def decoded(spec):
+    """Return a specification that has been through the format of a file."""
+    encoder = Encoder()
+    document = json.dumps(encoder.encode(spec))
+    return decode(json.loads(document), encoder.arrays.__getitem__)
+
+
+def reloaded(spec):
+    check_portable(spec)
+    return as_loaded(decoded(spec))
 
 
 def varied(n=120):

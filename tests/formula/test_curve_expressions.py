@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import closefqr as cq
 
 from ..helpers import GRID, X, walks
-from .designs import design, read, varied
+from .designs import design, read, reloaded, varied
 
 LOW = [name.replace("x", "low") for name in X]
 
@@ -49,7 +49,7 @@ EXPRESSIONS = {
 
 
 @pytest.mark.parametrize("text", EXPRESSIONS)
-def test_an_expression_is_the_curve_computed_beforehand(text, reloaded):
+def test_an_expression_is_the_curve_computed_beforehand(text):
     data, base = two_curves(), 0.5
     values = EXPRESSIONS[text](data[X].to_numpy(), data[LOW].to_numpy(), data)
     curves = {"c": pd.DataFrame(values, columns=GRID)}
@@ -57,8 +57,7 @@ def test_an_expression_is_the_curve_computed_beforehand(text, reloaded):
     spec, _ = read(f"y ~ f({text}, knots=5)", data, base=base)
     assert spec.curves[0].name.replace(" ", "") == text.replace(" ", "")
     assert_allclose(design(spec, data), design(expected, data, curves))
-    fit = cq.fqr(f"y ~ z + f({text}, knots=5, sparse=False)", data).fit()
-    assert_allclose(reloaded(fit).predict(data[3:5]), fit.fittedvalues[3:5])
+    assert_allclose(design(reloaded(spec), data[3:5]), design(spec, data)[3:5])
 
 
 def test_a_gap_stays_a_gap():
@@ -103,17 +102,16 @@ def test_labels(terms, labels):
         "lags((temp - 20).clip(0), 4, time=date.dt.dayofyear, by=town == 'p')",
     ],
 )
-def test_lags_and_expressions_compose_both_ways(text, reloaded):
+def test_lags_and_expressions_compose_both_ways(text):
     data, last = series(), 4
     data.loc[[10, 11, 100], "y"] = np.nan
     hinge = lag_matrix(data, np.maximum(data["temp"] - 20, 0), last)
     spec, account = read(f"y ~ f({text}, name='heat')", data, last=last, missing="drop")
     assert (account.without_history, account.dropped) == (8, 3)
     assert_allclose(design(spec, data)[:, 1:][hinge[4].notna()], hinge.dropna())
-    fit = cq.fqr(f"y ~ z + f({text}, name='heat')", data).fit()
-    predicted = reloaded(fit).predict(data)
-    assert predicted.isna().equals(hinge[4].isna())
-    assert_allclose(predicted[fit.fittedvalues.index], fit.fittedvalues)
+    found = design(reloaded(spec), data)
+    assert np.isnan(found).any(axis=1).tolist() == hinge[4].isna().tolist()
+    assert_allclose(found, design(spec, data))
 
 
 def test_a_threshold_from_the_series_is_stored():

@@ -14,7 +14,7 @@ import closefqr as cq
 from closefqr.data.table import as_table
 from closefqr.formula.effects import without_singletons
 
-from .designs import design, read, varied
+from .designs import design, read, reloaded, varied
 
 
 def codes(spec, data):
@@ -32,9 +32,9 @@ def test_absorbed_effects_replace_the_intercept(start):
 
 
 @pytest.mark.parametrize("formula", ["y ~ z | g:w", "y ~ z + re(g:w)", "y ~ z + re(g, w)"])
-def test_levels_of_two_columns(formula, reloaded):
+def test_levels_of_two_columns(formula):
     data = varied()
-    spec = reloaded(cq.fqr(formula, data).fit()).model._spec
+    spec = reloaded(read(formula, data)[0])
     (effect,) = spec.effects
     assert (effect.label, effect.levels.names) == ("g:w", ["g", "w"])
     assert effect.levels[codes(spec, data)[0]].tolist() == list(zip(data.g, data.w, strict=True))
@@ -43,17 +43,17 @@ def test_levels_of_two_columns(formula, reloaded):
 @pytest.mark.parametrize(
     "groups", ["day.dt.year", "pd.qcut(u, 4)", "b", "kind", "id", "`a b`", "day.dt.month:b"]
 )
-def test_groups_of_any_kind_are_found_again(groups, reloaded):
+def test_groups_of_any_kind_are_found_again(groups):
     data = varied(300).assign(
         kind=lambda d: pd.Categorical(d["g"], ["c", "none", "b", "a"]),
         id=[f"{i % 40:03}" for i in range(300)],
         **{"a b": lambda d: d["w"] / 2},
     )
-    fit = cq.fqr(f"y ~ z | {groups}", data).fit()
-    rows = fit.fittedvalues.index[[5, 77, 3]]
-    whole = np.array(codes(fit.model._spec, data.loc[fit.fittedvalues.index])[0])
-    assert np.array_equal(np.unique(whole), range(len(fit.model._spec.effects[0].levels)))
-    assert codes(reloaded(fit).model._spec, data.loc[rows]) == [whole[[5, 77, 3]].tolist()]
+    spec, account = read(f"y ~ z | {groups}", data)
+    used = data.loc[account.index]
+    whole = np.array(codes(spec, used)[0])
+    assert np.array_equal(np.unique(whole), range(len(spec.effects[0].levels)))
+    assert codes(reloaded(spec), used.iloc[[5, 77, 3]]) == [whole[[5, 77, 3]].tolist()]
 
 
 def test_unseen_and_missing_levels():
@@ -64,6 +64,12 @@ def test_unseen_and_missing_levels():
     assert np.isnan(design(spec, new)).any(axis=1).tolist() == [False, False, True]
     with pytest.raises(cq.DataError, match=r"effect g .* 'new'"):
         design(read("y ~ z | g", data)[0], new)
+
+
+def test_levels_that_differ_in_case_or_type_are_matched():
+    data = varied().assign(id=lambda d: "0" + d["w"].astype(str))
+    spec, _ = read("y ~ z + re(g) + re(id)", data)
+    assert codes(spec, data[:3].assign(g=["a", "A", " b"], id=[3, 1, 7])) == [[0, 0, 1], [2, 0, -1]]
 
 
 def test_singletons_are_dropped_repeatedly_and_counted_apart():
@@ -112,12 +118,20 @@ def test_a_periodic_smooth_of_dates_repeats(term, later):
     assert_allclose(design(spec, moved), design(spec, data), atol=1e-9)
 
 
-def test_dates_as_text_are_dates(reloaded):
+def test_dates_as_text_are_dates():
     data = varied()
     text = data.assign(day=data["day"].dt.strftime("%d/%m/%Y"))
-    fit = cq.fqr("y ~ z + s(day)", text).fit()
-    assert_allclose(fit.fittedvalues, cq.fqr("y ~ z + s(day)", data).fit().fittedvalues)
-    assert_allclose(reloaded(fit).predict(text[1:3]), fit.fittedvalues[1:3])
+    spec, expected = read("y ~ s(day)", text)[0], design(read("y ~ s(day)", data)[0], data)
+    assert_allclose(design(spec, text), expected)
+    assert_allclose(design(reloaded(spec), text[1:3]), expected[1:3])
+
+
+def test_every_kind_of_term_predicts_from_a_file(tmp_path):
+    data = varied()
+    curves = "f(np.maximum(x, 0), name='hot', knots=5) + f(lags(u, 3, time=day))"
+    fit = cq.fqr(f"y ~ I(z - z.mean()) + s(day) + re(w) + {curves} | g", data).fit()
+    fit.save(tmp_path / "model")
+    assert_allclose(cq.load(tmp_path / "model").predict(data)[3:], fit.fittedvalues)
 
 
 def test_a_trend_and_a_season_of_one_variable_get_their_own_labels():

@@ -7,14 +7,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import closefqr as cq
+from closefqr.formula.aliases import Aliases
 from closefqr.formula.guard import Module
 from closefqr.formula.restrict import as_loaded, check_portable
-from closefqr.formula.state import State
+from closefqr.formula.state import State, new_state
+from closefqr.formula.variables import Variables
 
-from .designs import design, read, varied
+from .designs import decoded, design, read, reloaded, varied
 
 CONTEXT = {
     "math": math,
@@ -51,17 +55,45 @@ PORTABLE = [
 
 
 @pytest.mark.parametrize("terms", PORTABLE)
-def test_a_loaded_formula_gives_the_same_design_without_running_code(terms, reloaded, monkeypatch):
+def test_a_loaded_formula_gives_the_same_design_without_running_code(terms, monkeypatch):
     data = varied()
     spec, _ = read(f"y ~ {terms}", data, **CONTEXT)
     expected = design(spec, data)
-    loaded = as_loaded(spec)
+    loaded = reloaded(spec)
     design(loaded, data)  # the libraries import what they need
     for name in ("eval", "exec"):
         monkeypatch.setattr(builtins, name, None)
     found = design(loaded, data)
     monkeypatch.undo()
     assert_array_equal(found, expected)
+
+
+FORMS = [
+    *(f"({{}} {operator} {{}})" for operator in ["+", "-", "*", "/", "//", "%", "**"]),
+    *("(-{})", "abs({})", "np.maximum({}, {})", "np.where({} > 1, {}, 2)", "np.clip({}, 0, {})"),
+]
+EXPRESSIONS = st.recursive(
+    st.sampled_from(["z", "u", "w", "a", "b", "w", "2.5", "3"]),
+    lambda inner: st.builds(str.format, st.sampled_from(FORMS), inner, inner),
+    max_leaves=6,
+)
+
+
+@settings(max_examples=150)
+@given(EXPRESSIONS)
+def test_both_interpreters_agree_with_python_on_floats(text):
+    frame, factor = varied()[list("zuwab")], (f"({text}) + 0 * z", "python")
+    try:
+        with np.errstate(all="ignore"):
+            expected = (
+                eval(text.replace("3", "3.0"), {"np": np, **frame.astype(float)}) + 0 * frame.z
+            )
+    except (ZeroDivisionError, OverflowError):
+        return
+    finite = np.isfinite(expected)
+    for trusted in (True, False):
+        interpreter = Variables(Aliases(), {}, {}, trusted=trusted).interpreter(frame, new_state())
+        assert_allclose(interpreter.run(factor)[finite], expected[finite], rtol=1e-12)
 
 
 def forged(term, context=(), kinds=(), transforms=()):
@@ -119,6 +151,9 @@ UNBOUNDED = [
     "1 << 10**10",
     "w.astype('object')**10**9",
     "np.power(np.array([9], dtype='O'), 10**9)",
+    "np.power(9, 10**9, dtype='O')",
+    "poly(np.array([2**62] * 200, dtype='O'), 1000, raw=True)",
+    "'%(' * 10**5 % 1",
     "max(range(10**12))",
     "np.arange(0, 1, 1e-12)",
     "np.arange('2000', '2100', dtype='M8[ns]')",
@@ -177,6 +212,13 @@ def test_a_forged_term_that_fails_does_so_at_once(term):
         design(as_loaded(forged(term)), varied())
 
 
+def test_forged_labels_cannot_fill_the_memory():
+    spec = forged("I({'a' * 10**4: z})")
+    wide = replace(spec, terms=((*spec.terms[0], ("C(w, levels=range(3000))", "python")),))
+    with pytest.raises(cq.DataError, match="too long"):
+        design(as_loaded(wide), varied())
+
+
 @pytest.mark.parametrize(
     ("term", "changes"),
     [
@@ -196,14 +238,9 @@ def test_forged_variables_are_refused(term, changes):
         design(as_loaded(forged(term, **changes)), varied())
 
 
-def test_only_a_typed_formula_is_trusted(reloaded):
-    fit = cq.fqr("y ~ f(x * u, knots=5) + f(lags(z, 3))", varied()).fit()
-    spec = fit.model._spec
-    for copy, trusted in (
-        (spec, True),
-        (as_loaded(spec), False),
-        (reloaded(fit).model._spec, False),
-    ):
+def test_only_a_typed_formula_is_trusted():
+    spec, _ = read("y ~ f(x * u, knots=5) + f(lags(z, 3))", varied())
+    for copy, trusted in ((spec, True), (as_loaded(spec), False), (decoded(spec), False)):
         recipes = list(copy.recipes.values())
         parts = [copy, *recipes, *(part for recipe in recipes for part in recipe.computed())]
         assert [part.variables.trusted for part in parts] == [trusted] * 5

@@ -130,6 +130,10 @@ def test_a_level_lost_to_gaps_is_named():
         ("-y ~ z", r"I\(-y\)"),
         ("np.log(u) - 1 ~ z", r"I\(np.log\(u\) - 1\)"),
         ("y ~ z - u", r"I\(... - u\)"),
+        ("y ~ 1/u", r"I\(1 / u\)"),
+        ("y ~ z/10", r"I\(z / 10\)"),
+        ("y ~ 2*z", r"use I\(\)"),
+        ("y ~ z > 0", r"use I\(\)"),
         ("y ~ -z", r"I\(... - z\)"),
         ("y ~ z - late", "hyphen"),
         ("y ~ z-u", "`z-u`"),
@@ -165,6 +169,21 @@ def test_a_misreading_is_refused_with_the_way_out(formula, message):
     data = varied().assign(**dict.fromkeys(["z-u", "z/u", "net mass"], 1.5))
     with pytest.raises(cq.ClosefqrError, match=message):
         read(formula, data)
+
+
+def test_a_number_nested_in_a_number_is_warned_of_at_the_users_line():
+    with pytest.warns(cq.DataWarning, match=r"I\(z / u\)") as caught:
+        cq.fqr("y ~ z/u", varied())
+    assert caught[0].filename == __file__
+    assert len(read("y ~ g/u", varied())[0].scalar_labels) == 6
+
+
+def test_levels_of_the_index_are_variables():
+    data, formula = varied(), "y ~ z + s(day) | g"
+    indexed = data.set_index(["g", "day"])
+    assert_allclose(
+        design(read(formula, indexed)[0], indexed), design(read(formula, data)[0], data)
+    )
 
 
 def test_what_the_operators_mean_in_formulas_still_works():

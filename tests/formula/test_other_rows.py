@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import closefqr as cq
 from closefqr.formula.restrict import as_loaded
 
-from .designs import design, read, varied
+from .designs import design, read, reloaded, varied
 
 STORED = [
     "I(z - z.mean())",
@@ -42,14 +42,14 @@ STORED = [
 
 
 @pytest.mark.parametrize("term", STORED)
-def test_constants_are_stored(term, reloaded):
+def test_constants_are_stored(term):
     data = varied()
-    fit = cq.fqr(f"y ~ {term}", data).fit()
-    some = data[data["z"] > 0.5]
-    copies = [fit] if "zeros" in term or "*z" in term else [fit, reloaded(fit)]
-    for result in copies:
-        assert_allclose(result.predict(some), fit.fittedvalues[some.index])
-        assert_allclose(result.predict(some[:1]), fit.fittedvalues[some.index[:1]])
+    spec, _ = read(f"y ~ {term}", data)
+    whole, some = design(spec, data), np.flatnonzero(data["z"] > 0.5)
+    copies = [spec] if "zeros" in term or "*z" in term else [spec, reloaded(spec)]
+    for copy in copies:
+        assert_allclose(design(copy, data.iloc[some]), whole[some])
+        assert_allclose(design(copy, data[:1]), whole[:1])
 
 
 @pytest.mark.parametrize("term", [t for t in STORED if not re.search(r"scale|center|bs|contr", t)])
