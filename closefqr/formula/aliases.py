@@ -20,6 +20,8 @@ _ALIAS = re.compile(r"_cqp?\d+_")
 _PART = "_cqp"
 #: Keywords that an expression may need for themselves. They are names only if columns.
 _OPERATORS = frozenset(["and", "or", "not", "in", "is", "if", "else", "for", "lambda"])
+#: Formulaic counts brackets even in quoted text, such as the level '(0, 2]'.
+_ESCAPED_BRACKETS = {ord(bracket): f"\\x{ord(bracket):x}" for bracket in "()[]"}
 _CONSTANTS = frozenset({"True", "False", "None"})
 
 
@@ -64,7 +66,10 @@ class Aliases:
             quoted = match["quoted"] if match["ticked"] is None else match["ticked"]
             if quoted is not None:
                 return self.alias(quoted)
-            if match["bare"] is None or match["bare"] in _CONSTANTS:
+            if match["bare"] is None:
+                has_prefix = formula[match.start() - 1 : match.start()].isalpha()
+                return match[0] if has_prefix else match[0].translate(_ESCAPED_BRACKETS)
+            if match["bare"] in _CONSTANTS:
                 return match[0]
             if not match["role"]:
                 return self._hide_bare(match["bare"], is_name, shadowed)

@@ -73,7 +73,7 @@ class Interpreter(ABC):
         self, frame: pd.DataFrame, context: Mapping[str, Any], state: State, learning: bool = False
     ) -> None:
         self.frame, self.context, self.state, self.learning = frame, context, state, learning
-        self.columns: dict[str, Any] = dict(frame.items())  # type: ignore[arg-type]
+        self.columns: dict[str, Any] = {name: frame[name] for name in frame.columns}
         self.built_in = transforms.BUILT_IN if state.version > 1 else transforms.BUILT_IN_VERSION_1
         self.unlearnt: list[str] = []
         self.expression: Expression

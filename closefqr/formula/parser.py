@@ -92,6 +92,12 @@ class _WatchfulResolver(DefaultOperatorResolver):
 
     def _check_power(self, terms: list[Any], exponents: list[Any]) -> None:
         text = str(exponents[0]) if exponents else ""
+        if exponents and not _is_literal(exponents[0]):
+            pair = self.aliases.show(f"{terms[0] if terms else ''}:{text}")
+            raise FormulaError(
+                f"In a formula a power must be a whole number. To combine two factors write "
+                f"{pair}, and to compute a power use I()."
+            )
         if len(terms) == 1 and text != "1" and not _is_literal(terms[0]):
             term = self.aliases.show(str(terms[0]))
             raise FormulaError(

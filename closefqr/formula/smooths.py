@@ -33,12 +33,12 @@ _FROM_MGCV = {
 
 @dataclass(frozen=True)
 class SmoothTerm:
-    """A smooth as it is written. ``period`` is in the variable's units, or in days."""
+    """A smooth as it is written. A ``period`` that is a number is in days for dates."""
 
     label: str
     factor: FactorSpec
     periodic: bool
-    period: float | None
+    period: float | pd.Timedelta | None
     knots: int | None
     named: bool
 
@@ -57,17 +57,21 @@ class Smooth:
         return self.basis.evaluate(_positions(column, self.label, self.axis)[0])
 
 
-def _period(value: object, shown: str) -> float | None:
+def _period(value: object, shown: str) -> float | pd.Timedelta | None:
     if value is None or is_number(value):
         return None if value is None else float(value)  # type: ignore[arg-type]
     if isinstance(value, str | datetime.timedelta | np.timedelta64):
         try:
-            return pd.Timedelta(value) / pd.Timedelta(days=1)
+            return pd.Timedelta(value)
         except ValueError:
             pass
     raise FormulaError(
         f"period= in {shown} must be a number, or a duration such as '7D'; got {value!r}."
     )
+
+
+def _as_number(period: float | pd.Timedelta) -> float:
+    return period / pd.Timedelta(days=1) if isinstance(period, pd.Timedelta) else period
 
 
 def _intervals(knots: object, k: object, cyclic: bool, shown: str) -> int | None:
@@ -115,7 +119,7 @@ def labelled_apart(terms: Sequence[SmoothTerm]) -> list[SmoothTerm]:
     labelled = []
     for term in terms:
         if uses[term.label] > 1 and term.periodic and not term.named:
-            cycle = "periodic" if term.period is None else f"period {term.period:g}"
+            cycle = "periodic" if term.period is None else f"period {_as_number(term.period):g}"
             term = replace(term, label=f"{term.label}, {cycle}")
         labelled.append(term)
     for label, times in Counter(term.label for term in labelled).items():
@@ -144,7 +148,9 @@ def _positions(column: pd.Series, label: str, axis: Axis | None) -> tuple[Array,
 def learn_smooth(term: SmoothTerm, column: pd.Series) -> tuple[Smooth, Array]:
     """Return a smooth with a basis for these values, and their columns of the design."""
     values, axis = _positions(column, term.label, None)
-    basis = SmoothBasis.learn(
-        values, term.periodic, term.period, term.knots, axis.dates, f"s({term.label})"
-    )
+    shown = f"s({term.label})"
+    if isinstance(term.period, pd.Timedelta) and column.dtype.kind in "biuf":
+        raise FormulaError(f"period= in {shown} must be a number, in the units of its variable.")
+    period = None if term.period is None else _as_number(term.period)
+    basis = SmoothBasis.learn(values, term.periodic, period, term.knots, axis.dates, shown)
     return Smooth(term.label, term.factor, basis, axis), basis.evaluate(values)

@@ -14,7 +14,7 @@ from ..errors import DataWarning, FormulaError
 from . import curve_terms, effects, hints, smooths
 from .curve_terms import CurveTerm
 from .effects import EffectTerm
-from .expression import FactorSpec, TermSpec, factors_of, parse, placeholder
+from .expression import FactorSpec, TermSpec, factors_of, names_in, parse, placeholder
 from .parser import Parts, parse_formula, tokens, with_chains_whole
 from .scope import SPECIAL, Scope
 from .smooths import SmoothTerm
@@ -189,9 +189,11 @@ class FormulaReader:
         smoothed = [smooth.factor for smooth in parsed.smooths]
         if (parsed.response,) in parsed.terms or parsed.response in smoothed + parsed.groupings:
             raise FormulaError(f"The response {shown} is also a term.")
+        names = list(names_in([parsed.response]).values.keys() - {"np"})
+        own = {parsed.response[0], *(names if len(names) == 1 else ())}
         for curve in parsed.curves:
-            lagged = [lags.values.factor for lags in curve.recipe.lags.values()]
-            if parsed.response in lagged and curve.options.window is None:
+            lagged = {lags.values.factor[0] for lags in curve.recipe.lags.values()}
+            if lagged & own and curve.options.window is None:
                 raise FormulaError(
                     f"The response {shown} is also a term, at lag 0. To start at lag 1, give "
                     "f() window=(1, None)."

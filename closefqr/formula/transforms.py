@@ -111,8 +111,11 @@ def categorical(
     levels: Any = None,
     spans_intercept: bool = True,
     ref: Any = None,
+    **unknown: Any,
 ) -> Any:
     """Mark values as categories: ``C()``. A level in place of contrasts is the reference."""
+    if unknown:
+        raise ValueError(f"it has no {min(unknown)}=. For a reference level, write C(g, 'level').")
     check_count("levels", levels)
     if ref is not None and contrasts is not None:
         raise ValueError("give contrasts or a reference level, but not both.")

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from . import arithmetic
+from .expression import FactorSpec
 from .interpreter import Interpreter, attribute_of
 
 #: The methods of a series that are operators by another name.
@@ -21,8 +22,16 @@ _ARITHMETIC_METHODS = frozenset(
 class TypedInterpreter(Interpreter):
     """Reaches the caller's variables, any attribute, and Python's own evaluator."""
 
+    def run(self, factor: FactorSpec) -> Any:
+        # The user's functions may change their arguments in place, and may assign with :=.
+        self._assigned: dict[str, Any] = {}
+        if factor[1] == "python":
+            used = [name for name in self.frame.columns if name in factor[0]]
+            self.columns.update({name: self.frame[name].copy() for name in used})
+        return super().run(factor)
+
     def variable(self, name: str) -> Any:
-        for scope in (self.context, self.built_in, vars(builtins)):
+        for scope in (self._assigned, self.context, self.built_in, vars(builtins)):
             if name in scope:
                 return scope[name]
         raise NameError(f"name {name!r} is not defined")
@@ -73,4 +82,5 @@ class TypedInterpreter(Interpreter):
 
     def other(self, node: ast.expr) -> Any:
         code = compile(ast.Expression(node), "<formula>", "eval")
-        return eval(code, {**self.built_in, **self.context, **self.columns})
+        names = {**self.built_in, **self.context, **self.columns, **self._assigned}
+        return eval(code, names, self._assigned)

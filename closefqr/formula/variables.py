@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..data.columns import Spelling, clean, kind_of, spelling_of
@@ -21,9 +22,16 @@ from .sizes import TooMuch
 from .state import State
 from .typed import TypedInterpreter
 
+_SINGLE_VALUES = (
+    "Python's max, min, and, or, not and if take single values. For columns and curves, write "
+    "np.maximum(), np.minimum(), &, |, ~ and np.where()."
+)
+
 
 def capture(value: Any) -> Any:
-    """Return the form in which a caller's variable is kept."""
+    """Return the form in which a caller's variable is kept, safe from later changes to it."""
+    if isinstance(value, list | dict | set | np.ndarray | pd.Series):
+        return value.copy()
     return Module(value.__name__) if isinstance(value, ModuleType) else value
 
 
@@ -115,6 +123,8 @@ class Variables:
                 ) from None
             except Exception as error:  # a formula runs the user's code, which may raise anything
                 reason = show(str(error).strip().partition("\n")[0][:400]) or repr(error)
+                if "truth value" in reason:
+                    reason = _SINGLE_VALUES
                 raise FormulaError(f"{show(factor[0])} cannot be evaluated: {reason}") from error
         return values
 

@@ -180,6 +180,7 @@ def test_dask_gives_the_same_fit():
         ("y ~ s(z, u)", "one variable"),
         ("y ~ s(g)", r"re\(g\)"),
         ("y ~ s(w)", "distinct values"),
+        ("y ~ s(z, period='7D')", "must be a number"),
         ("y ~ s(z, bs='cc')", "periodic=True"),
         ("y ~ s(z, periodic='yes')", "True or False"),
         ("y ~ s(z, knots=10**9)", "knots"),

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, reject, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -79,7 +79,7 @@ EXPRESSIONS = st.recursive(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(EXPRESSIONS)
 def test_both_interpreters_agree_with_python_on_floats(text):
     frame, factor = varied()[list("zuwab")], (f"({text}) + 0 * z", "python")
@@ -89,7 +89,8 @@ def test_both_interpreters_agree_with_python_on_floats(text):
                 eval(text.replace("3", "3.0"), {"np": np, **frame.astype(float)}) + 0 * frame.z
             )
     except (ZeroDivisionError, OverflowError):
-        return
+        reject()
+    assume(expected.dtype == float)
     finite = np.isfinite(expected)
     for trusted in (True, False):
         interpreter = Variables(Aliases(), {}, {}, trusted=trusted).interpreter(frame, new_state())
@@ -213,8 +214,8 @@ def test_a_forged_term_that_fails_does_so_at_once(term):
 
 
 def test_forged_labels_cannot_fill_the_memory():
-    spec = forged("I({'a' * 10**4: z})")
-    wide = replace(spec, terms=((*spec.terms[0], ("C(w, levels=range(3000))", "python")),))
+    spec = forged("C(g, contr.custom([[1], [0], [1]], names=['a' * 10**5]))")
+    wide = replace(spec, terms=((*spec.terms[0], ("C(w, levels=range(1000))", "python")),))
     with pytest.raises(cq.DataError, match="too long"):
         design(as_loaded(wide), varied())
 

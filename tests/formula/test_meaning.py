@@ -63,6 +63,21 @@ def test_overflow_in_the_users_function_is_warned_of():
         read("y ~ cube(k)", varied(), cube=lambda v: v**3)
 
 
+def test_changes_in_place_reach_neither_other_terms_nor_the_model():
+    def doubled(values):
+        values *= 2
+        return values
+
+    data, cuts = varied(), [0.0]
+    spec, _ = read(
+        "y ~ 0 + doubled(u) + np.log(u) + np.digitize(z, cuts)", data, doubled=doubled, cuts=cuts
+    )
+    cuts[0] = 1.0
+    expected = np.column_stack([2 * data["u"], np.log(data["u"]), data["z"] >= 0])
+    assert_allclose(design(spec, data), expected)
+    pd.testing.assert_frame_equal(data, varied())
+
+
 def test_exp10_is_a_power_of_ten():
     data = varied()
     assert_allclose(design(read("y ~ exp10(z)", data)[0], data)[:, 1], 10 ** data["z"])
@@ -73,6 +88,7 @@ def test_exp10_is_a_power_of_ten():
     [
         "I((lambda v: v**2)(z))",
         "I([v**2 for v in z])",
+        "I((v := z) * v)",
         "z.apply(lambda v: v**power)",
         "I(np.prod(np.array([*[z] * power]), **{'axis': 0}))",
         "I(z.map('{}'.format).astype(float)**int(f'{power}'))",
@@ -95,6 +111,12 @@ def test_a_level_that_starts_with_underscores_is_kept(term):
     spec, expected = read(f"y ~ {term}", data)[0], read(f"y ~ {term}", plain)[0]
     assert any("__other__" in label for label in spec.scalar_labels)
     assert_allclose(design(spec, data), design(expected, plain))
+
+
+def test_a_level_may_hold_brackets():
+    data = varied().assign(band=lambda d: pd.cut(d["u"], [0, 2, 4]).astype(str))
+    spec, _ = read("y ~ C(band, '(2, 4]')", data)
+    assert spec.scalar_labels[1:] == ["C(band, '(2, 4]')[T.(0, 2]]"]
 
 
 def test_text_from_numpy_is_a_factor():
@@ -134,6 +156,9 @@ def test_a_level_lost_to_gaps_is_named():
         ("y ~ z/10", r"I\(z / 10\)"),
         ("y ~ 2*z", r"use I\(\)"),
         ("y ~ z > 0", r"use I\(\)"),
+        ("y ~ I(max(z, 0))", "np.maximum"),
+        ("y ~ C(g, reference='b')", r"C\(g, 'level'\)"),
+        ("y ~ z | g^w", "write g:w"),
         ("y ~ -z", r"I\(... - z\)"),
         ("y ~ z - late", "hyphen"),
         ("y ~ z-u", "`z-u`"),
