@@ -16,7 +16,7 @@ from .._version import __version__
 from ..errors import ModelFileError
 from ..formula.restrict import as_loaded, check_portable
 from .agreement import check_agreement
-from .codec import Encoder, decode
+from .codec import Decoder, Encoder
 from .contents import Contents
 from .members import Members
 from .migrations import STEPS
@@ -88,7 +88,7 @@ def _unpack(members: Members, path: object) -> Contents:
     encoded = document["contents"]
     for version in range(document["version"], VERSION):
         encoded = STEPS[version](encoded)
-    contents = decode(encoded, members.array)
+    contents = Decoder(members.array, members.size).decode(encoded)
     if not isinstance(contents, Contents):
         raise ValueError("it holds no model")
     contents = replace(contents, spec=as_loaded(contents.spec))

@@ -17,6 +17,8 @@ _BY_TAG = {entry.tag: entry for entry in ENTRIES}
 _BY_KIND = {entry.kind: entry for entry in ENTRIES}
 #: The kinds of dtype that stand in a file as arrays: booleans, numbers and times.
 ARRAY_KINDS = "biufmM"
+#: The length of ranges that any file may declare, however small it is.
+FREE_RANGE = 2 * 10**6
 
 
 class Encoder:
@@ -53,17 +55,35 @@ class Encoder:
         )
 
 
-def decode(value: Any, read_array: Callable[[str], Array]) -> Any:
-    """Rebuild what `Encoder.encode` returned. Only the listed types can come of it."""
-    if isinstance(value, list):
-        return [decode(item, read_array) for item in value]
-    if not isinstance(value, dict):
-        return value
-    ((tag, content),) = value.items()
-    if tag == "array":
-        return read_array(content)
-    if tag in _BY_TAG:
-        return _BY_TAG[tag].build({key: decode(part, read_array) for key, part in content.items()})
-    if not isinstance(content, list):
-        raise ValueError(f"the parts of a {tag[:40]} are not listed")
-    return FORMS[tag].build(*decode(content, read_array))
+class Decoder:
+    """Rebuilds what `Encoder.encode` returned. Only the listed types can come of it.
+
+    A range costs a file a few bytes, and whoever spells it out far more. So all ranges together
+    may be only a little longer than the file's ``size`` in bytes could hold as numbers.
+    """
+
+    def __init__(self, read_array: Callable[[str], Array], size: int) -> None:
+        self._read_array, self._range_left = read_array, FREE_RANGE + size // 8
+
+    def _count_range(self, length: int) -> None:
+        self._range_left -= length
+        if self._range_left < 0:
+            raise ValueError(f"it declares a range of {length:,} values, beyond the limit")
+
+    def decode(self, value: Any) -> Any:
+        """Return the value that this JSON stands for."""
+        if isinstance(value, list):
+            return [self.decode(item) for item in value]
+        if not isinstance(value, dict):
+            return value
+        ((tag, content),) = value.items()
+        if tag == "array":
+            return self._read_array(content)
+        if tag in _BY_TAG:
+            return _BY_TAG[tag].build({key: self.decode(part) for key, part in content.items()})
+        if not isinstance(content, list):
+            raise ValueError(f"the parts of a {tag[:40]} are not listed")
+        built = FORMS[tag].build(*self.decode(content))
+        if isinstance(built, range | pd.RangeIndex):
+            self._count_range(len(built))
+        return built

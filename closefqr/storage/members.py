@@ -31,7 +31,7 @@ class Members:
                 f"The file would unpack to {unpacked / 2**20:,.0f} MB, and the limit for one of "
                 f"its size is {limit / 2**20:,.0f} MB."
             )
-        self._archive = archive
+        self._archive, self.size = archive, unpacked
         self._arrays: dict[str, Array] = {}
 
     def content(self, name: str) -> bytes:

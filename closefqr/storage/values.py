@@ -1,7 +1,7 @@
 """The forms in which Python's and pandas' values stand in a file.
 
 Each builder takes its parts from a file that may come from anyone. So it checks whatever could
-make pandas open a path, or spell out a range that the file merely declares.
+make pandas open a path or work for long.
 """
 
 from __future__ import annotations
@@ -18,8 +18,6 @@ from pandas.tseries.frequencies import to_offset
 from .._zones import read_zone, zone_name
 from ..errors import ModelFileError
 
-#: The longest range that a file may declare. An index of rows is checked against the rows.
-MAX_RANGE = 10**6
 #: The dtypes of an index that are spelled in a file. Others are inferred from the values.
 _SPELLED = ("object", "boolean", "string", "Int", "UInt", "Float", "int", "uint", "float", "period")
 
@@ -45,24 +43,6 @@ def _without_zone(value: Any) -> Any:
     return value if value.tz is None else value.tz_convert(None)
 
 
-def _spelled_out(values: Any) -> Any:
-    if not isinstance(values, list | np.ndarray | pd.Index):
-        raise ValueError("the values of an index are not listed")
-    if isinstance(values, pd.RangeIndex):
-        _range(values.start, values.stop, values.step)
-    return values
-
-
-def _range(start: int, stop: int, step: int) -> range:
-    if len(values := range(start, stop, step)) > MAX_RANGE:
-        raise ModelFileError(f"A saved model cannot hold a range of over {MAX_RANGE:,} values.")
-    return values
-
-
-def _plain(index: pd.Index) -> pd.Index:
-    return pd.Index(index.to_numpy(), name=index.name) if type(index) is pd.RangeIndex else index
-
-
 def _timestamp(text: str, zone: str | None) -> pd.Timestamp:
     return _in_zone(pd.Timestamp(text), zone)
 
@@ -76,7 +56,7 @@ def _frequency(index: pd.DatetimeIndex) -> str | None:
 
 
 def _date_index(dates: Any, zone: str | None, frequency: str | None, name: Any) -> pd.Index:
-    index = _in_zone(pd.DatetimeIndex(_spelled_out(dates), name=name), zone)
+    index = _in_zone(pd.DatetimeIndex(dates, name=name), zone)
     try:
         # pandas checks a frequency by stepping through it, however long its steps are.
         if frequency is not None and abs(to_offset(frequency).n) < 1000:
@@ -94,20 +74,12 @@ def _index_parts(index: pd.Index) -> tuple[Any, ...]:
 def _index(values: Any, dtype: str, name: Any) -> pd.Index:
     # pandas 2 and 3 mean different things by the dtype "str", so each infers its own.
     spelled = dtype.startswith(_SPELLED) and not dtype.startswith("interval")
-    return pd.Index(
-        _spelled_out(values), dtype if spelled else None, name=name, tupleize_cols=False
-    )
+    return pd.Index(values, dtype if spelled else None, name=name, tupleize_cols=False)
 
 
 def _category_index(codes: Any, levels: Any, ordered: bool, name: Any) -> pd.Index:
-    values = pd.Categorical.from_codes(_spelled_out(codes), _spelled_out(levels), ordered)
+    values = pd.Categorical.from_codes(codes, levels, ordered)
     return pd.CategoricalIndex(values, name=name)
-
-
-def _series(values: pd.Index, index: pd.Index) -> pd.Series:
-    if len(_spelled_out(values)) != len(index):
-        raise ValueError("a series and its index differ in length")
-    return pd.Series(values, index)
 
 
 def _ufunc(name: str) -> np.ufunc:
@@ -121,7 +93,7 @@ def _ufunc(name: str) -> np.ufunc:
 FORMS: dict[str, Form] = {
     "tuple": Form(tuple, list, lambda *items: items),
     "dict": Form(dict, dict.items, lambda *items: dict(items)),
-    "range": Form(range, lambda r: (r.start, r.stop, r.step), _range),
+    "range": Form(range, lambda r: (r.start, r.stop, r.step), range),
     "decimal": Form(Decimal, lambda d: [str(d)], Decimal),
     "missing": Form(type(pd.NA) | type(pd.NaT), lambda _: (), lambda: pd.NA),
     "timestamp": Form(
@@ -138,7 +110,7 @@ FORMS: dict[str, Form] = {
     "objects": Form(
         np.ndarray,
         lambda a: (a.ravel().tolist(), a.shape),
-        lambda items, shape: np.fromiter(_spelled_out(items), object, len(items)).reshape(shape),
+        lambda items, shape: np.fromiter(items, object, len(items)).reshape(shape),
     ),
     "range index": Form(
         pd.RangeIndex,
@@ -147,8 +119,8 @@ FORMS: dict[str, Form] = {
     ),
     "multi-index": Form(
         pd.MultiIndex,
-        lambda i: [_plain(i.get_level_values(level)) for level in range(i.nlevels)],
-        lambda *levels: pd.MultiIndex.from_arrays([_spelled_out(level) for level in levels]),
+        lambda i: [i.get_level_values(level) for level in range(i.nlevels)],
+        lambda *levels: pd.MultiIndex.from_arrays(levels),
     ),
     "date index": Form(
         pd.DatetimeIndex,
@@ -157,9 +129,9 @@ FORMS: dict[str, Form] = {
     ),
     "category index": Form(
         pd.CategoricalIndex,
-        lambda i: (i.codes, _plain(i.categories), i.ordered, i.name),
+        lambda i: (i.codes, i.categories, i.ordered, i.name),
         _category_index,
     ),
     "index": Form(pd.Index, _index_parts, _index),
-    "series": Form(pd.Series, lambda s: (_plain(pd.Index(s)), s.index), _series),
+    "series": Form(pd.Series, lambda s: (pd.Index(s), s.index), pd.Series),
 }

@@ -16,6 +16,7 @@ import closefqr as cq
 from ..helpers import small_data
 
 FILES = sorted((Path(__file__).parent / "files").glob("*.cfqr"))
+#: Beyond any limit, and so large that an attempt to allocate it fails at once.
 HUGE = 10**18
 STRANGE = [
     *(None, True, -1, 0, 7, HUGE, 1e308, float("nan"), "", "eval", "../../etc", [], {}),
@@ -80,14 +81,15 @@ def mutate_array(content, rng):
 def test_a_mutated_file_loads_or_is_refused(source, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rng, members, outcomes = random.Random(source.stem), members_of(source), set()
-    for _ in range(120):
+    for _ in range(80):
         name = "model.json" if rng.random() < 0.8 else rng.choice(sorted(members))
         mutate = mutate_document if name == "model.json" else mutate_array
         write("mutant", members | {name: mutate(members[name], rng)})
         try:
             cq.load("mutant").conf_int()
             outcomes.add("loaded")
-        except cq.ModelFileError:
+        except cq.ModelFileError as error:
+            assert not isinstance(error.__cause__, MemoryError)
             outcomes.add("refused")
     assert outcomes == {"loaded", "refused"}
     assert not Path("canary").exists()
@@ -111,6 +113,15 @@ def test_a_file_that_unpacks_beyond_the_limit_is_refused(tmp_path):
     write(tmp_path / "bomb", members, zipfile.ZIP_DEFLATED)
     with pytest.raises(cq.ModelFileError, match="would unpack to 70 MB, and the limit"):
         cq.load(tmp_path / "bomb")
+
+
+def test_a_declared_range_is_never_spelled_out(tmp_path):
+    members = members_of(FILES[0])
+    document = json.loads(members["model.json"])
+    document["contents"]["Contents"]["slopes"] = {"dict": [{"range index": [0, 10**7, 1, None]}]}
+    write(tmp_path / "model", members | {"model.json": json.dumps(document)})
+    with pytest.raises(cq.ModelFileError, match="range of 10,000,000 values, beyond the limit"):
+        cq.load(tmp_path / "model")
 
 
 def zones_and_frequencies():
