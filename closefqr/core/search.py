@@ -91,9 +91,8 @@ class WindowSearch:
             values, _ = self.model.spectrum(shape)
             rougher = self.grid[self.grid_prices > 0, None]
             degrees = (values / (values + rougher)).sum(axis=1)
-            first = np.count_nonzero(
-                degrees > BUMP_DEGREES * len(self.basis.windows(shape.support))
-            )
+            windows = len(self.basis.windows(shape.support))
+            first = int(np.count_nonzero(degrees > BUMP_DEGREES * windows))
         scores = self.model.scores(shape, self.grid[first:]) + self.grid_prices[first:]
         best = int(np.argmin(scores))
         score = float(scores[best]) + self.charges.of(shape.support)
