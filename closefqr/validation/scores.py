@@ -1,0 +1,147 @@
+"""The out-of-fold check loss of each level, beside that of the scalars alone."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import count, warn
+from ..core.arrays import Array
+from ..core.design import Design
+from ..core.estimator import Estimate, Settings, estimate
+from ..core.loss import check_loss
+from ..core.parallel import Parallelism
+from ..core.pilot import warm_start
+from ..errors import ConvergenceWarning, DataError, DataWarning, OptionError
+from ..formula.dataset import Dataset
+from ..formula.spec import Specification
+from .folds import Fold, plan_folds, recoded
+from .training import Table, Training
+
+#: Fits every level to a design, which is made of the model's rows at the given positions.
+FitDesign = Callable[[Design, Array], Sequence[Estimate]]
+#: Causes that a message lists.
+SHOWN = 5
+#: A response this near its prediction, as a share of their mean distance, counts half below.
+TIED = 1e-9
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """One fold's predictions, with a column for each level, and by cause the rows it left out."""
+
+    rows: Array
+    predicted: Array
+    by_scalars: Array
+    left_out: Counter[str]
+    converged: bool
+
+
+def _predict(training: Training, fits: Sequence[Estimate], rows: Array) -> Array:
+    """Return a column for each level, with each row sorted as ``predict`` sorts it."""
+    return np.sort(np.column_stack([training.predict(fit, rows) for fit in fits]), axis=1)
+
+
+def _by_scalars(table: Table, fold: Fold, rows: Array, levels: Sequence[float]) -> Array:
+    if not table.x.shape[1] and not table.factors:
+        return np.zeros((len(rows), len(levels)))
+    training = Training(table, fold.train)
+    start = warm_start(training.design())
+    return _predict(training, [estimate(start, q, Settings(())) for q in levels], rows)
+
+
+def _run_fold(
+    table: Table, scalars: Table, fold: Fold, levels: Sequence[float], fit_design: FitDesign
+) -> _Outcome:
+    try:
+        training = Training(table, fold.train)
+        rows, left_out = fold.held, Counter[str]()
+        for cause, unknown in training.unknown.items():
+            left_out[cause] = int(unknown[rows].sum())
+            rows = rows[~unknown[rows]]
+        if not len(rows):
+            nothing = np.zeros((0, len(levels)))
+            return _Outcome(rows, nothing, nothing, left_out, True)
+        fits = fit_design(training.design(), training.rows)
+        by_scalars = _by_scalars(scalars, fold, rows, levels)
+    except DataError as error:
+        used = count(len(fold.train), "row")
+        raise DataError(f"The model cannot be fitted to a fold of {used}. {error}") from error
+    converged = all(fit.converged for fit in fits)
+    return _Outcome(rows, _predict(training, fits, rows), by_scalars, left_out, converged)
+
+
+def _report(outcomes: Sequence[_Outcome]) -> None:
+    """Name the rows that no fold could predict, and the folds that did not converge."""
+    left_out = sum((outcome.left_out for outcome in outcomes), Counter[str]())
+    causes = ", ".join(f"{name} ({number:,})" for name, number in left_out.most_common(SHOWN))
+    causes += f" and {len(left_out) - SHOWN:,} more" if len(left_out) > SHOWN else ""
+    if not any(len(outcome.rows) for outcome in outcomes):
+        raise DataError(
+            "No held-out row can be predicted: each has a category or a level that its fold was "
+            f"not fitted to, in {causes}. Choose other folds, or write the factor as re(name)."
+        )
+    if left_out:
+        warn(
+            f"The losses leave out {count(left_out.total(), 'held-out row')} with a category or "
+            f"a level that their fold was not fitted to: {causes}.",
+            DataWarning,
+        )
+    if failed := sum(not outcome.converged for outcome in outcomes):
+        warn(f"The fit did not converge in {count(failed, 'fold')}.", ConvergenceWarning)
+
+
+def _standard_error(losses: Array, shares: Array, units: Array) -> float:
+    """Return that of a weighted mean, if only the rows of one unit go together."""
+    totals = np.bincount(recoded(units), shares * (losses - shares @ losses))
+    if len(totals) < 2:
+        return np.nan
+    return float(np.sqrt(totals @ totals * len(totals) / (len(totals) - 1)))
+
+
+def _measures(q: float, errors: Array, by_scalars: Array, shares: Array, units: Array) -> dict:
+    losses, tied = check_loss(errors, q), np.abs(errors) <= TIED * np.abs(errors).mean()
+    return {
+        "loss": shares @ losses,
+        "se": _standard_error(losses, shares, units),
+        "share_below": shares @ np.where(tied, 0.5, errors < 0),
+        "scalar_loss": shares @ check_loss(by_scalars, q),
+    }
+
+
+def cross_validate(
+    data: Dataset,
+    spec: Specification,
+    levels: Sequence[float],
+    fit_design: FitDesign,
+    *,
+    folds: Any = 5,
+    groups: Any = None,
+    time: Any = None,
+    seed: int = 0,
+    parallelism: Parallelism | None = None,
+) -> pd.DataFrame:
+    """Tune and fit each fold afresh, and return a row of measures for each increasing level."""
+    if not data.design.rows.in_memory:
+        raise OptionError("cross_validate cannot be used on a Dask data frame.")
+    table = Table.of(data.design, tuple(spec.scalar_labels))
+    plan, scalars = (
+        plan_folds(data, table.ranks(), folds, groups, time, seed),
+        table.without_curves(),
+    )
+    tasks = [(table, scalars, fold, levels, fit_design) for fold in plan.folds]
+    outcomes = (parallelism or Parallelism()).map(_run_fold, tasks, "Folds")
+    _report(outcomes)
+    rows = np.concatenate([outcome.rows for outcome in outcomes])
+    errors = table.y[rows] - np.vstack([outcome.predicted for outcome in outcomes]).T
+    by_scalars = table.y[rows] - np.vstack([outcome.by_scalars for outcome in outcomes]).T
+    shares, units = table.weights[rows] / table.weights[rows].sum(), plan.units[rows]
+    measures = [
+        _measures(*own, shares, units) for own in zip(levels, errors, by_scalars, strict=True)
+    ]
+    return pd.DataFrame(measures, pd.Index(levels, name="q"))

@@ -1,0 +1,169 @@
+"""The design of a fold's own rows, built afresh, and what a fit to it says of other rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import qr, solve_triangular
+
+from ..core.arrays import Array
+from ..core.design import Design, centre_rows
+from ..core.estimator import Estimate
+from ..core.levels import expand
+from ..core.panel import PanelDesign
+from ..core.rows import LocalRows, cut
+from ..core.term import LevelTerm, PenalisedTerm
+from ..errors import DataError
+from ..terms import CurveInput, EffectInput, SmoothInput, assemble
+from ..terms.smooth import SmoothBasis
+
+#: A column repeats the others if they leave less than this share of its size.
+ALIASED = 1e-7
+
+
+@dataclass(frozen=True)
+class Table:
+    """A model's rows in memory, before any effect was taken out of them.
+
+    Attributes
+    ----------
+    x
+        The scalars' columns, then those of each of ``terms``.
+    mixing
+        What turns a direction in the scalars' columns into one in those of ``labels``.
+    """
+
+    x: Array
+    y: Array
+    weights: Array
+    labels: tuple[str, ...]
+    mixing: Array
+    terms: tuple[PenalisedTerm, ...]
+    factors: tuple[LevelTerm, ...]
+
+    @classmethod
+    def of(cls, design: Design, labels: tuple[str, ...]) -> Table:
+        """Return the rows of a design whose scalars have these labels."""
+        block = design.rows.take(np.arange(design.n))
+        x = block.x
+        factors: tuple[LevelTerm, ...] = ()
+        if isinstance(design, PanelDesign):
+            x, factors = x + expand(design.removed, design.factors.places), design.factors.terms
+        mixing = np.eye(len(labels)) if design.mixing is None else design.mixing
+        return cls(
+            x, design.y + design.y_centre, block.w, labels, mixing, design.penalised, factors
+        )
+
+    @property
+    def absorbing(self) -> list[LevelTerm]:
+        """The absorbed effects."""
+        return [factor for factor in self.factors if not factor.shrunk]
+
+    def without_curves(self) -> Table:
+        """Return the table of the scalars, with their smooths and the effects."""
+        smooths = tuple(term for term in self.terms if not term.selectable)
+        columns = np.concatenate([np.arange(len(self.labels)), *(s.positions for s in smooths)])
+        return replace(self, x=self.x[:, columns], terms=smooths)
+
+    def ranks(self) -> Array:
+        """Return each row's place in an order that depends on its contents alone."""
+        tie_break = self.x @ np.random.default_rng(0).normal(size=self.x.shape[1])
+        return np.argsort(np.lexsort([tie_break, self.y]))
+
+
+def _without_singletons(table: Table, rows: Array) -> Array:
+    """Drop, as a model does, the rows that are alone in a level of an absorbed effect."""
+    while True:
+        alone = np.zeros(len(rows), dtype=bool)
+        for factor in table.absorbing:
+            codes = factor.codes[rows]
+            alone |= np.bincount(codes, minlength=1)[codes] == 1
+        if not alone.any():
+            return rows
+        rows = rows[~alone]
+
+
+def _estimable(table: Table, rows: Array) -> tuple[Array, dict[str, Array]]:
+    """Return the scalars that these rows determine, and by cause the rows that need others."""
+    scalars = table.x[:, : len(table.labels)]
+    if not table.labels:
+        return np.arange(0), {}
+    if table.absorbing:
+        scalars = scalars - scalars[rows].mean(axis=0)
+    sizes = np.sqrt((scalars**2).mean(axis=0))
+    triangle, order = qr(scalars[rows] / sizes, mode="r", pivoting=True)
+    rank = np.count_nonzero(np.abs(triangle.diagonal()) > ALIASED * np.sqrt(len(rows)))
+    unknown = {}
+    for column in range(rank, len(order)):
+        direction = np.zeros(len(order))
+        direction[order[column]] = 1.0
+        if rank:
+            mix = solve_triangular(triangle[:rank, :rank], triangle[:rank, column])
+            direction[order[:rank]] = -mix
+        involved = np.abs(table.mixing @ (direction / sizes))
+        names = np.array(table.labels)[involved > np.sqrt(ALIASED) * involved.max()]
+        cause = " and ".join(name for name in names if name != "Intercept")
+        unknown[cause] = np.abs(scalars @ (direction / sizes)) > np.sqrt(ALIASED)
+    return np.sort(order[:rank]), unknown
+
+
+def _smooth_input(term: PenalisedTerm) -> SmoothInput:
+    assert isinstance(term.basis, SmoothBasis)
+    return SmoothInput(term.label, term.basis)
+
+
+class Training:
+    """Some rows of a table, as a model of their own. No other row's response reaches it.
+
+    Attributes
+    ----------
+    rows
+        The positions of the rows that it uses.
+    unknown
+        By the name of a scalar or an absorbed effect, the rows of the table that need a
+        value of it that these rows do not give.
+    """
+
+    def __init__(self, table: Table, rows: Array) -> None:
+        self.table, self.rows = table, _without_singletons(table, rows)
+        if not len(self.rows):
+            raise DataError("Each of its rows is alone in a level of an absorbed effect.")
+        self.scalars, self.unknown = _estimable(table, self.rows)
+        self.columns = np.append(self.scalars, np.arange(len(table.labels), table.x.shape[1]))
+        self.codes = []
+        for factor in table.factors:
+            seen = np.bincount(factor.codes[self.rows], minlength=factor.n_levels) > 0
+            self.codes.append(np.where(seen, np.cumsum(seen) - 1, -1)[factor.codes])
+            if not factor.shrunk:
+                self.unknown[factor.label] = ~seen[factor.codes]
+
+    def design(self) -> Design:
+        """Return the design, centred and checked on these rows alone."""
+        table, rows = self.table, self.rows
+        x, y = table.x[np.ix_(rows, self.columns)], table.y[rows]
+        shares = table.weights[rows] / table.weights[rows].sum()
+        terms = table.terms
+        design, _ = assemble(
+            LocalRows(cut(x.copy(order="F"), y, shares)),
+            y,
+            None if shares.min() == shares.max() else shares,
+            x[:, : len(self.scalars)],
+            [table.labels[column] for column in self.scalars],
+            [CurveInput(t.label, t.basis, t.length, t.source) for t in terms if t.selectable],
+            [_smooth_input(term) for term in terms if not term.selectable],
+            [
+                EffectInput(f.label, "random" if f.shrunk else "absorbed", own[rows], own.max() + 1)
+                for f, own in zip(table.factors, self.codes, strict=True)
+            ],
+        )
+        return design
+
+    def predict(self, fit: Estimate, rows: Array) -> Array:
+        """Return a fit's quantile at rows of the table. An unseen level of ``re()`` adds 0."""
+        design = fit.design
+        x = centre_rows(self.table.x[np.ix_(rows, self.columns)], design.x_centre, design.mixing)
+        predicted = x @ fit.coef + design.y_centre
+        for values, codes in zip(fit.effects, self.codes, strict=True):
+            predicted += np.where(codes[rows] < 0, 0.0, values[codes[rows]])
+        return predicted
