@@ -1,5 +1,5 @@
 # Times one of R's fits for benchmarks/speed.py: Rscript peers.R NAME FOLDER Q REPEATS
-# Reads the arrays that it wrote, and prints seconds, extra megabytes and the check loss.
+# Reads the arrays that it wrote, and prints processor seconds, extra megabytes and the check loss.
 args <- commandArgs(trailingOnly = TRUE)
 q <- as.numeric(args[3])
 read <- function(name) {
@@ -25,7 +25,7 @@ invisible(loadNamespace(args[1]))
 before <- sum(gc(reset = TRUE)[, 2])
 seconds <- Inf
 for (i in seq_len(as.integer(args[4]))) {
-  seconds <- min(seconds, system.time(r <- fit())[["elapsed"]])
+  seconds <- min(seconds, sum(system.time(r <- fit())[c("user.self", "sys.self")]))
   if (i == 1) megabytes <- sum(gc()[, 6]) - before
 }
 cat(seconds, megabytes, mean(r * (q - (r < 0))), "\n")

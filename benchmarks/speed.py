@@ -1,8 +1,9 @@
-"""Time, memory and check loss beside the peers, on one core; and how the cost grows.
+"""Time and memory against the targets and beside the peers, on one core; and how they grow.
 
-closefqr starts from the formula and ends with tuned curves and robust standard errors. The
-peers without functional terms get a ready-made design with 53 splines, and tune nothing.
-Memory is the peak allocated beyond the data, as Python's or R's allocator counts it.
+closefqr starts from the formula and ends with tuned curves. The peers without functional
+terms get a ready-made design with 53 splines, and tune nothing. Memory is the peak allocated
+beyond the data, as Python's or R's allocator counts it. The default parts take about two
+minutes, and `--parts peers` about three more.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,25 +34,28 @@ from . import designs
 from .common import show
 
 FORMULA, Q = "y ~ z1 + z2 + f(x)", 0.5
-DECIMALS = {"seconds": 3, "MB": 0, "loss": 5, "ratio": 2, "share": 2}
+SMALL, LEVELS = 500, np.arange(1, 20) / 20
+DECIMALS = {"seconds": 3, "MB": 0, "loss": 5, "ratio": 2, "target": 2, "share": 2}
 
 
-def seconds(function: Callable[[], Any], repeats: int) -> float:
-    """Return the best of several timings."""
+def seconds(
+    function: Callable[[], Any], repeats: int, clock: Callable[[], float] = time.process_time
+) -> float:
+    """Return the best of several timings, by default in processor time."""
     best = np.inf
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         function()
-        best = min(best, time.perf_counter() - start)
+        best = min(best, clock() - start)
     return best
 
 
 def measure(residuals: Callable[[], Any], repeats: int) -> tuple[float, float, float]:
     """Return seconds, peak megabytes and check loss. A long fit is run only once."""
     tracemalloc.start()
-    start = time.perf_counter()
+    start = time.process_time()
     resid = residuals()
-    elapsed, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+    elapsed, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     loss = np.nan if resid is None else float(check_loss(np.asarray(resid), Q).mean())
     return elapsed if elapsed > 20 else seconds(residuals, repeats), peak / 1e6, loss
@@ -72,19 +77,69 @@ def in_r(package: str, arrays: dict[str, np.ndarray], repeats: int) -> tuple[flo
     return tuple(map(float, printed.split()))
 
 
-def peers(n: int, repeats: int) -> pd.DataFrame:
+def sample(n: int) -> tuple[pd.DataFrame, dict[str, np.ndarray], Callable[[], None]]:
+    """Return the paper's design as a frame and as the peers take it, and one pass over it."""
     data = cq.datasets.make_wiener(n)
     y, curves = data["y"].to_numpy(), np.ascontiguousarray(data.iloc[:, 3:])
     projection = 2 * SplineBasis(50).projection(np.linspace(0, 1, curves.shape[1]))
     x = np.column_stack([np.ones(n), data[["z1", "z2"]], curves @ projection])
 
-    def floor() -> None:
+    def one_pass() -> None:
         u = curves @ projection
         u.T @ u
 
+    return data, {"y": y, "x": x, "curves": curves}, one_pass
+
+
+def _levels(data: pd.DataFrame, repeats: int) -> tuple[float, float]:
+    return (
+        seconds(lambda: cq.fqr(FORMULA, data).fit(LEVELS, progress=False), repeats),
+        seconds(lambda: [cq.fqr(FORMULA, data).fit(q) for q in LEVELS], repeats),
+    )
+
+
+def _bootstrap(n: int) -> tuple[float, ...]:
+    """Return the time on the wall of a fit with 200 draws, on two workers and on one."""
+    model = cq.fqr(FORMULA, cq.datasets.make_wiener(n))
+
+    def errors(jobs: int) -> Any:
+        return model.fit(cov_type="wild", n_jobs=jobs, progress=False).bse
+
+    return tuple(seconds(partial(errors, jobs), 3, time.perf_counter) for jobs in (2, 1))
+
+
+def targets(large: int) -> pd.DataFrame:
+    """Return each piece of work's seconds, those of what it is set against, and the target."""
+    data, _, one_pass = sample(large)
+    floor = seconds(one_pass, 3)
+    tuned = seconds(lambda: cq.fqr(FORMULA, data).fit(Q), 3)
+    with_errors = seconds(lambda: cq.fqr(FORMULA, data).fit(Q).bse, 3)
+    rows = {
+        f"a tuned fit at n = {large:,}, over one projection and Gram matrix": (tuned, floor, 2.5),
+        "the same with standard errors": (with_errors, floor, 4.0),
+    }
+    data, arrays, _ = sample(SMALL)
+    if mgcv := in_r("mgcv", arrays, 5):
+        tuned = seconds(lambda: cq.fqr(FORMULA, data).fit(Q), 15)
+        summary = seconds(lambda: str(cq.fqr(FORMULA, data).fit(Q, progress=False).summary()), 3)
+        rows[f"a tuned fit at n = {SMALL}, over mgcv's mean fit"] = tuned, mgcv[0], 0.15
+        rows["the same with `summary()`"] = summary, mgcv[0], 5.0
+    for n, repeats in ((SMALL, 3), (large // 4, 1)):
+        times = _levels(cq.datasets.make_wiener(n), repeats)
+        rows[f"19 levels, over 19 single fits; n = {n:,}"] = *times, 0.35
+    for n in (SMALL, 10 * SMALL):
+        rows[f"200 draws on two cores, over one; n = {n:,}"] = *_bootstrap(n), 0.6
+    table = pd.DataFrame(rows, ["seconds", "seconds against", "target"]).T.rename_axis("work")
+    table.insert(2, "ratio", table["seconds"] / table["seconds against"])
+    return table
+
+
+def peers(n: int, repeats: int) -> pd.DataFrame:
+    data, arrays, one_pass = sample(n)
+    y, x = arrays["y"], arrays["x"]
     fits = {
         "closefqr": lambda: cq.fqr(FORMULA, data).fit(Q).resid,
-        "floor: one projection and Gram matrix": floor,
+        "floor: one projection and Gram matrix": one_pass,
         "statsmodels QuantReg": lambda: QuantReg(y, x).fit(Q).resid,
     }
     try:
@@ -97,7 +152,7 @@ def peers(n: int, repeats: int) -> pd.DataFrame:
     for package in ("quantreg", "conquer"):
         rows[f"R {package}"] = in_r(package, {"y": y, "x": x}, repeats if n < 10**4 else 1)
     if n < 10**4:  # mgcv evaluates its basis at every sample of every curve
-        rows["R mgcv, mean fit"] = in_r("mgcv", {"y": y, "x": x, "curves": curves}, repeats)
+        rows["R mgcv, mean fit"] = in_r("mgcv", arrays, repeats)
     found = {name: row for name, row in rows.items() if row}
     table = pd.DataFrame(found, ["seconds", "peak MB", "check loss"]).T.rename_axis("fit")
     return table.assign(
@@ -107,7 +162,7 @@ def peers(n: int, repeats: int) -> pd.DataFrame:
 
 def by_rows(n: int) -> dict:
     data = cq.datasets.make_wiener(n)
-    elapsed, megabytes, _ = measure(lambda: cq.fqr(FORMULA, data).fit(Q).resid, 3)
+    elapsed, megabytes, _ = measure(lambda: cq.fqr(FORMULA, data).fit(Q).resid, 2)
     return {
         "rows": n,
         "seconds": elapsed,
@@ -124,41 +179,25 @@ def by_curves(count: int) -> dict:
     return {"curves": count, "seconds": default, "seconds with bic": bic}
 
 
-def shared_work(large: int) -> pd.DataFrame:
-    levels, rows = np.arange(1, 20) / 20, {}
-    for n, repeats in ((500, 3), (large // 4, 1)):
-        data = cq.datasets.make_wiener(n)
-        rows[f"19 levels in one fit, against 19 fits; n = {n:,}"] = (
-            seconds(lambda d=data: cq.fqr(FORMULA, d).fit(levels, progress=False), repeats),
-            seconds(lambda d=data: [cq.fqr(FORMULA, d).fit(q) for q in levels], repeats),
-        )
-    for n in (500, 5000):
-        model = cq.fqr(FORMULA, cq.datasets.make_wiener(n))
-        rows[f"200 draws on 2 workers, against 1; n = {n:,}"] = tuple(
-            seconds(lambda m=model, j=j: m.fit(cov_type="wild", n_jobs=j, progress=False), 3)
-            for j in (2, 1)
-        )
-    table = pd.DataFrame(rows, ["seconds", "seconds against"]).T.rename_axis("work")
-    return table.assign(ratio=table["seconds"] / table["seconds against"])
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=200_000, help="the large sample's size")
-    large = parser.parse_args().rows
+    parts = ("targets", "rows", "curves", "peers")
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts[:-1])
+    args = parser.parse_args()
     warnings.simplefilter("ignore")  # the peers warn of their iteration limits
     with threadpool_limits(1):
-        for n, repeats in ((500, 7), (large, 3)):
-            show(f"The paper's design, n = {n:,}", peers(n, repeats), DECIMALS)
-        show(
-            "Growth in rows",
-            pd.DataFrame(map(by_rows, (large // 20, large // 2, large * 5))),
-            DECIMALS,
-        )
-        show(
-            "Growth in curves, n = 2,000", pd.DataFrame(map(by_curves, (1, 2, 5, 10, 20))), DECIMALS
-        )
-        show("Shared work", shared_work(large), DECIMALS)
+        if "targets" in args.parts:
+            show("Against the targets", targets(args.rows), DECIMALS)
+        if "rows" in args.parts:
+            sizes = (args.rows // 20, args.rows // 2, args.rows * 5)
+            show("Growth in rows", pd.DataFrame(map(by_rows, sizes)), DECIMALS)
+        if "curves" in args.parts:
+            table = pd.DataFrame(map(by_curves, (1, 2, 5, 10, 20)))
+            show("Growth in curves, n = 2,000", table, DECIMALS)
+        if "peers" in args.parts:
+            for n, repeats in ((SMALL, 7), (args.rows, 3)):
+                show(f"The paper's design, n = {n:,}", peers(n, repeats), DECIMALS)
 
 
 if __name__ == "__main__":
