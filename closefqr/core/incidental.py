@@ -55,11 +55,11 @@ class Correction:
     inflation: float = 1.0
 
 
-def _halves(design: PanelDesign, seed: int) -> Array:
+def _halves(design: PanelDesign, noise: Array, seed: int) -> Array:
     """Deal each level's rows out at random, in a way that their order cannot change."""
     codes = design.factors.terms[design.factors.largest].codes
     lots = np.empty(design.n, dtype=int)
-    lots[np.argsort(design.y, kind="stable")] = np.random.default_rng(seed).permutation(design.n)
+    lots[np.lexsort([noise, design.y])] = np.random.default_rng(seed).permutation(design.n)
     halves = np.empty(design.n, dtype=int)
     order = np.lexsort([lots, codes])
     halves[order] = (np.arange(design.n) - np.searchsorted(codes[order], codes[order])) % 2
@@ -89,7 +89,7 @@ def _quantile_gap(
 ) -> float:
     """Return the noise's quantile less the one that the fit picks out."""
     y = start.resid + design.factors.expand(start.coef[design.size :])
-    halves = _halves(design, seed)
+    halves = _halves(design, start.resid, seed)
     split = tuple(
         replace(term, codes=2 * term.codes + halves, n_levels=2 * term.n_levels)
         for term in design.factors.terms

@@ -173,7 +173,8 @@ def test_a_fit_to_some_rows_predicts_the_others(kind):
 
 
 def test_the_bias_of_a_short_panel_is_corrected_and_named():
-    model, truth = cq.fqr("y ~ z | a", short_panel(1000, 8, 0.5)), 0.5 * stats.norm.ppf(0.1)
+    data = short_panel(1000, 8, 0.5).round({"y": 2})  # ties must not let the order in
+    model, truth = cq.fqr("y ~ z | a", data), 0.5 * stats.norm.ppf(0.1)
     with pytest.warns(cq.InferenceWarning, match=r"was corrected.*re\(a\)"):
         fit = model.fit(0.1)
     with pytest.warns(cq.InferenceWarning, match="debias=True"):
@@ -182,7 +183,7 @@ def test_the_bias_of_a_short_panel_is_corrected_and_named():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cq.InferenceWarning)
         assert model.fit(0.1, **fit.tuning).params["z"] == pytest.approx(fit.params["z"])
-        shuffled = short_panel(1000, 8, 0.5).sample(frac=1, random_state=0)
+        shuffled = data.sample(frac=1, random_state=0)
         again = cq.fqr("y ~ z | a", shuffled).fit(0.1)
     assert again.params["z"] == pytest.approx(fit.params["z"], abs=1e-6)
 
