@@ -22,7 +22,7 @@ from .solver import Solution, fit_shapes, rough
 from .term import PenalisedTerm, Shape
 
 #: The logarithms of t at which `_whitening` takes its integral. The trapezoid rule's error
-#: falls as exp(-π² / step), and the ends cover variances up to `panel.PENALTY_RANGE`.
+#: falls as exp(-π² / step), and the ends cover variances up to `variances.PENALTY_RANGE`.
 NODES = np.arange(-5.0, 17.0)
 
 
@@ -125,7 +125,7 @@ def fold(
         working = factors.expand(levels) + loss.slope(resid) / curvature
         by_level = np.column_stack([design.cross, factors.totals(design.row_weights * working)])
         taken = _whitening(design, by_level)
-        columns = design.rows.mapped(less_levels, taken[:, :-1], per_row=[factors.places])
+        columns = less_levels(design.rows, factors, taken[:, :-1])
         restored = factors.expand(levels - taken[:, -1])
         resid, left_out = resid + restored, left_out + restored
         # The loss is not quadratic, so the minimum has moved a little. Move it back.

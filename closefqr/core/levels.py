@@ -77,7 +77,7 @@ class Factors:
 
     def expand(self, values: Array) -> Array:
         """Return ``Z @ values``: for each row, the sum of its levels' values."""
-        return expand(values, self.places)
+        return sum((values[places] for places in self.places.T[1:]), values[self.places[:, 0]])
 
     def totals(self, values: Array) -> Array:
         """Return ``Z.T @ values``: for each level, the sum of its rows' values."""
@@ -106,14 +106,6 @@ class Factors:
     def cross(self, rows: Rows) -> Array:
         """Return ``Z.T @ W @ X`` under the rows' own weights."""
         return rows.sum(_cross, self.size, per_row=[self.places]).dense()
-
-
-def expand(values: Array, places: Array) -> Array:
-    """Return, for each row of ``places``, the sum of the values there."""
-    total = values.take(places[:, 0], axis=0)
-    for column in places.T[1:]:
-        total += values.take(column, axis=0)
-    return total
 
 
 def _indicators(places: Array, weights: Array, size: int) -> sparse.csr_array:

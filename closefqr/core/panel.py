@@ -13,16 +13,9 @@ import numpy as np
 
 from .arrays import Array
 from .design import Design
-from .levels import Factors, LevelSystem, expand
+from .levels import Factors, LevelSystem
 from .rows import Block, Rows, gram, moment
 from .term import Shape
-
-#: The bounds on a penalty, in rows of a level of mean size. Beyond them, its intercepts are
-#: as good as free, or as good as zero.
-PENALTY_RANGE = (1e-7, 1e4)
-#: Tuning a variance ends when no penalty changes by this share, or after so many updates.
-SETTLED = 0.01
-MAX_UPDATES = 50
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +35,10 @@ class PanelDesign(Design):
         The variance that each column lost by that.
     cross, whole_gram
         ``Z.T @ W @ X`` and ``X.T @ W @ X``.
+    system
+        The levels' block of the penalised Gram matrix.
+    centres
+        By level, how far its intercept falls when a column's coefficient rises by 1.
     """
 
     factors: Factors
@@ -50,6 +47,8 @@ class PanelDesign(Design):
     absorbed: Array
     cross: Array
     whole_gram: Array
+    system: LevelSystem
+    centres: Array
 
     @cached_property
     def row_weights(self) -> Array:
@@ -60,16 +59,6 @@ class PanelDesign(Design):
     def shrunk(self) -> Array:
         """For each factor, whether it has a penalty."""
         return np.array([term.shrunk for term in self.factors.terms])
-
-    @cached_property
-    def system(self) -> LevelSystem:
-        """The levels' block of the penalised Gram matrix."""
-        return LevelSystem(self.factors, self.row_weights, self.factors.by_level(self.penalties))
-
-    @cached_property
-    def centres(self) -> Array:
-        """By level, how far its intercept falls when a column's coefficient rises by 1."""
-        return self.system.solve(self.cross)
 
     @property
     def level_leverage(self) -> Array:
@@ -161,35 +150,10 @@ class PanelDesign(Design):
     def penalised_by(self, penalties: Array) -> PanelDesign:
         """Return the design under other penalties."""
         system = LevelSystem(self.factors, self.row_weights, self.factors.by_level(penalties))
-        left = self.whole_gram - self.cross.T @ system.solve(self.cross)
-        return replace(self, penalties=penalties, gram=0.5 * (left + left.T))
-
-    def retuned(
-        self, shapes: Sequence[Shape], coef: Array, step: Array, precision: float
-    ) -> PanelDesign:
-        """Return the design with the variances that have the most evidence.
-
-        This is Fellner and Schall's update: a variance is the intercepts' sum of squares
-        over their degrees of freedom. Its fixed point is REML's, on the quadratic model.
-        """
-        design = self
-        for _ in range(MAX_UPDATES if self.has_variances else 0):
-            levels = design.least_squares(shapes, coef, step)[self.size :]
-            free, factor = design.factor(shapes)
-            # What the columns could explain as well is not the intercepts' to count.
-            shared = (factor.whiten(design.centres[:, free].T) ** 2).sum(axis=0)
-            penalties = design.penalties.copy()
-            for which in np.flatnonzero(self.shrunk):
-                span = self.factors.spans[which]
-                degrees = design.system.degrees[which] - penalties[which] * shared[span].sum()
-                squares = max(precision * float(levels[span] @ levels[span]), np.finfo(float).eps)
-                bounds = np.divide(PENALTY_RANGE, span.stop - span.start)
-                penalties[which] = np.clip(degrees / squares, *bounds)
-            settled = np.allclose(penalties, design.penalties, rtol=SETTLED, atol=0.0)
-            design = design.penalised_by(penalties)
-            if settled:
-                break
-        return design
+        centres = system.solve(self.cross)
+        left = self.whole_gram - self.cross.T @ centres
+        left = 0.5 * (left + left.T)
+        return replace(self, penalties=penalties, system=system, centres=centres, gram=left)
 
     def subset(self, index: Array) -> PanelDesign:
         """Return the design of the rows at increasing positions. Levels keep their codes."""
@@ -205,9 +169,16 @@ def product(block: Block, coef: Array) -> Array:
     return block.x @ coef
 
 
-def less_levels(block: Block, values: Array, places: Array) -> Block:
-    """Return a block whose rows have lost their levels' rows of ``values``."""
-    return replace(block, x=block.x - expand(values, places))
+def _less_levels(block: Block, by_column: Array, places: Array) -> Block:
+    columns = block.x.T.copy()
+    for own in places.T:
+        columns -= by_column.take(own, axis=1)
+    return replace(block, x=columns.T)
+
+
+def less_levels(rows: Rows, factors: Factors, values: Array) -> Rows:
+    """Return a view of the rows less their levels' rows of ``values``."""
+    return rows.mapped(_less_levels, np.ascontiguousarray(values.T), per_row=[factors.places])
 
 
 def _absorb(rows: Rows, factors: Factors, weights: Array) -> tuple[Rows, Array]:
@@ -216,7 +187,7 @@ def _absorb(rows: Rows, factors: Factors, weights: Array) -> tuple[Rows, Array]:
     taken = LevelSystem(fixed, weights, np.zeros(fixed.size)).solve(fixed.cross(rows))
     removed = np.zeros((factors.size, taken.shape[1]))
     removed[factors.by_level([not term.shrunk for term in factors.terms])] = taken
-    return rows.mapped(less_levels, taken, per_row=[fixed.places]).stored(overwrite=True), removed
+    return less_levels(rows, fixed, taken).stored(overwrite=True), removed
 
 
 def with_levels(design: Design, factors: Factors) -> PanelDesign:
@@ -229,8 +200,8 @@ def with_levels(design: Design, factors: Factors) -> PanelDesign:
     removed = np.zeros((factors.size, design.size))
     cross = np.zeros((factors.size, design.size))
     shrunk = np.array([term.shrunk for term in factors.terms])
+    weights = np.full(design.n, 1 / design.n) if design.weights is None else design.weights
     if not shrunk.all():
-        weights = np.full(design.n, 1 / design.n) if design.weights is None else design.weights
         rows, removed = _absorb(rows, factors, weights)
         whole_gram = rows.sum(gram)
     if shrunk.any():
@@ -245,5 +216,7 @@ def with_levels(design: Design, factors: Factors) -> PanelDesign:
         absorbed=design.column_variances() - whole_gram.diagonal(),
         cross=cross,
         whole_gram=whole_gram,
+        system=LevelSystem(factors, weights, factors.by_level(penalties)),
+        centres=np.zeros_like(cross),
     )
     return panel.penalised_by(penalties) if shrunk.any() else panel

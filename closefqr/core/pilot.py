@@ -15,6 +15,7 @@ from .newton import LARGE_SAMPLE
 from .noise import MAX_LEVERAGE, MIN_SCALE, Noise, describe, describe_short, left_out
 from .panel import PanelDesign
 from .solver import ROUGH, Solution, fit_shapes, rough
+from .variances import tune_variances
 
 #: Degrees of freedom of each curve in the first, least-squares fit.
 START_DEGREES = 10.0
@@ -93,7 +94,7 @@ def _start_with_levels(design: PanelDesign) -> Start:
         if design.has_variances:
             noise = before**2 / (1.0 - min(design.mean_leverage(shapes), MAX_LEVERAGE))
             precision = design.effective_n / max(noise, (MIN_SCALE * design.y_scale) ** 2)
-            design = design.retuned(shapes, coef, step, precision)
+            design = tune_variances(design, shapes, coef, step, precision)
         coef = design.least_squares(shapes, coef, step)
         resid = design.residuals(coef)
         if round_ >= START_ROUNDS and design.spread(resid) >= (1 - SETTLED) * before:
@@ -171,7 +172,7 @@ def fit_pilot(start: Start, q: float, kernel: Kernel) -> Pilot:
         if design.n >= LARGE_SAMPLE:
             near = design.extended(quadratic.solve(shapes), coef)
         if isinstance(design, PanelDesign) and design.has_variances:
-            design = design.retuned(shapes, coef, step, precision)
+            design = tune_variances(design, shapes, coef, step, precision)
             quadratic = Quadratic(design, quadratic.target, precision)
         coef, leverage = near, _leverage(design, shapes)
     return Pilot(shapes, solution, loss, resid, noise, quadratic)
