@@ -16,7 +16,7 @@ from ..core.noise import left_out
 from ..core.parallel import Parallelism
 from ..core.rows import Block, LocalRows
 from ..core.solver import minimize
-from .halves import RIDGE, Half, draw_in_chunks, select_on, split
+from .halves import RIDGE, Half, draw_in_chunks, portable, select_on, split
 from .sandwich import Equations
 from .scores import Scores
 
@@ -174,12 +174,17 @@ class _Pair:
 
 
 def _prepare(
-    fit: Estimate, scores: Scores, half: Half, reference: Sequence[Shape], settings: Settings
+    fit: Estimate,
+    scores: Scores,
+    half: Half,
+    reference: Sequence[Shape],
+    full_axes: Array,
+    settings: Settings,
 ) -> _Pair:
     shapes = select_on(fit, half.other, settings)
     selected_axes = np.eye(fit.design.size)[:, fit.design.free(shapes)]
     return _Pair(
-        _refit(fit, scores, half.own, reference, _informed_axes(fit, reference)),
+        _refit(fit, scores, half.own, reference, full_axes),
         _refit(fit, scores, half.own, shapes, selected_axes),
     )
 
@@ -197,7 +202,8 @@ def split_wild_bootstrap(
     that the other half selected, and on the full basis for the bands.
     """
     fit, halves = equations.fit, split(equations.fit, settings)
-    tasks = [(fit, equations.scores, half, reference, settings) for half in halves]
+    axes = _informed_axes(fit, reference)
+    tasks = [(portable(fit), equations.scores, half, reference, axes, settings) for half in halves]
     pairs = parallelism.silent().map(_prepare, tasks)
     first, second = draw_in_chunks(pairs, halves, [n_boot // 2, n_boot - n_boot // 2], parallelism)
     return [

@@ -6,11 +6,12 @@ clusters cannot show their error. They get the error of independent rows.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 
-from ..core.arrays import Array, Cholesky, submatrix
+from ..core.arrays import Array, submatrix
 from ..core.design import Design
 from ..core.rows import Block
 
@@ -18,6 +19,18 @@ from ..core.rows import Block
 SOLE_SHARE = 0.99
 #: Directions with less than this share of the largest information are rounding error.
 UNINFORMED = 1e-10
+
+
+@dataclass(frozen=True)
+class Unseen:
+    """A part of the gradient that the blocks' scores say nothing of.
+
+    A gradient in a row, times ``projection``, is that part. It is given the variance that the
+    gradient of independent rows has, times ``loadings``.
+    """
+
+    projection: Array
+    loadings: Array
 
 
 def _weighted_columns(block: Block, columns: Array, axes: Array) -> Array:
@@ -77,5 +90,5 @@ def confined_projection(directions: Array, hessian: Array) -> Array:
     """Return the matrix that keeps, of a gradient in a row, the part along these directions."""
     if not directions.size:
         return np.zeros_like(hessian)
-    pulls = hessian @ directions
-    return directions @ Cholesky(directions.T @ pulls).solve(pulls.T)
+    axes = directions @ orthonormal_axes(directions.T @ hessian @ directions)
+    return axes @ axes.T @ hessian

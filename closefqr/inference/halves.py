@@ -7,16 +7,20 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
+from joblib import effective_n_jobs
 
 from ..core.arrays import Array
 from ..core.design import Shape
 from ..core.estimator import Estimate, Settings, estimate
+from ..core.evidence import Quadratic
 from ..core.parallel import Parallelism
 from ..core.pilot import warm_start
 from ..core.splits import assign_folds
 
-#: Draws in one task. It is fixed, so that the numbers do not depend on the workers.
+#: Draws from one seed. It is fixed, so that the numbers do not depend on the workers.
 CHUNK = 25
+#: Chunks in one task. More would leave the progress bar standing.
+MAX_CHUNKS = 4
 #: A ridge this slight holds a coefficient that one half cannot estimate at its start.
 RIDGE = 1e-9
 
@@ -62,9 +66,19 @@ def select_on(fit: Estimate, index: Array, settings: Settings) -> list[Shape]:
     return estimate(warm_start(half), fit.loss.q, settings).shapes
 
 
-def _draws(sampler: Sampler, count: int, seed: np.random.SeedSequence) -> Array:
-    rng = np.random.default_rng(seed)
-    return np.array([sampler.draw(rng) for _ in range(count)])
+def _draws(sampler: Sampler, chunks: Sequence[tuple[int, np.random.SeedSequence]]) -> Array:
+    draws = []
+    for count, seed in chunks:
+        rng = np.random.default_rng(seed)
+        draws += [sampler.draw(rng) for _ in range(count)]
+    return np.array(draws)
+
+
+def portable(fit: Estimate) -> Estimate:
+    """Return the fit without the decompositions that tuning kept, which a worker can spare."""
+    quadratic = fit.pilot.quadratic
+    bare = Quadratic(replace(quadratic.design), quadratic.target, quadratic.precision)
+    return replace(fit, pilot=replace(fit.pilot, quadratic=bare))
 
 
 def draw_in_chunks(
@@ -74,10 +88,12 @@ def draw_in_chunks(
     parallelism: Parallelism,
 ) -> list[Array]:
     """Return each half's draws, stacked."""
-    tasks = []
+    tasks, workers = [], effective_n_jobs(parallelism.n_jobs)
+    # Each task carries a copy of its half to a worker, so a worker takes a few chunks at once.
+    together = 1 if workers == 1 else int(np.clip(sum(counts) // (CHUNK * workers), 1, MAX_CHUNKS))
     for sampler, half, count in zip(samplers, halves, counts, strict=True):
         sizes = np.diff([*range(0, count, CHUNK), count]).tolist()
-        seeds = half.seed.spawn(len(sizes))
-        tasks += [(sampler, size, seed) for size, seed in zip(sizes, seeds, strict=True)]
+        chunks = list(zip(sizes, half.seed.spawn(len(sizes)), strict=True))
+        tasks += [(sampler, chunks[i : i + together]) for i in range(0, len(chunks), together)]
     draws = np.concatenate(parallelism.map(_draws, tasks, "Bootstrap"))
     return np.split(draws, counts[:1])

@@ -12,7 +12,7 @@ from ..core.loss import SmoothedLoss
 from ..core.parallel import Parallelism
 from ..core.rows import Block, LocalRows
 from ..core.solver import minimize
-from .halves import RIDGE, Half, draw_in_chunks, select_on, split
+from .halves import RIDGE, Half, draw_in_chunks, portable, select_on, split
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,7 @@ def paper_bootstrap(
 ) -> Array:
     """Return the mean of the two halves' covariances, from ``n_boot`` draws on each."""
     halves = split(fit, settings)
-    refits = parallelism.silent().map(_prepare, [(fit, half, settings) for half in halves])
+    tasks = [(portable(fit), half, settings) for half in halves]
+    refits = parallelism.silent().map(_prepare, tasks)
     draws = draw_in_chunks(refits, halves, [n_boot, n_boot], parallelism)
     return np.mean([np.atleast_2d(np.cov(own.T)) for own in draws], axis=0)

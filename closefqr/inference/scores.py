@@ -62,8 +62,8 @@ class Scores:
     exact_density: float
 
 
-def _block_leverage(block: Block, free: Array, factor: Cholesky) -> Array:
-    return block.w * (factor.whiten(block.x.take(free, axis=1).T) ** 2).sum(axis=0)
+def _scalar_leverage(block: Block, root: Array) -> Array:
+    return block.w * ((block.x[:, : len(root)] @ root.T) ** 2).sum(axis=1)
 
 
 def _leverage(design: Design, shapes: Sequence[Shape]) -> Array:
@@ -71,8 +71,8 @@ def _leverage(design: Design, shapes: Sequence[Shape]) -> Array:
     mean = design.degrees_of_freedom(shapes).sum() / design.n
     if mean > NEGLIGIBLE_LEVERAGE:
         return design.leverages(shapes)
-    scalars = design.unpenalised
-    own = design.rows.collect(_block_leverage, scalars, Cholesky(submatrix(design.gram, scalars)))
+    root = Cholesky(submatrix(design.gram, design.unpenalised)).whiten(np.eye(design.n_scalars))
+    own = design.rows.collect(_scalar_leverage, root)
     return np.minimum(np.where(own > NEGLIGIBLE_LEVERAGE, own, mean) + design.level_leverage, 1.0)
 
 

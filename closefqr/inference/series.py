@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
@@ -18,6 +19,12 @@ SAME_STEP = 1.5
 #: The weights reach over this many times the square root of the number of periods. It is
 #: the rule of Lazarus, Lewis, Stock and Watson, made for tests that hold their size.
 REACH = 1.3
+#: The weights' shortfall is that for slow columns. Others need less, so it is capped.
+MAX_SHORTFALL = 1.2
+#: The correction for what a trend took is of first order, and is trusted up to this share.
+MOST_TAKEN = 0.6
+#: A cubic smoother's residuals lose this multiple of its effective degrees of freedom.
+RESIDUAL_DEGREES = 1.25
 
 
 def whole_steps(times: Array) -> Array:
@@ -90,10 +97,40 @@ class Bartlett:
         n_blocks = max(round(self._stretches), 2)
         return Pooling(self._units, self._units * n_blocks // len(self.periods), self.neighbours)
 
+    def _correlations(self, values: Array) -> Array:
+        """Return the periods' correlations from lag 1 on, for as long as they stay positive."""
+        found = (self.correlation(values, lag)[0] for lag in range(1, self.maxlags + 1))
+        return np.array(list(takewhile(lambda correlation: correlation > 0, found)))
+
+    def shortfall(self, values: Array) -> float:
+        """Return the variance of a long sum of the values, over what the falling weights see."""
+        correlations = self._correlations(values)
+        weights = 1 - np.arange(1, len(correlations) + 1) / (self.maxlags + 1)
+        ratio = (1 + 2 * correlations.sum()) / (1 + 2 * weights @ correlations)
+        return min(float(ratio), MAX_SHORTFALL)
+
+    def inflation(self, values: Array, degrees: float) -> float:
+        """Return the variance of a long sum of the values, over that for independent rows.
+
+        The values are residuals from a trend with so many degrees of freedom. It has taken
+        their slowest changes, and so a little from each correlation, which is put back.
+        """
+        sums, correlations = np.bincount(self._units, values), self._correlations(values)
+        share = RESIDUAL_DEGREES * degrees / len(sums)
+        taken = min(share * (1 + 2 * len(correlations)), MOST_TAKEN)
+        over_periods = (1 + 2 * correlations.sum()) / (1 - taken)
+        # The residuals have lost that slow noise, so their density at zero is too high.
+        narrowed = 1 - min(share * over_periods, MOST_TAKEN)
+        within_periods = (sums @ sums) / (values @ values or 1.0)
+        return max(float(within_periods * over_periods / narrowed), 1.0)
+
     def correlation(self, values: Array, lag: int) -> tuple[float, int]:
         """Return the correlation of the periods' sums at a lag, and the number of pairs."""
         sums = np.bincount(self._units, values)
-        _, later, earlier = np.intersect1d(self.periods, self.periods + lag, return_indices=True)
+        wanted = self.periods + lag
+        later = np.minimum(np.searchsorted(self.periods, wanted), len(sums) - 1)
+        earlier = np.flatnonzero(self.periods[later] == wanted)
+        later = later[earlier]
         if not len(later) or not sums.any():
             return 0.0, 0
         return float(np.mean(sums[later] * sums[earlier]) / np.mean(sums**2)), len(later)

@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.linalg import block_diag
 
 from ..core.arrays import Array, Cholesky
 from ..core.design import Design, Shape
@@ -22,7 +21,7 @@ from .halves import RIDGE
 from .jackknife import sum_by_group
 
 #: At most so many rows are used, in so many slices of similar curves.
-SEARCHED_ROWS = 1000
+SEARCHED_ROWS = 800
 SLICES = 4
 #: Fewer rows than this, beyond the scalars, cannot show shocks.
 LEAST_ROWS = 25
@@ -96,31 +95,35 @@ def _bumps(design: Design) -> Array:
     return np.hstack(found)
 
 
+def _priors(sample: Design, shapes: list[Shape]) -> tuple[Array, Array]:
+    """Return the prior's precision for the curves, and for all other columns."""
+    of_curves, of_others = np.zeros_like(sample.gram), RIDGE * np.diag(sample.gram.diagonal())
+    for term, shape in zip(sample.penalised, shapes, strict=True):
+        roughness = term.basis.roughness() + term.basis.ridge
+        prior = of_curves if term.selectable else of_others
+        prior[term.columns, term.columns] = 2 * shape.smoothing * roughness
+    return of_curves, of_others
+
+
 @dataclass(frozen=True)
 class _Means:
     """A Normal model of the mean. ``table`` holds the design, any bumps, and last the response."""
 
     sample: Design
     table: Array
-    shapes: list[Shape]
-
-    def prior(self, multiple: float) -> Array:
-        """Return the prior's precision, with the curves so much smoother than was tuned."""
-        prior = RIDGE * np.diag(self.sample.gram.diagonal())
-        for term, shape in zip(self.sample.penalised, self.shapes, strict=True):
-            smoothing = shape.smoothing * (multiple if term.selectable else 1.0)
-            roughness = term.basis.roughness() + term.basis.ridge
-            prior[term.columns, term.columns] = 2 * smoothing * roughness
-        bumps = self.table.shape[1] - 1 - len(prior)
-        return block_diag(prior, np.zeros((bumps, bumps)))
+    curve_prior: Array
+    other_prior: Array
 
     def deviances(self, products: Array, multiple: float) -> tuple[Array, Cholesky, float]:
         """Return -2 log evidence with no bump, the first, the first two and so on.
 
-        Also return the posterior's factor, and the mean square that all bumps leave.
+        The curves' smoothing is at this multiple of the tuned one. Also return the posterior's
+        factor, and the mean square that all bumps leave.
         """
         size, squares = self.sample.size, products[-1, -1]
-        factor = Cholesky(products[:-1, :-1] + self.prior(multiple))
+        posterior = products[:-1, :-1].copy()
+        posterior[:size, :size] += multiple * self.curve_prior + self.other_prior
+        factor = Cholesky(posterior)
         explained = np.cumsum(factor.whiten(products[-1, :-1]) ** 2)[size - 1 :]
         left = np.maximum(squares - explained, EXPLAINED * squares)
         rank = sum(term.size for term in self.sample.curves)
@@ -194,7 +197,8 @@ def gain_from_shocks(design: Design) -> float:
     if n - design.n_scalars < LEAST_ROWS or not sample.y_scale:
         return 0.0
     y, shapes = _tuned(sample, x)
-    means, bumps = _Means(sample, np.column_stack([x, y]), shapes), x @ _bumps(design)
+    means = _Means(sample, np.column_stack([x, y]), *_priors(sample, shapes))
+    bumps = x @ _bumps(design)
     for _ in range(MAX_BUMPS):
         richer = means.with_best_bump(bumps)
         if richer is None:

@@ -18,7 +18,7 @@ from ..core.design import Design, Shape
 from ..core.estimator import Estimate
 from ..core.pilot import Start
 from ..core.rows import Block
-from .confined import confined_directions, confined_projection, row_weights
+from .confined import row_weights
 from .covariances import Covariance
 from .jackknife import unit_gradients
 from .pooling import Pooling, kept_positive
@@ -109,17 +109,20 @@ def _independent(fits: Sequence[Estimate], design: Design, loadings: Sequence[Ar
 
 
 def _pooled(
-    fits: Sequence[Estimate], design: Design, levels: Sequence[_Level], pooling: Pooling
+    fits: Sequence[Estimate],
+    design: Design,
+    levels: Sequence[_Level],
+    covariance: Covariance,
+    pooling: Pooling,
 ) -> Array:
-    """Return one term of that covariance for dependent rows, without its sign."""
-    parts, unseen = [], []
+    """Return one term of that covariance for dependent rows, with its sign."""
+    parts, assumed = [], []
     for level in levels:
-        directions = confined_directions(level.equations.fit.design, pooling.blocks)
-        confined = confined_projection(directions, level.equations.hessian)
-        (gradients,) = unit_gradients(level.equations, pooling, [level.model], confined)
-        parts.append(gradients @ level.loadings)
-        unseen.append(confined @ level.loadings)
-    return pooling.variance(np.hstack(parts)) + _independent(fits, design, unseen)
+        unseen = covariance.unseen(level.equations, pooling)
+        (gradients,) = unit_gradients(level.equations, pooling, [level.model], unseen.projection)
+        parts.append(gradients @ level.loadings * np.sqrt(covariance.correction(level.equations)))
+        assumed.append(unseen.loadings @ level.loadings)
+    return pooling.sign * (pooling.variance(np.hstack(parts)) + _independent(fits, design, assumed))
 
 
 def _joint_covariance(
@@ -127,9 +130,7 @@ def _joint_covariance(
 ) -> tuple[Array, Array]:
     """Return the covariance of the levels' effects, and what it is for independent rows."""
     independent = _independent(fits, design, [level.loadings for level in levels])
-    terms = [
-        pooling.sign * _pooled(fits, design, levels, pooling) for pooling in covariance.poolings
-    ]
+    terms = [_pooled(fits, design, levels, covariance, pooling) for pooling in covariance.poolings]
     return (np.sum(terms, axis=0) if terms else independent), independent
 
 

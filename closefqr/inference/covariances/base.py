@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.estimator import Estimate, Settings
 from ...core.parallel import Parallelism
-from ..confined import confined_directions, confined_projection
+from ..confined import Unseen, confined_directions, confined_projection
 from ..dependence import Dependence, Independent
 from ..jackknife import unit_gradients
 from ..pooling import Pooling, kept_positive
@@ -120,19 +120,29 @@ class Covariance(ABC):
         """Return reasons why its intervals may be unreliable. Every fit asks, so it is cheap."""
         return []
 
+    def correction(self, equations: Equations) -> float:
+        """Return a factor for the pooled variance, if the poolings are known to miss some."""
+        return 1.0
+
+    def unseen(self, equations: Equations, pooling: Pooling) -> Unseen:
+        """Return the part of the gradient whose variance the blocks cannot show."""
+        directions = confined_directions(equations.fit.design, pooling.blocks)
+        projection = confined_projection(directions, equations.hessian)
+        return Unseen(projection, projection)
+
     def meats(self, equations: Equations, models: Sequence[Model]) -> list[Array]:
         """Return the variance of the loss's gradient, for each model."""
         hessian, independent = equations.hessian, equations.independent_meat
         if not self.poolings:
             return [independent for _ in models]
         meats = [np.zeros_like(hessian) for _ in models]
+        correction = self.correction(equations)
         for pooling in self.poolings:
-            directions = confined_directions(equations.fit.design, pooling.blocks)
-            confined = confined_projection(directions, hessian)
-            unseen = confined.T @ independent @ confined
-            gradients = unit_gradients(equations, pooling, models, confined)
+            unseen = self.unseen(equations, pooling)
+            assumed = unseen.loadings.T @ independent @ unseen.loadings
+            gradients = unit_gradients(equations, pooling, models, unseen.projection)
             for meat, parts in zip(meats, gradients, strict=True):
-                meat += pooling.sign * (pooling.variance(parts) + unseen)
+                meat += pooling.sign * (correction * pooling.variance(parts) + assumed)
         if not self.needs_floor:
             return meats
         return [kept_positive(meat, independent, hessian + models[0].penalty) for meat in meats]

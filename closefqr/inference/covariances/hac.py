@@ -11,11 +11,14 @@ import numpy as np
 from ..._checks import check_whole
 from ..._messages import count
 from ...core.arrays import Array
+from ...core.design import Design
 from ...core.estimator import Estimate
+from ...core.term import PenalisedTerm
 from ...errors import DataError, OptionError
-from ..confined import row_weights
+from ..confined import Unseen, confined_directions, confined_projection, projected, row_weights
 from ..dependence import Dependence, Series
 from ..pooling import Pooling
+from ..sandwich import Equations
 from ..series import Bartlett, automatic_lags, whole_steps
 from .base import FEW_CLUSTERS, Covariance, RowValues
 
@@ -27,6 +30,8 @@ FEW_DEGREES = 4
 #: variance to them. It takes so many standard errors to be sure of it.
 LASTING_CORRELATION = 0.25
 SURE = 3.0
+#: A smooth's variable that is this correlated with the time is taken for it.
+SAME_AS_TIME = 0.95
 
 
 def read_lags(keywords: Mapping[str, Any], steps: Array, cov_type: str) -> Bartlett:
@@ -44,6 +49,11 @@ def read_lags(keywords: Mapping[str, Any], steps: Array, cov_type: str) -> Bartl
             f"maxlags is {maxlags:,}, but the times span only {count(int(steps.max()), 'step')}."
         )
     return Bartlett(steps, maxlags)
+
+
+def _centred_slopes(equations: Equations) -> Array:
+    design, slopes = equations.fit.design, equations.scores.slope
+    return row_weights(design) * (slopes - design.mean(slopes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +97,38 @@ class NeweyWest(Covariance):
     @property
     def poolings(self) -> list[Pooling]:
         return [self.weights.pooling]
+
+    def correction(self, equations: Equations) -> float:
+        return self.weights.shortfall(_centred_slopes(equations))
+
+    def _is_trend(self, design: Design, term: PenalisedTerm) -> bool:
+        """Whether a term is a smooth of the time itself."""
+        lines = term.basis.polynomials()
+        if term.selectable or not lines.size:
+            return False
+        line = design.rows.collect(projected, np.eye(design.size)[:, term.columns] @ lines[:, 0])
+        return bool(abs(np.corrcoef(line, self.weights.steps)[0, 1]) > SAME_AS_TIME)
+
+    def unseen(self, equations: Equations, pooling: Pooling) -> Unseen:
+        """Add any smooth of time. It follows the slow noise, which the weights would miss.
+
+        Leaving a block out would tear a hole in it, so its variance is that of independent
+        rows, inflated by the residuals' correlation at short lags.
+        """
+        fit, confined = equations.fit, super().unseen(equations, pooling)
+        design = fit.design
+        trends = [term.positions for term in design.penalised if self._is_trend(design, term)]
+        if not trends:
+            return confined
+        columns = np.concatenate(trends)
+        directions = [confined_directions(design, pooling.blocks), np.eye(design.size)[:, columns]]
+        if design.constant is not None:
+            directions.append(design.constant)
+        whole = confined_projection(np.column_stack(directions), equations.hessian)
+        degrees = 1 + fit.degrees[columns].sum()
+        inflation = self.weights.inflation(_centred_slopes(equations), degrees)
+        slow = np.sqrt(inflation) * (whole - confined.projection)
+        return Unseen(whole, confined.projection + slow)
 
     def _outlasts_the_weights(self, fit: Estimate) -> bool:
         below = fit.resid < 0
