@@ -7,11 +7,14 @@ import sys
 import warnings
 from collections.abc import Iterable
 
+#: The modules whose frames stand between a cause and the user's line.
+_OURS = ("closefqr.", "contextlib", "functools")
+
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("closefqr."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, Literal
 
@@ -19,10 +19,10 @@ from .data.curves import CurveSpec
 from .errors import OptionError
 from .formula.dataset import Dataset
 from .formula.spec import Specification
-from .inference.covariances import Covariance
 from .inference.windows import CurveAxis
 from .records import Method
 from .results.analysis import choose_covariance
+from .results.estimation import Options
 
 #: The most workers, levels, and candidates for γ or λ. Each is far above real use.
 MAX_JOBS, MAX_LEVELS, MAX_CANDIDATES = 512, 1000, 1000
@@ -33,20 +33,6 @@ SAME_LEVEL = 1e-9
 Candidates = float | Sequence[float] | Mapping[str, float | Sequence[float] | None] | None
 #: Windows ``(start, end)`` of numbers or dates, or a dict of such lists by curve.
 Windows = Sequence[tuple[Any, Any]] | Mapping[str, Sequence[tuple[Any, Any]] | None] | None
-
-
-@dataclass(frozen=True)
-class Options:
-    """The arguments of ``fit``, checked. ``several`` says that a list of levels was given."""
-
-    levels: list[float]
-    several: bool
-    method: Method
-    joint: bool
-    settings: Settings
-    axes: tuple[CurveAxis, ...]
-    covariance: Covariance
-    parallelism: Parallelism
 
 
 def _is_list(value: Any) -> bool:

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import sys
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, overload
+
+import pandas as pd
 
 from ._checks import check_whole
 from ._messages import count
 from ._options import Candidates, Windows, read_options
 from .core.loss import Kernel
 from .errors import DataError, OptionError
-from .fitting import fit_model
+from .fitting import fit_fold, fit_model
 from .formula.dataset import Dataset, RowAccount, prepare
 from .formula.plain import as_formula
 from .formula.spec import Specification
@@ -24,6 +28,7 @@ from .results.multi import MultiQuantileResults
 from .results.session import Session
 from .results.single import FunctionalQuantRegResults
 from .storage.archive import read
+from .validation import cross_validate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -271,6 +276,60 @@ class FunctionalQuantReg:
         data = self._training_data()
         options = read_options(self._spec, data, arguments)
         return _results(self, fit_model(self._spec, self._account, data, options))
+
+    def cross_validate(
+        self,
+        q: float | Sequence[float] = 0.5,
+        *,
+        folds: Any = 5,
+        groups: Any = None,
+        time: Any = None,
+        **fit_options: Any,
+    ) -> pd.DataFrame:
+        """Tune and fit without each fold in turn, and score the rows that were held out.
+
+        Parameters
+        ----------
+        q
+            The quantile level, or a list of levels.
+        folds
+            The number of folds, or a column that gives each row's.
+        groups
+            A column of groups that must stay whole.
+        time
+            A column of times. Folds then roll forward, each fitted to the rows before it.
+        **fit_options
+            Arguments of `fit`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each level: the mean check ``loss``, its ``se``, the ``share_below`` the
+            predictions, and the ``scalar_loss`` of the model without its curves.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> model = cq.fqr("yield ~ precip + irrig + f(tmax)", data)
+        >>> scores = model.cross_validate(0.1, groups="season").loc[0.1]
+        >>> bool(scores["loss"] < scores["scalar_loss"])
+        True
+        """
+        data, call = self._training_data(), inspect.signature(self.fit).bind(q, **fit_options)
+        call.apply_defaults()
+        options = read_options(self._spec, data, call.arguments)
+        return cross_validate(
+            data,
+            self._spec,
+            options.levels,
+            partial(fit_fold, options),
+            folds=folds,
+            groups=groups,
+            time=time,
+            seed=options.settings.seed,
+            parallelism=options.parallelism,
+        )
 
     def plot_curves(self, ax: Panels = None) -> Figure:
         """Draw up to 50 of the observed curves of each term, with their median.

@@ -120,3 +120,10 @@ def test_a_large_fit_takes_less_memory_than_half_its_curves():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 100_000 * 401 * 8 / 2
+
+
+def test_counts_with_few_values_are_told_what_to_do(data):
+    counts = data.assign(y=np.random.default_rng(0).poisson(np.exp(1 + 0.3 * data["z"])))
+    with pytest.warns(cq.InferenceWarning, match="add uniform noise") as caught:
+        cq.fqr("y ~ z", counts).fit()
+    assert caught[0].filename == __file__

@@ -3,45 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from .._messages import warn
-from ..core.estimator import Estimate, Settings
-from ..core.parallel import Parallelism, one_blas_thread
-from ..core.pilot import Start
+from ..core.parallel import one_blas_thread
 from ..errors import InferenceWarning, OptionError
 from ..formula.dataset import Dataset
 from ..formula.spec import Specification
+from ..inference.calibration import calibration_shift
 from ..inference.covariances import Covariance, read_covariance
+from ..inference.joint import average_jointly
 from ..inference.slopes import Outcome, equal_slopes
 from ..inference.uncertainty import Uncertainty, assess
-from ..inference.windows import Average, CurveAxis, average_over_windows
-from ..records import CovarianceRecord, FitRecord
-
-
-@dataclass(frozen=True)
-class Fitting:
-    """What one call of ``fit`` found, and the options under which it is to be assessed.
-
-    Attributes
-    ----------
-    estimates
-        Each level's tuned fit, from which inference starts.
-    reported
-        The same, or for ``method="average"`` those fits moved to their averages.
-    """
-
-    data: Dataset
-    start: Start
-    settings: Settings
-    axes: tuple[CurveAxis, ...]
-    covariance: Covariance
-    parallelism: Parallelism
-    estimates: tuple[Estimate, ...]
-    reported: tuple[Estimate, ...]
-    records: tuple[FitRecord, ...]
+from ..inference.windows import Average, average_over_windows
+from ..records import Analysis, CovarianceRecord, FitRecord
+from .estimation import Estimates, Options
+from .recording import spread_record
 
 
 def choose_covariance(
@@ -60,74 +39,111 @@ def choose_covariance(
     return covariance
 
 
-def average_of(fitting: Fitting, level: int) -> Average:
-    """Return the average over windows at one level."""
-    return average_over_windows(
-        fitting.estimates[level],
-        fitting.covariance.dependence,
-        fitting.axes,
-        fitting.settings.seed,
-        fitting.parallelism.progress,
-    )
-
-
 class Inference:
-    """The inference of all levels of a `Fitting`. Each part is computed once, if at all."""
+    """The inference of all levels of one call of ``fit``. Each part is computed once, if at all.
 
-    def __init__(self, fitting: Fitting, averages: tuple[Average, ...] = ()) -> None:
-        self.fitting = fitting
+    Levels go by their position. The spread of a joint fit stands after the last.
+    """
+
+    def __init__(
+        self,
+        data: Dataset,
+        options: Options,
+        estimates: Estimates,
+        records: Sequence[FitRecord],
+        averages: Sequence[Average] = (),
+    ) -> None:
+        self.data, self.options, self.estimates, self.records = data, options, estimates, records
         self._averages = dict(enumerate(averages))
 
     def under(self, covariance: Covariance) -> Inference:
         """Return the inference of the same fits under another covariance."""
-        return Inference(replace(self.fitting, covariance=covariance))
+        options = replace(self.options, covariance=covariance)
+        return Inference(self.data, options, self.estimates, self.records)
 
-    def average(self, level: int) -> Average:
-        """Return a level's average over windows."""
-        if level not in self._averages:
-            self._averages[level] = average_of(self.fitting, level)
-            for doubt in self._averages[level].doubts:
-                warn(doubt, InferenceWarning)
-        return self._averages[level]
+    def _work_out_average(self, position: int) -> None:
+        options, joint = self.options, self.estimates.joint
+        dependence, progress = options.covariance.dependence, options.parallelism.progress
+        how = dependence, options.axes, options.settings.seed, progress
+        if joint is None:
+            self._averages[position] = average_over_windows(self.estimates.tuned[position], *how)
+        else:
+            both = average_jointly(joint, *how)
+            self._averages = dict(enumerate([*both.levels, both.spread]))
+        for doubt in self._averages[position].doubts:
+            warn(doubt, InferenceWarning)
+
+    def average(self, position: int) -> Average | None:
+        """Return an average over windows, if there are curves."""
+        if self.options.axes and position not in self._averages:
+            self._work_out_average(position)
+        return self._averages.get(position)
 
     @cached_property
     def slopes(self) -> tuple[Outcome, ...]:
         """The tests that each term has the same effect at every level."""
-        fitting = self.fitting
         with one_blas_thread():
-            return equal_slopes(fitting.start, fitting.estimates, fitting.covariance)
+            return equal_slopes(self.estimates.start, self.estimates.tuned, self.options.covariance)
 
     def analyses(self, levels: Sequence[float]) -> list[LiveAnalysis]:
         """Return the analyses at these levels."""
-        fitted = [record.q for record in self.fitting.records]
-        return [LiveAnalysis(self, fitted.index(q)) for q in levels]
+        return [LiveAnalysis(self, self.options.levels.index(q)) for q in levels]
 
 
 class LiveAnalysis:
     """One level of an `Inference`, as an `Analysis`."""
 
-    def __init__(self, inference: Inference, level: int) -> None:
-        self.inference, self.level = inference, level
-        self.record = inference.fitting.records[level]
-        covariance = inference.fitting.covariance
+    def __init__(self, inference: Inference, position: int) -> None:
+        self._inference, self._position = inference, position
+        self.record, covariance = inference.records[position], inference.options.covariance
         with one_blas_thread():
-            doubts = tuple(covariance.doubts(inference.fitting.estimates[level]))
+            doubts = tuple(covariance.doubts(inference.estimates.tuned[position]))
         self.covariance = CovarianceRecord(covariance.name, covariance.label, doubts)
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
         """The covariance matrices and the tests of whole curves."""
-        fitting = self.inference.fitting
-        fit = fitting.estimates[self.level]
+        fit, options = self._inference.estimates.tuned[self._position], self._inference.options
         with one_blas_thread():
-            return assess(fit, fitting.settings, fitting.covariance, fitting.parallelism)
+            return assess(fit, options.settings, options.covariance, options.parallelism)
 
     @property
     def average(self) -> Average | None:
         """The average over windows, if there are curves."""
-        return self.inference.average(self.level) if self.inference.fitting.axes else None
+        return self._inference.average(self._position)
 
     @cached_property
     def calibration(self) -> float | None:
         """The shift that puts a share q of new rows below the fit."""
-        return None
+        with one_blas_thread():
+            return calibration_shift(self._inference.estimates.reported[self._position])
+
+
+class SpreadAnalysis:
+    """The curves' effects on the spread of a joint fit, as an `Analysis`.
+
+    Its tests are those of equal slopes. The rest of its uncertainty is the highest level's,
+    and is not shown: intervals come from its average.
+    """
+
+    calibration = None
+
+    def __init__(self, inference: Inference, highest: Analysis) -> None:
+        estimates = inference.estimates
+        assert estimates.spread is not None and estimates.joint is not None
+        middle = estimates.tuned[estimates.joint.responses.rotation.middle]
+        self._inference, self._highest, self.covariance = inference, highest, highest.covariance
+        self.record = spread_record(estimates.spread, middle, inference.records, inference.options)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        """The test that each term leaves the spread alone."""
+        tested = {outcome.column: outcome.pvalue for outcome in self._inference.slopes}
+        terms = self._inference.estimates.tuned[-1].design.penalised
+        pvalues = tuple(tested.get(term.columns.start, float("nan")) for term in terms)
+        return replace(self._highest.uncertainty, pvalues=pvalues, families=(), splits=())
+
+    @property
+    def average(self) -> Average | None:
+        """The average over windows, if there are curves."""
+        return self._inference.average(len(self._inference.records))

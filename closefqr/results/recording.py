@@ -12,7 +12,9 @@ from ..core.estimator import Estimate
 from ..core.loss import check_loss
 from ..core.settings import Settings
 from ..core.tuning import Selection
-from ..records import FitRecord, LevelEffects, Method, TermTuning
+from ..inference.joint import Spread
+from ..records import FitRecord, LevelEffects, TermTuning
+from .estimation import Options
 
 #: With fewer rows than this beyond the quantile, the Normal approximation is poor.
 FEW_BEYOND = 10
@@ -21,17 +23,21 @@ FEW_PER_CURVE = 25
 #: If more than this share of the rows, and more than a few, are tied at the fit, there is no
 #: density to estimate.
 MANY_TIES, A_FEW = 0.1, 5
-#: Whole numbers are too coarse if the noise spans fewer than this many of their steps.
-FEW_STEPS = 2.0
+#: A count is coarse if nine in ten of its rows lie within so many steps.
+FEW_STEPS = 10
 #: A residual below this share of the response's scale lies on the fit.
 ON_THE_FIT = 1e-12
+
+
+def _is_whole(values: Array) -> bool:
+    return bool(np.allclose(values, values.round(), rtol=0.0, atol=1e-12 * np.abs(values).max()))
 
 
 def _doubt_of_ties(fit: Estimate) -> Iterator[str]:
     design, q, observed = fit.design, fit.loss.q, fit.observed
     resid = observed - fit.fitted
     values, ties = np.unique(observed[np.abs(resid) <= fit.pilot.loss.width], return_counts=True)
-    whole = bool((np.abs(observed - observed.round()) < 1e-9).all())
+    whole = _is_whole(observed[:100]) and _is_whole(observed)
     remedy = " If it is a count, add uniform noise on [0, 1) to it, or pool rows." if whole else ""
     if len(ties) and ties.max() > max(MANY_TIES * design.n, A_FEW):
         yield (
@@ -39,9 +45,9 @@ def _doubt_of_ties(fit: Estimate) -> Iterator[str]:
             f"{values[ties.argmax()]:g}, on the fit at q={q:g}. Inference is degenerate there: "
             f"standard errors suppose a continuous response.{remedy}"
         )
-    elif whole and 1e-6 < design.spread(resid) < FEW_STEPS:
+    elif whole and np.ptp(np.quantile(observed, [0.05, 0.95])) <= FEW_STEPS:
         yield (
-            "The response takes few distinct values around the fit, so its quantiles move in "
+            "The response takes few distinct values, so its quantiles move in "
             f"steps, while standard errors suppose a continuous response.{remedy}"
         )
 
@@ -63,10 +69,23 @@ def _doubts(fit: Estimate) -> Iterator[str]:
     yield from fit.doubts
 
 
-def term_tunings(
-    fit: Estimate, selections: Sequence[Selection], degrees: Array, settings: Settings
+def _unpicked(selections: Sequence[Selection], settings: Settings) -> list[Selection]:
+    """An average is not zero anywhere, unless the user said so."""
+    selections = list(selections)
+    for which, (chosen, fixed) in enumerate(zip(selections, settings.curves, strict=False)):
+        if fixed.support is None:
+            whole = replace(chosen.shape, support=np.ones_like(chosen.shape.support))
+            selections[which] = replace(chosen, shape=whole)
+    return selections
+
+
+def _tunings(
+    fit: Estimate, selections: Sequence[Selection], degrees: Array, options: Options
 ) -> tuple[TermTuning, ...]:
     """Return what was chosen for each penalised term, with γ in the user's units."""
+    settings = options.settings
+    if options.method == "average":
+        selections = _unpicked(selections, settings)
     given = {i for i, curve in enumerate(settings.curves) if curve.support is not None}
     terms = zip(fit.design.penalised, selections, fit.smoothing_units, strict=True)
     return tuple(
@@ -84,17 +103,9 @@ def term_tunings(
     )
 
 
-def _unpicked(fit: Estimate, settings: Settings) -> tuple[Selection, ...]:
-    selections = list(fit.selections)
-    for which, (chosen, fixed) in enumerate(zip(fit.selections, settings.curves, strict=False)):
-        if fixed.support is None:
-            whole = replace(chosen.shape, support=np.ones_like(chosen.shape.support))
-            selections[which] = replace(chosen, shape=whole)
-    return tuple(selections)
-
-
-def make_record(fit: Estimate, settings: Settings, method: Method, joint: bool) -> FitRecord:
+def make_record(fit: Estimate, options: Options) -> FitRecord:
     """Return the estimates of a fit, and the statistics that describe it."""
+    settings, method = options.settings, options.method
     design, q, observed = fit.design, fit.loss.q, fit.observed
     scalars = design.uncentre(fit.coef)
     if design.constant is not None:
@@ -103,9 +114,6 @@ def make_record(fit: Estimate, settings: Settings, method: Method, joint: bool) 
     resid = observed - fitted if fit.effects else fit.resid
     baseline = design.mean(check_loss(observed - design.quantile(observed, q), q))
     on_fit = np.abs(resid) <= ON_THE_FIT * design.y_scale
-    selections = fit.selections
-    if method == "average":  # it is not zero anywhere, unless the user said so
-        selections = _unpicked(fit, settings)
     has_level = design.constant is not None or any(level.sd is None for level in fit.levels)
     return FitRecord(
         q=q,
@@ -120,7 +128,7 @@ def make_record(fit: Estimate, settings: Settings, method: Method, joint: bool) 
         coef=fit.coef,
         smooth=fit.pilot.solution.coef,
         scalars=scalars[: design.n_scalars],
-        terms=term_tunings(fit, selections, fit.degrees, settings),
+        terms=_tunings(fit, fit.selections, fit.degrees, options),
         fitted=fitted,
         resid=resid,
         weights=design.weights,
@@ -132,6 +140,15 @@ def make_record(fit: Estimate, settings: Settings, method: Method, joint: bool) 
         mixing=design.mixing,
         effects=tuple(LevelEffects(e.values, e.centres, e.variances, e.sd) for e in fit.levels),
         seed=settings.seed,
-        joint=joint,
+        joint=options.joint,
         debiased=fit.debiased,
     )
+
+
+def spread_record(
+    spread: Spread, fit: Estimate, records: Sequence[FitRecord], options: Options
+) -> FitRecord:
+    """Return the highest level's record, with the curves' effects on the spread for its own."""
+    lowest, highest = records[0], records[-1]
+    terms = _tunings(fit, spread.selections, spread.degrees, options)
+    return replace(highest, coef=spread.coef, smooth=highest.smooth - lowest.smooth, terms=terms)

@@ -15,7 +15,7 @@ from ..formula.spec import Specification
 from ..inference.slopes import Outcome
 from ..records import Analysis, CompleteAnalysis
 from ..storage.contents import Contents
-from .analysis import Inference, choose_covariance
+from .analysis import Inference, SpreadAnalysis, choose_covariance
 from .view import FitView
 
 
@@ -58,10 +58,12 @@ class Session:
         """The tests that each term has the same effect at every level."""
         return self.stored_slopes if self.inference is None else self.inference.slopes
 
-    @property
+    @cached_property
     def spread(self) -> Analysis | None:
         """The curves' effects on the spread, if the levels were fitted jointly."""
-        return self.stored_spread
+        if self.inference is None or not self.inference.options.joint:
+            return self.stored_spread
+        return SpreadAnalysis(self.inference, self.analyses[-1])
 
     def level(self, position: int) -> Session:
         """Return the session of one of the levels."""
@@ -71,7 +73,7 @@ class Session:
         """Return the design that was fitted, for a method that needs the rows."""
         if self.inference is None:
             raise OptionError(f"A loaded model has no data of its own. Pass data to {method}.")
-        return self.inference.fitting.data.design
+        return self.inference.data.design
 
     def under(self, cov_type: str, cov_kwds: dict[str, Any]) -> Session:
         """Return the same fits under another covariance."""
@@ -80,7 +82,7 @@ class Session:
                 "get_robustcov_results needs the rows, and a loaded model has no data of its own. "
                 "Make the model with fqr() and fit it again."
             )
-        covariance = choose_covariance(cov_type, cov_kwds, self.spec, self.inference.fitting.data)
+        covariance = choose_covariance(cov_type, cov_kwds, self.spec, self.inference.data)
         inference, levels = self.inference.under(covariance), [a.record.q for a in self.analyses]
         analyses = inference.analyses(levels)
         for doubt in dict.fromkeys(d for analysis in analyses for d in analysis.covariance.doubts):
@@ -97,6 +99,6 @@ class Session:
 
     def portable(self) -> Session:
         """Return a session that can be pickled. Rows on Dask's workers cannot travel."""
-        if self.inference is None or self.inference.fitting.data.design.rows.in_memory:
+        if self.inference is None or self.inference.data.design.rows.in_memory:
             return self
         return Session.loaded(self.contents())

@@ -69,6 +69,16 @@ def _stands_in_doubt(curve: Coefficient, alpha: float) -> bool:
     return False
 
 
+def _hidden_by_few_clusters(curve: Coefficient) -> bool:
+    """Whether the covariance is weak, and the fit found an effect of the curve or its twin."""
+    analysis, members = curve.analysis, {curve.which}
+    for family, _ in analysis.uncertainty.families:
+        if curve.which in family:
+            members.update(family)
+    kept = any(analysis.record.terms[member].support.any() for member in members)
+    return kept and bool(analysis.covariance.doubts)
+
+
 def verdict_of(curve: Coefficient, alpha: float) -> tuple[Verdict, str]:
     """Return a curve's verdict, and any words that qualify it."""
     if not curve.has_draws:
@@ -81,7 +91,8 @@ def verdict_of(curve: Coefficient, alpha: float) -> tuple[Verdict, str]:
         matters, no_sign = significant, not sure
     else:
         matters = sure or inclusion >= 1 - alpha
-        no_sign = inclusion < UNLIKELY and not significant and not _stands_in_doubt(curve, alpha)
+        in_doubt = significant or _stands_in_doubt(curve, alpha) or _hidden_by_few_clusters(curve)
+        no_sign = inclusion < UNLIKELY and not in_doubt
     if not matters:
         return "no sign of an effect" if no_sign else "cannot tell", ""
     if curve.analysis.uncertainty.notes:
@@ -169,7 +180,7 @@ def _notes_on_splits(view: FitView) -> Iterator[str]:
     for split in view.analysis.uncertainty.splits:
         yield (
             f"One more unit of {' and '.join(names[which] for which in split.curves)} does one "
-            f"thing between clusters and another within them ({_stated(split.pvalue)}). Either "
+            f"thing between clusters and another within them. Either "
             "may be confounded, and the data cannot tell which. The probability and the total "
             "lean on the differences within clusters."
         )

@@ -46,7 +46,7 @@ def test_the_summary_shows_the_fit(crop):
     np.testing.assert_allclose(shown, crop.tidy(0.1).loc["precip"].drop("pvalue"), atol=0.006)
     start, end = crop.curves["tmax"].support[0]
     assert lines[f"{start:.0f}"][2] == f"{end:.0f}"
-    guessed = crop.curves["tmax"].effect(start, end)
+    guessed = crop.curves["tmax"].effect(start, end, 0.1)
     np.testing.assert_allclose(list(map(float, lines[f"{start:.0f}"][3:])), guessed, atol=1e-3)
     sure = crop.curves["tmax"].windows(0.9).iloc[0].drop("sign")
     shown = [float(cell) for cell in lines["sure:"][1:] if cell != "to"]

@@ -8,8 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import closefqr as cq
-from closefqr import fitting
-from closefqr.results import analysis
+from closefqr.results import analysis, estimation
 
 from ..helpers import FORMULA, X
 
@@ -38,7 +37,7 @@ def test_standard_errors_need_no_draws_of_windows(data, monkeypatch):
 )
 def test_a_swapped_covariance_is_that_of_a_new_fit(model, levels, cov_type, keywords, monkeypatch):
     direct, before = model.fit(0.75, cov_type=cov_type, cov_kwds=keywords), levels.bse
-    monkeypatch.setattr(fitting, "estimate", lambda *_: pytest.fail("refitted"))
+    monkeypatch.setattr(estimation, "estimate", lambda *_: pytest.fail("refitted"))
     one = levels[0.75].get_robustcov_results(cov_type, **keywords)
     assert str(one) == str(direct)
     assert levels.get_robustcov_results(cov_type, **keywords).bse[0.75].equals(direct.bse)
@@ -52,12 +51,11 @@ def test_a_loaded_model_cannot_swap_its_covariance(fit, tmp_path):
 
 
 def test_results_let_go_of_the_users_curves(data):
-    curves = data[X].to_numpy().copy()
-    watched, fit = (
-        weakref.ref(curves),
-        cq.fqr(FORMULA, data[["y", "z"]], curves={"x": curves}).fit(),
-    )
-    del curves
+    def fit_and_watch():
+        curves = data[X].to_numpy().copy()
+        return cq.fqr(FORMULA, data[["y", "z"]], curves={"x": curves}).fit(), weakref.ref(curves)
+
+    fit, watched = fit_and_watch()
     gc.collect()
     assert watched() is None
     assert (fit.bse > 0).all()

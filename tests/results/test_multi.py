@@ -7,10 +7,12 @@ import closefqr as cq
 from ..helpers import X
 
 
-def test_each_level_is_the_single_fit(model, levels):
-    for q, fit in levels.items():
-        assert str(fit.summary()) == str(model.fit(q).summary())
+def test_each_level_is_the_single_fit(model, levels, fit):
+
+    for q, level in levels.items():
+        assert level.tidy().equals(model.fit(q).tidy())
         assert_allclose(levels.params[q], model.fit(q).params, rtol=1e-12)
+    assert str(levels[0.5]) == str(fit)
     assert levels.params.equals(model.fit([0.75, 0.25, 0.5], n_jobs=2).params)
     assert levels.tidy().query("q == 0.25")["se"].tolist() == levels[0.25].bse.tolist()
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.integrate import trapezoid
+from scipy.integrate import cumulative_trapezoid, trapezoid
 
 import closefqr as cq
 
@@ -30,7 +30,10 @@ def test_draws_give_the_probabilities_the_timing_and_the_total(fit):
     assert_allclose((draws > 0).mean(), curve.probability()["positive"], atol=0.02)
     timing = curve.timing()
     truth = 10 + 12 * np.arccos(1 - 2 * timing.index) / np.pi
-    assert ((timing["lower"] < truth) & (truth < timing["upper"])).all()
+    assert_allclose(timing["estimate"], truth, atol=0.6)
+    accrued = cumulative_trapezoid(draws.abs(), GRID, initial=0)
+    halfway = [np.interp(0.5, row / row[-1], GRID) for row in accrued]
+    assert_allclose(timing.loc[0.5], np.quantile(halfway, [0.5, 0.025, 0.975]), atol=0.1)
     assert curve.timing([0.5], start=16).loc[0.5, "estimate"] > timing.loc[0.5, "upper"]
     total = curve.cumulative()
     assert_allclose(total.loc[20], curve.effect(1, 20).drop("se"))
@@ -55,6 +58,7 @@ def test_the_sum_of_twins_is_sure_when_neither_is(data):
     fit = cq.fqr("y ~ z + f(x) + f(a)", data, curves={"a": twin}).fit()
     assert all(curve.windows().empty for curve in fit.curves.values())
     assert fit.windows()["sign"].tolist() == [1]
+    assert fit.effect()["se"] < min(curve.effect()["se"] for curve in fit.curves.values()) / 5
     text = " ".join(str(fit).split())
     assert "Their sum is surely positive" in text
     assert "no sign" not in text
