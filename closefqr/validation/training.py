@@ -10,7 +10,6 @@ from scipy.linalg import qr, solve_triangular
 from ..core.arrays import Array
 from ..core.design import Design, centre_rows
 from ..core.estimator import Estimate
-from ..core.levels import expand
 from ..core.panel import PanelDesign
 from ..core.rows import LocalRows, cut
 from ..core.term import LevelTerm, PenalisedTerm
@@ -49,7 +48,7 @@ class Table:
         x = block.x
         factors: tuple[LevelTerm, ...] = ()
         if isinstance(design, PanelDesign):
-            x, factors = x + expand(design.removed, design.factors.places), design.factors.terms
+            x, factors = x + design.factors.expand(design.removed), design.factors.terms
         mixing = np.eye(len(labels)) if design.mixing is None else design.mixing
         return cls(
             x, design.y + design.y_centre, block.w, labels, mixing, design.penalised, factors
