@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from ._checks import check_choice, check_flag, check_level, check_whole, is_number
 from ._messages import suggest
 from .core.arrays import Array
-from .core.loss import KERNEL_SD
+from .core.loss import Kernel
 from .core.parallel import Parallelism
 from .core.settings import CurveSettings, Settings
 from .data.curves import CurveSpec
@@ -20,7 +20,7 @@ from .errors import OptionError
 from .formula.dataset import Dataset
 from .formula.spec import Specification
 from .inference.windows import CurveAxis
-from .records import Method
+from .records import Method, Select
 from .results.analysis import choose_covariance
 from .results.estimation import Options
 
@@ -187,14 +187,14 @@ def read_options(spec: Specification, data: Dataset, given: Mapping[str, Any]) -
     levels, several = read_levels(given["q"])
     covariance = choose_covariance(given["cov_type"], given["cov_kwds"], spec, data)
     parallelism = _parallelism(given["n_jobs"], given["progress"])
-    method: Method = check_choice(given["method"], "method", ("close", "sql", "average"))
+    method: Method = check_choice(given["method"], "method", get_args(Method))
     by_curve = (given[name] for name in ("smoothing", "sparsity", "support", "edge_weight"))
     settings = Settings(
         curves=read_curves(spec, method, *by_curve),
         method="sql" if method == "sql" else "close",
-        select=check_choice(given["select"], "select", ("evidence", "bic")),
+        select=check_choice(given["select"], "select", get_args(Select)),
         bandwidth=_bandwidth(given["bandwidth"]),
-        kernel=check_choice(given["kernel"], "kernel", tuple(KERNEL_SD)),
+        kernel=check_choice(given["kernel"], "kernel", get_args(Kernel)),
         standardize=check_flag(given["standardize"], "standardize"),
         seed=check_whole(given["seed"], "seed", 0),
         groups=covariance.groups,

@@ -49,8 +49,8 @@ def _draw_strip(axes: Axes, strip: Strip) -> None:
 
 def _draw(axes: Axes, picture: BandPicture) -> None:
     floor = 0.0 if picture.strip is None else STRIP_TOP
-    for span in picture.null_spans:
-        axes.axvspan(*span, ymin=floor, zorder=0, **canvas.NULL_REGION)
+    for start, end in picture.null_spans:
+        axes.axvspan(start, end, ymin=floor, zorder=0, **canvas.NULL_REGION)
     if picture.domain.discrete:
         width = min(5.0, 120 / len(picture.t))
         axes.vlines(picture.t, picture.lower, picture.upper, color=canvas.BAND, linewidth=width)

@@ -50,7 +50,8 @@ class SmoothTerm:
         self._basis, self._axis = smooth.basis, smooth.axis
         self._analysis, self._which, self._columns = analysis, which, columns
         count = max(POINTS_PER_FUNCTION * smooth.basis.size, FEWEST_POINTS)
-        self._points = np.linspace(*smooth.basis.breaks, count)
+        start, end = smooth.basis.breaks
+        self._points = np.linspace(start, end, count)
 
     def _values(self, points: Array) -> Array:
         return self._basis.evaluate(points) @ self._analysis.record.coef[self._columns]

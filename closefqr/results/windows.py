@@ -64,7 +64,7 @@ def timing_table(
     listed = [check_level(share, "Each share") for share in np.ravel(shares).tolist()]
     if not listed:
         raise OptionError("shares must list at least one share between 0 and 1.")
-    found = windows.timing(curve.draws, np.array(listed), check_level(alpha, "alpha"), *span)
+    found = windows.timing(curve.draws, listed, check_level(alpha, "alpha"), *span)
     spec, columns = curve.spec, {}
     for name in ("estimate", "lower", "upper"):
         unit = np.asarray(getattr(found, name), dtype=float)
