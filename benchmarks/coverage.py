@@ -1,4 +1,4 @@
-"""Coverage of 95% intervals and bands, and the size and power of tests at 5%.
+"""Coverage of 95% intervals, and the size and power of tests at 5%, on independent rows.
 
 Figures are percentages, with their Monte Carlo standard errors in parentheses.
 """
@@ -8,13 +8,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import pandas as pd
-from scipy.integrate import quad
+import numpy as np
 
 import closefqr as cq
 
-from . import designs
-from .common import holds, options, share, show, simulate
+from .common import holds
+from .studies import Study, run_studies
 
 LEVELS = (0.1, 0.5, 0.9)
 DESIGNS: dict[str, dict[str, Any]] = {
@@ -25,52 +24,76 @@ DESIGNS: dict[str, dict[str, Any]] = {
     "null": {"design": "null"},
     "spread": {"heteroscedastic": True},
 }
+COVARIANCES: dict[str, tuple[str, dict[str, Any]]] = {
+    "robust": ("robust", {}),
+    "wild": ("wild", {"n_boot": 100}),
+    "paper": ("paper", {}),
+    "wild, paper's recipe": ("wild", {"n_boot": 50, "recipe": "paper"}),
+}
+SMOOTHS: dict[str, Callable[[Any], Any]] = {
+    "wave": lambda x: np.sin(6 * x),
+    "peak": lambda x: 2 * np.exp(-(((x - 0.5) / 0.07) ** 2)),
+    "kink": lambda x: 3 * np.abs(x - 0.4),
+    "none": np.zeros_like,
+}
 
 
-def curve_hits(curve: cq.CoefficientCurve, beta: Callable, window: tuple[float, float]) -> dict:
-    band = curve.conf_band()
-    effect, integral = curve.effect(*window), quad(beta, *window)[0]
-    return {
-        "effect": effect["lower"] <= integral <= effect["upper"],
-        "band": holds(band, beta).all(),
-        "half-width": (band["upper"] - band["lower"]).mean() / 2,
-        "test rejects": curve.pvalue < 0.05,
-    }
-
-
-def independent(design: str, seed: int) -> Iterator[dict]:
+def _sample(design: str, seed: int) -> tuple[cq.FunctionalQuantReg, Any]:
     data, truth = cq.datasets.make_wiener(**DESIGNS[design], seed=seed, return_truth=True)
-    model, beta = cq.fqr(truth.formula, data), truth.curves["x"]
-    for cov_type in ("robust", "wild"):
-        for q, fit in model.fit(LEVELS, cov_type=cov_type, seed=seed, progress=False).items():
-            limits, curve = fit.conf_int(), fit.curves["x"]
-            scalars = (limits[0] <= truth.params(q)) & (truth.params(q) <= limits[1])
-            gumbel = holds(curve.conf_band(kind="gumbel"), beta).all()
-            hits = curve_hits(curve, beta, (0.0, 0.4))
-            yield {"cov_type": cov_type, "q": q, **scalars, **hits, "Gumbel": gumbel}
+    return cq.fqr(truth.formula, data), truth
 
 
-def clustered(q: float, seed: int) -> Iterator[dict]:
-    data, beta = designs.clustered(30, 20, seed)
-    model = cq.fqr("y ~ z + f(x)", data)
-    for cov_type, keywords in (("robust", None), ("cluster", {"groups": "g"})):
-        fit = model.fit(q, cov_type=cov_type, cov_kwds=keywords)
-        lower, upper = fit.conf_int().loc["z"]
-        hits = curve_hits(fit.curves["x"], beta, (0.3, 0.5))
-        yield {"cov_type": cov_type, "z": lower <= 1 <= upper, **hits}
+def _scalars_held(fit: cq.FunctionalQuantRegResults, truth: Any) -> dict[str, bool]:
+    limits, values = fit.conf_int(), truth.params(fit.q)
+    return dict((limits[0] <= values) & (values <= limits[1]))
+
+
+def defaults(design: str, seed: int) -> Iterator[dict]:
+    """The default covariance."""
+    model, truth = _sample(design, seed)
+    for q, fit in model.fit(LEVELS, progress=False).items():
+        rejects = fit.curves["x"].pvalue < 0.05
+        yield {"q": str(q), **_scalars_held(fit, truth), "curve test rejects": rejects}
+
+
+def papers(q: float, seed: int) -> Iterator[dict]:
+    """The paper's intervals and bands under each covariance, on its design."""
+    model, truth = _sample("paper", seed)
+    fitted, beta = model.fit(q, seed=seed), truth.curves["x"]
+    for name, (cov_type, keywords) in COVARIANCES.items():
+        fit = fitted.get_robustcov_results(cov_type, **keywords)
+        oracle, gumbel = (fit.curves["x"].conf_band(kind=kind) for kind in ("oracle", "gumbel"))
+        active = beta(oracle.index.to_numpy()) != 0
+        yield {
+            "covariance": name,
+            **_scalars_held(fit, truth),
+            "se of z1": fit.bse["z1"],
+            "oracle: share of support held": holds(oracle, beta)[active].mean(),
+            "oracle: half-width there": (oracle["upper"] - oracle["lower"])[active].mean() / 2,
+            "Gumbel holds": holds(gumbel, beta).all(),
+        }
+
+
+def smooths(shape: str, seed: int) -> Iterator[dict]:
+    """A smooth of a scalar, on 400 rows with Normal noise of 0.5."""
+    rng, effect = np.random.default_rng(seed), SMOOTHS[shape]
+    x = rng.uniform(size=400)
+    model = cq.fqr("y ~ s(x)", {"y": effect(x) + rng.normal(0.0, 0.5, 400), "x": x})
+    for q, fit in model.fit([0.5, 0.9], progress=False).items():
+        band = fit.smooths["x"].conf_band()
+        yield {
+            "q": str(q),
+            "band holds": holds(band, lambda at: effect(at) - effect(x).mean()).all(),
+            "half-width": (band["upper"] - band["lower"]).mean() / 2,
+            "test rejects": fit.smooths["x"].pvalue < 0.05,
+        }
 
 
 def slopes(design: str, seed: int) -> Iterator[dict]:
-    keywords = {}
-    if design == "30 clusters":
-        model = cq.fqr("y ~ z + f(x)", designs.clustered(30, 20, seed)[0])
-        keywords = {"cov_type": "cluster", "cov_kwds": {"groups": "g"}}
-    else:
-        model = cq.fqr("y ~ z1 + z2 + f(x)", cq.datasets.make_wiener(**DESIGNS[design], seed=seed))
-    for levels in ((0.25, 0.75), LEVELS, (0.1, 0.3, 0.5, 0.7, 0.9)):
-        rejects = (
-            model.fit(levels, progress=False, **keywords).test_equal_slopes().table["pvalue"] < 0.05
-        )
+    """How often test_equal_slopes rejects."""
+    model = _sample(design, seed)[0]
+    for levels in ((0.25, 0.75), LEVELS):
+        rejects = model.fit(levels, progress=False).test_equal_slopes().table["pvalue"] < 0.05
         yield {
             "levels": ", ".join(map(str, levels)),
             "first scalar": rejects.iloc[0],
@@ -79,27 +102,12 @@ def slopes(design: str, seed: int) -> Iterator[dict]:
         }
 
 
-def summarise(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    rules = {c: "mean" if c == "half-width" else share for c in runs.columns.drop(keys)}
-    return runs.groupby(keys, sort=False).agg(rules)
-
-
-def main() -> None:
-    args, decimals = options(__doc__, 300), {"half-width": 3}
-    runs = simulate(independent, [{"design": name} for name in DESIGNS], args)
-    for cov_type, own in runs.groupby("cov_type"):
-        show(
-            f"cov_type={cov_type!r}",
-            summarise(own.drop(columns="cov_type"), ["design", "q"]),
-            decimals,
-        )
-    runs = simulate(clustered, [{"q": q} for q in LEVELS], args).drop(columns="test rejects")
-    show("30 clusters of 20 rows", summarise(runs, ["q", "cov_type"]), decimals)
-    runs = simulate(
-        slopes, [{"design": d} for d in ("paper", "Cauchy", "30 clusters", "spread")], args
-    )
-    show("test_equal_slopes rejects", summarise(runs, ["design", "levels"]))
-
+STUDIES = [
+    Study(defaults, [{"design": name} for name in DESIGNS], 100),
+    Study(papers, [{"q": q} for q in (0.1, 0.5)], 100),
+    Study(smooths, [{"shape": name} for name in SMOOTHS], 200),
+    Study(slopes, [{"design": name} for name in ("paper", "Cauchy", "spread")], 100),
+]
 
 if __name__ == "__main__":
-    main()
+    run_studies(__doc__, STUDIES)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -95,6 +96,7 @@ def shared_periods(units: int, periods: int, carry: float, absorbed: str = "") -
     return Dependent(labels, draw, "hac-groupsum", keywords, f"y ~ z + f(x){absorbed}")
 
 
+@cache
 def places(count: int, side: float, reach: float, periods: int = 1) -> Dependent:
     """Half of each variance is a shock whose correlation ends at ``reach`` km, in a square.
 

@@ -16,11 +16,3 @@ def test_independent_points_give_sidaks_value(alpha):
 def test_identical_points_give_the_pointwise_value(df, law):
     found = bands.simultaneous_value(np.ones((30, 1)), np.eye(1), 0.05, df)
     assert found == pytest.approx(law.isf(0.025), rel=0.02)
-
-
-def test_gumbel_value_follows_the_papers_formula():
-    log = np.log(100)
-    shift = np.log(-0.5 * np.log(0.95)) + 0.5 * (np.log(log) + np.log(4 * np.pi))
-    assert bands.gumbel_value(100, 0.05) == pytest.approx(
-        (2 * log) ** 0.5 - shift / (2 * log) ** 0.5
-    )

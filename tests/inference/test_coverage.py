@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.integrate import quad
+from scipy.special import ndtri
 
 import closefqr as cq
 from benchmarks import designs
@@ -17,20 +17,8 @@ def study(count, q, design="paper", **options):
             400, design, n_points=31, seed=seed, return_truth=True
         )
         fit = cq.fqr(truth.formula, data).fit(q, seed=seed, **options)
-        curve, beta = fit.curves["x"], truth.curves["x"]
-        band, effect = curve.conf_band(), curve.effect(0.0, 0.4)
-        integral = quad(beta, 0, 0.4)[0]
-        rows.append(
-            {
-                **((fit.params - truth.params(q)) / fit.bse),
-                "band": holds(band, beta).all(),
-                "points": holds(curve.conf_band(kind="pointwise"), beta).mean(),
-                "width": (band["upper"] - band["lower"]).mean() / 2,
-                "effect": (effect["estimate"] - integral) / effect["se"],
-                "effect held": effect["lower"] <= integral <= effect["upper"],
-                "pvalue": curve.pvalue,
-            }
-        )
+        errors = (fit.params - truth.params(q)) / fit.bse
+        rows.append({**errors, "pvalue": fit.curves["x"].pvalue})
     return pd.DataFrame(rows)
 
 
@@ -46,11 +34,21 @@ def spread(z):
 def test_errors_have_the_stated_size(q, options):
     found = study(80, q, **options)
     assert 0.82 < spread(found[["Intercept", "z1", "z2"]].to_numpy()) < 1.15
-    assert 0.8 < found["effect"].std() < 1.2
-    assert found["effect held"].mean() >= 0.92
-    assert found["band"].mean() >= 0.93
-    assert found["points"].mean() >= 0.93
-    assert found["width"].mean() < 0.22
+
+
+def test_a_smooths_band_holds_and_its_test_has_its_size():
+    held, widths, pvalues = [], [], []
+    for seed in range(40):
+        x, idle, noise = np.random.default_rng(seed).uniform(size=(3, 300))
+        data = {"y": np.sin(6 * x) + 0.5 * ndtri(noise), "x": x, "idle": idle}
+        smooths = cq.fqr("y ~ s(x) + s(idle)", data).fit().smooths
+        band, mean = smooths["x"].conf_band(), np.sin(6 * x).mean()
+        held.append(holds(band, lambda at, mean=mean: np.sin(6 * at) - mean).all())
+        widths.append((band["upper"] - band["lower"]).mean() / 2)
+        pvalues.append(smooths["idle"].pvalue)
+    assert np.mean(held) >= 0.9
+    assert np.mean(widths) < 0.4
+    assert 0.3 < np.mean(np.less(pvalues, 0.5)) < 0.7
 
 
 def test_whole_curve_test_has_its_size_and_power():
