@@ -14,6 +14,10 @@ from .clock import LONG_SERIES, REGULAR_SHARE, SLACK, Clock, learn_clock
 from .keys import joint_keys, warn_of_twins
 from .labels import read_column
 
+#: Up to this many ticks for each row, a table of all ticks is worth its memory, and finds a
+#: lag in one step. Emptier series are searched.
+TICKS_PER_ROW = 8
+
 
 def series_of(by: Sequence[pd.Series], n_rows: int) -> tuple[Array, pd.Index | None]:
     """Return each row's series, or -1 if its key is missing, and the keys of the series."""
@@ -81,6 +85,10 @@ class Timeline:
         # Laid end to end, the series give one increasing number for each place.
         self._firsts = np.cumsum(self.lengths) - self.lengths
         self._numbers = self._firsts[own] + ticks
+        self._table = None
+        if self.lengths.sum() <= TICKS_PER_ROW * len(ticks):
+            self._table = np.full(self.lengths.sum(), -1)
+            self._table[self._numbers] = np.arange(len(ticks))
 
     def _refine(self, length: float) -> None:
         parts = self.clock.step / length
@@ -134,14 +142,12 @@ class Timeline:
         """
         if not len(self.rows):
             return np.full((len(ticks), len(back)), -1)
-        numbers, last = self._firsts[series] + ticks, len(self.rows) - 1
-        wanted = numbers[:, None] - back
-        # Unless times are missing in between, a lag lies as many places back as steps.
-        places = np.clip(np.searchsorted(self._numbers, numbers)[:, None] - back, 0, last)
-        missed = self._numbers[places] != wanted
-        if missed.any():
-            found = np.minimum(np.searchsorted(self._numbers, wanted[missed]), last)
-            places[missed] = np.where(self._numbers[found] == wanted[missed], found, -1)
+        wanted = np.maximum((self._firsts[series] + ticks)[:, None] - back, 0)
+        if self._table is not None:
+            places = self._table[wanted]
+        else:
+            found = np.minimum(np.searchsorted(self._numbers, wanted), len(self.rows) - 1)
+            places = np.where(self._numbers[found] == wanted, found, -1)
         places[back > ticks[:, None]] = -1
         return places
 

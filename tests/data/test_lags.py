@@ -162,3 +162,9 @@ NAIVE = AYR.assign(t=CALENDARS["hours"].tz_localize(None))
 def test_faults_are_named(frame, at, options, message):
     with pytest.raises(cq.ClosefqrError, match=message):
         curves(frame, at, **options)
+
+
+def test_a_series_that_is_mostly_gaps():
+    days = np.add.outer(365 * np.arange(4), np.arange(10)).ravel()
+    frame = AYR.assign(k=days, t=pd.Timestamp("2001-07-01") + pd.to_timedelta(days, "D"))
+    assert_array_equal(curves(frame, frame["t"], 400), by_loop(frame, frame, 400))
