@@ -62,11 +62,12 @@ def test_a_saved_model_finds_lags_by_time_and_never_bridges_a_missing_day(
 
 def test_cold_and_heat_hinges_are_recovered():
     data, truth = cq.datasets.make_daily_deaths(2000, return_truth=True)
-    fit = cq.fqr(truth.formula, data).fit()
+    fit = cq.fqr(truth.formula, data).fit(cov_type="hac")
     for name, beta in truth.curves.items():
-        found, true = fit.curves[name](range(22)), beta(np.arange(22))
-        assert found.sum() == pytest.approx(true.sum(), rel=0.2)
-        assert np.abs(found - true).max() < 0.5 * true.max()
+        band, true = fit.curves[name].conf_band(), beta(np.arange(22))
+        assert band["estimate"].sum() == pytest.approx(true.sum(), rel=0.2)
+        assert ((band["lower"] <= true) & (true <= band["upper"])).all()
+        assert band["lower"].iloc[true.argmax()] > 0
 
 
 @pytest.mark.parametrize(("points", "cut"), [(24, 9), (150, 61)])

@@ -39,8 +39,7 @@ def _microseconds(dates: pd.DatetimeIndex) -> Array:
 
 def _gaps(positions: Array, series: Array) -> Array:
     """Return the distances between neighbouring different times of the same series."""
-    order = np.lexsort([positions, series])
-    gaps = np.diff(positions[order])[np.diff(series[order]) == 0]
+    gaps = np.diff(positions)[np.diff(series) == 0]
     return gaps[gaps > 0]
 
 
@@ -182,7 +181,7 @@ def _calendar_clock(clock: Clock, reading: Reading, codes: Array, series: Array)
 
 
 def learn_clock(reading: Reading, codes: Array, series: Array, what: str) -> Clock:
-    """Find the step of times. ``codes`` has each row's time, and ``series`` its series."""
+    """Find the step of times, from each row's time and series. The rows are sorted by both."""
     dates = reading.dates
     if dates is None:
         gaps = _gaps(reading.points[codes], series)

@@ -67,10 +67,13 @@ class Timeline:
         series, self.keys = series_of(by, len(time))
         codes, reading = read_column(time, self.what, None if clock is None else clock.hints)
         known = np.flatnonzero((codes >= 0) & (series >= 0))
+        ranks = np.argsort(np.argsort(reading.points))
+        known = known[np.argsort(series[known] * len(ranks) + ranks[codes[known]])]
         self.clock = clock or learn_clock(reading, codes[known], series[known], self.what)
         if finest is not None:
             self._refine(self.clock.length_of(finest))
         positions = self.clock.positions(reading, self.what)[codes[known]]
+        # The wall clock can put times in another order than that in which they passed.
         order = np.lexsort([positions, series[known]])
         self.rows, positions = known[order], positions[order]
         own = series[self.rows]
