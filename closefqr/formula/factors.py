@@ -20,8 +20,10 @@ from .expression import TermSpec, factors_of, is_placeholder
 from .state import State
 from .transforms import MAX_COLUMNS, Coding, categorical, unwrap
 
-#: Formulaic's work doubles with each categorical factor in an interaction.
-MAX_CATEGORIES_IN_A_TERM = 8
+#: Formulaic's work on an interaction grows about fivefold with each categorical factor. The
+#: limit is the work of every interaction among this many factors.
+WORK_PER_CATEGORY, MAX_CATEGORIES = 5, 8
+MAX_WORK = (1 + WORK_PER_CATEGORY) ** MAX_CATEGORIES
 #: Before overlaps are removed, the terms may have this many columns together.
 MAX_COLUMNS_WITH_OVERLAPS = 4 * MAX_COLUMNS
 #: The most characters in all the columns' labels together.
@@ -134,7 +136,7 @@ def _numbers(value: Any, label_length: int) -> _Ready:
 
 
 def _check_widths(terms: Sequence[TermSpec], ready: Mapping[str, _Ready], aliases: Aliases) -> None:
-    columns = characters = 0
+    columns = characters = work = 0
     for term in terms:
         factors = [ready[text] for text, _ in term]
         width = prod(factor.width for factor in factors)
@@ -144,10 +146,11 @@ def _check_widths(terms: Sequence[TermSpec], ready: Mapping[str, _Ready], aliase
                 f"{MAX_COLUMNS:,} columns. Pool its levels, or absorb them after '|'."
             )
         n_categories = sum(factor.is_categorical for factor in factors)
-        if n_categories > MAX_CATEGORIES_IN_A_TERM:
+        work += WORK_PER_CATEGORY**n_categories
+        if work > MAX_WORK:
             raise FormulaError(
-                f"{show_term(term, aliases)} joins {n_categories} factors, and the limit is "
-                f"{MAX_CATEGORIES_IN_A_TERM}."
+                f"With {show_term(term, aliases)} the interactions of factors are too many or "
+                f"too deep. The limit is all those among {MAX_CATEGORIES} factors."
             )
         columns += max(width, 2**n_categories)
         characters += width * sum(factor.label_length for factor in factors)

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from . import allowed, costs, sizes
-from .expression import FactorSpec, is_placeholder, parse
+from .expression import FactorSpec, called_name, is_placeholder, parse
 from .interpreter import Interpreter, attribute_of
 from .sizes import TooMuch, broadcast_cells, cells
 from .state import State
@@ -92,7 +92,7 @@ class Vocabulary:
                 return iter(()) if node.attr in allowed.VALUES.get(module, ()) else None
             return iter([node.value]) if node.attr in allowed.ATTRIBUTES else None
         if isinstance(node, ast.Call):
-            return self._arguments(node)
+            return None if called_name(node) == "rolling" else self._arguments(node)
         is_dict = isinstance(node, ast.Dict) and all(node.keys)
         return ast.iter_child_nodes(node) if is_dict or isinstance(node, _SYNTAX) else None
 
@@ -100,8 +100,15 @@ class Vocabulary:
         found = self.function(node.func)
         if found is None or not found[1].accepts(len(node.args), [k.arg for k in node.keywords]):
             return None
-        owners = [node.func.value] if isinstance(node.func, ast.Attribute) and not found[0] else []
-        return iter([*owners, *node.args, *(keyword.value for keyword in node.keywords)])
+        arguments = [*node.args, *(keyword.value for keyword in node.keywords)]
+        if found[0] is not None or not isinstance(node.func, ast.Attribute):
+            return iter(arguments)
+        owner = node.func.value
+        if not isinstance(owner, ast.Call) or called_name(owner) != "rolling":
+            return iter([owner, *arguments])
+        # A rolling window may only be summarised. As a value it would be n lists of n numbers.
+        of_window = self._arguments(owner) if called_name(node) != "rolling" else None
+        return None if of_window is None else iter([*of_window, *arguments])
 
     def check(self, factor: FactorSpec, stored: Collection[str] = ()) -> None:
         """Raise `NotAllowed` at the first part that is not listed, a column or stored."""

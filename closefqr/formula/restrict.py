@@ -30,8 +30,8 @@ from .variables import Variables, cannot_hold
 
 #: The longest expression, and the longest name, in characters.
 MAX_TEXT, MAX_NAME = 20_000, 2_000
-#: The most factors in one term.
-MAX_FACTORS = 32
+#: The most factors in one term, and in all the terms together.
+MAX_FACTORS, MAX_FACTORS_IN_ALL = 32, 6 * MAX_TERMS
 #: The most cells in the caller's values, and in what an expression remembers.
 MAX_STORED_CELLS = 20_000_000
 
@@ -150,6 +150,7 @@ def _check_sizes(spec: Specification) -> None:
     _require(len(spec.terms) <= MAX_TERMS, f"it has more than {MAX_TERMS:,} terms")
     groups = [*spec.terms, *(effect.factors for effect in spec.effects)]
     _require(all(0 < len(term) <= MAX_FACTORS for term in groups), "a term has too many factors")
+    _require(sum(map(len, groups)) <= MAX_FACTORS_IN_ALL, "its terms have too many factors")
     texts = [text for text, _ in spec.factors] + spec.state.early
     for recipe in spec.recipes.values():
         texts.append(recipe.factor[0])

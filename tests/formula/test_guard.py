@@ -123,6 +123,7 @@ NOT_LISTED = [
     "z.apply(abs)",
     "z.values.tofile('made')",
     "z.mean",
+    "z[z.rolling(10**9)]",
     "'{0.__class__}'.format(z)",
     "f'{z}'",
     "(v := z)",

@@ -184,6 +184,7 @@ def test_a_level_lost_to_gaps_is_named():
         ("y ~ pd.cut(z, 10**9)", "limit is 3,000"),
         ("y ~ hashed(g, 10**9)", "limit is 3,000"),
         ("y ~ C(w, levels=range(10**9))", "limit is 3,000"),
+        ("y ~ " + ":".join(f"C(z > 0.{i})" for i in range(9)), "too many or too deep"),
         ("y ~ bs(z, df=90):bs(u, df=90)", "limit is 3,000"),
         ("y ~ (z + u + w + k + a + b)**99", "too many terms"),
         ("y ~ " + "*".join(f"x_{i}" for i in range(1, 31)), "too many terms"),
