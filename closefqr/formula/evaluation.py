@@ -18,7 +18,7 @@ from ..core.arrays import Array
 from ..data.columns import complete_frame
 from ..errors import DataError, DataWarning
 from .expression import FactorSpec, called_name, names_in, parse
-from .probes import FILLS_FROM_NEIGHBOURS, EarlyParts, Probe, as_column, by_row
+from .probes import FILLS_FROM_NEIGHBOURS, EarlyParts, Probe, as_column, by_row, is_plainly_row_wise
 from .state import State
 from .variables import Variables
 
@@ -53,9 +53,9 @@ class Evaluation:
         self.columns = variables.clean(raw, new=not learning)
         self.no_history = np.zeros(n_rows, dtype=bool)
         self._parts: dict[str, pd.Series] = {}
-        computes = any(how == "python" for _, how in factors)
-        if n_rows and (state.early or (learning and computes)):
-            self._compute_early(factors)
+        doubtful = [f for f in factors if learning and not is_plainly_row_wise(f, variables)]
+        if n_rows and (state.early or doubtful):
+            self._compute_early(doubtful)
         needed = names_in(factors, skipped=state.early).values
         original, show = variables.aliases.original, variables.aliases.show
         self.absent = {
@@ -110,7 +110,7 @@ class Evaluation:
 
     def values(self, factors: Sequence[FactorSpec], keep: Array) -> dict[str, Any]:
         """Return each factor's value on the kept rows, by its text."""
-        return self._evaluate(factors, self._frame(keep))
+        return self._evaluate(factors, self._frame(keep)) if factors else {}
 
     def series(self, factors: Sequence[FactorSpec], keep: Array) -> list[pd.Series]:
         """Return the values of factors that must each be one column."""
@@ -122,7 +122,7 @@ class Evaluation:
         values = self.variables.evaluate(interpreter, factors)
         for factor in factors:
             if self.learning:
-                self._examine(factor, by_row(values[factor[0]], len(frame)), frame)
+                self._examine(factor, values[factor[0]], frame)
             elif self.state.version == 1 and factor[0] in interpreter.unlearnt:
                 self._warn_of_other_rows(factor[0], "Refit the model to store what can be stored.")
             elif self._depends_on_new_rows(factor[0], frame):
@@ -144,16 +144,16 @@ class Evaluation:
             DataWarning,
         )
 
-    def _examine(self, factor: FactorSpec, values: Array | None, frame: pd.DataFrame) -> None:
+    def _examine(self, factor: FactorSpec, value: Any, frame: pd.DataFrame) -> None:
         """Note if a factor depends on other rows, although its constants are stored."""
+        if is_plainly_row_wise(factor, self.variables):
+            return
         text, nodes = factor[0], parse(factor).walk(skipped=set(frame.columns))
-        calls = {called_name(node) for node in nodes}
+        calls, values = {called_name(node) for node in nodes}, by_row(value, len(frame))
         if values is None or not calls:
             return
-        shown, probe = (
-            self.variables.aliases.show(text),
-            Probe(self.variables, factor, frame, self.state),
-        )
+        shown = self.variables.aliases.show(text)
+        probe = Probe(self.variables, factor, frame, self.state)
         if probe.overflows(values):
             warn(
                 f"{shown} gives other values for integers than for the same numbers as floats, "
@@ -161,10 +161,11 @@ class Evaluation:
                 "gets the columns as they are: convert them with .astype(float).",
                 DataWarning,
             )
-        if not calls & FILLS_FROM_NEIGHBOURS and not probe.looks_at_other_rows(values):
+        fills = bool(calls & FILLS_FROM_NEIGHBOURS)
+        if not fills and not probe.looks_at_other_rows(values):
             return
-        self._forget_counts(text)
-        if not calls & FILLS_FROM_NEIGHBOURS and not probe.looks_at_other_rows(values):
+        self._forget_counts(text)  # a stored count may itself be the cause
+        if not fills and not probe.looks_at_other_rows(values):
             return
         self.state.dependent[text] = _checksum(frame)
         if len(frame) < len(self.no_history) and probe.follows_order(values):

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
+from .allowed import UFUNCS
 from .expression import Expression, FactorSpec, called_name, names_in, parse
 from .state import State, new_state
 from .transforms import BUILT_IN, unwrap
@@ -25,6 +26,11 @@ ROUNDING = 1e-9
 FILLS_FROM_NEIGHBOURS = frozenset({"ffill", "bfill", "interpolate"})
 _FINDS_GAPS = frozenset({"isna", "isnull", "notna", "notnull", "isnan"})
 _FILLS_GAPS = frozenset({"fillna", "nan_to_num", "combine_first", *FILLS_FROM_NEIGHBOURS})
+_ELEMENTWISE = frozenset(name for name, ufunc in UFUNCS.items() if ufunc.signature is None)
+_PLAIN = (
+    *(ast.Name, ast.Constant, ast.BinOp, ast.UnaryOp, ast.Compare, ast.Call, ast.keyword),
+    *(ast.operator, ast.unaryop, ast.cmpop, ast.Load),
+)
 _OWN_SCOPE = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp, ast.JoinedStr)
 
 
@@ -63,6 +69,25 @@ def take(frame: pd.DataFrame, rows: Array) -> pd.DataFrame:
         if isinstance(column.dtype, pd.CategoricalDtype):
             part[name] = column.cat.remove_unused_categories()
     return part
+
+
+def is_plainly_row_wise(factor: FactorSpec, variables: Variables) -> bool:
+    """Whether a factor has only operators, ufuncs and transforms, and so needs no experiment."""
+    for node in parse(factor).walk():
+        if isinstance(node, ast.Attribute):
+            plain = getattr(node.value, "id", None) == "np" and node.attr in _ELEMENTWISE
+        elif isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+            plain = _is_transform(node.func.id, variables)
+        else:
+            plain = isinstance(node, _PLAIN)
+        if not plain or isinstance(node, ast.MatMult):
+            return False
+    return True
+
+
+def _is_transform(name: str, variables: Variables) -> bool:
+    """Whether a name is a built-in function that treats each row alone, once it has learnt."""
+    return name in BUILT_IN and name != "lag" and name not in variables.context
 
 
 class Probe:
@@ -141,8 +166,7 @@ class EarlyParts:
 
     def _may_be_early(self, node: ast.AST) -> bool:
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
-            name = node.func.id
-            return name == "lag" or name not in BUILT_IN or name in self.variables.context
+            return not _is_transform(node.func.id, self.variables)
         return isinstance(node, ast.Call | ast.Subscript | ast.Attribute)
 
     def _below(self, node: ast.AST, expression: Expression) -> list[str]:
