@@ -9,7 +9,7 @@ import pandas as pd
 from closefqr.data.table import as_table
 from closefqr.formula.dataset import prepare
 from closefqr.formula.restrict import as_loaded, check_portable
-from closefqr.storage.codec import Encoder, decode
+from closefqr.storage.codec import Decoder, Encoder
 
 from ..helpers import small_data
 
@@ -28,7 +28,7 @@ def decoded(spec):
     """Return a specification that has been through the format of a file."""
     encoder = Encoder()
     document = json.dumps(encoder.encode(spec))
-    return decode(json.loads(document), encoder.arrays.__getitem__)
+    return Decoder(encoder.arrays.__getitem__, len(document)).decode(json.loads(document))
 
 
 def reloaded(spec):
