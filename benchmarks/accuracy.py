@@ -9,7 +9,7 @@ import numpy as np
 import closefqr as cq
 
 from . import designs
-from .common import holds, options, recovery, show, simulate
+from .common import options, recovery, show, simulate
 
 WIENER = ("weak", "dense", "null")
 NOISES = ("normal", "skewed", "t", "cauchy")
@@ -28,7 +28,6 @@ def shapes(design: str, seed: int) -> Iterator[dict]:
             "q": q,
             **recovery(curve, beta),
             "SQL error": recovery(smooth, beta)["error"],
-            "band holds %": 100.0 * holds(curve.conf_band(), beta).all(),
             "kept %": 100.0 * bool(curve.support),
         }
 

@@ -170,6 +170,11 @@ class Planted:
     beta: pd.Series
     quadrature: np.ndarray
 
+    @property
+    def discrete(self) -> bool:
+        """Whether the term is a plain sum over lags."""
+        return "discrete" in self.formula
+
 
 def plant(folder: Path, cell: Cell, seed: int) -> Planted:
     """Return one simulated response on real curves."""

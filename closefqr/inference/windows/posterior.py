@@ -21,7 +21,7 @@ from .prior import Window, log_bonus, log_counts, log_place, log_profile
 
 #: Where a curve varies less than this share of its mean variance, as degree days do in
 #: winter, nothing could bound β. The prior keeps windows away from there.
-LEAST_VARIATION = 0.003
+LEAST_VARIATION = 0.03
 #: A window's strength is measured on its first waves, which hold most of its variance.
 LEADING_WAVES = 4
 
