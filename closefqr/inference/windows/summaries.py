@@ -15,6 +15,8 @@ from .draws import SAME_POINT, Draws
 #: A band is nowhere narrower than this share of its mean width. The range of a finite
 #: sample closes up wherever no draw happens to have a window.
 LEAST_WIDTH = 0.1
+#: An interval given that an effect is not zero rests on at least this share of the draws.
+LEAST_SHARE = 0.1
 #: Draws are dropped from a band in this many rounds.
 ROUNDS = 10
 #: A draw is judged by how far it sticks out beyond this share of the draws still to drop.
@@ -39,17 +41,38 @@ class SureWindow(NamedTuple):
     sign: int
 
 
-def interval(values: Array, alpha: float = 0.05) -> Interval:
-    """Summarise draws of a number, or of one number in each column.
+def _central(values: Array, alpha: float) -> Interval:
+    """Return limits that hold the central draws, and the Normal interval around their mean.
 
-    The limits hold both the central share of the draws and the Normal interval around
-    their mean. The first alone shrinks to a point where nearly all draws are zero.
+    The first alone shrink to a point where nearly all draws are zero.
     """
-    values = np.asarray(values, dtype=float)
     mean, se = values.mean(axis=0), values.std(axis=0)
     lower, upper = np.quantile(values, [alpha / 2, 1 - alpha / 2], axis=0)
     reach = -ndtri(alpha / 2) * se
     return Interval(mean, se, np.minimum(lower, mean - reach), np.maximum(upper, mean + reach))
+
+
+def interval(values: Array, alpha: float = 0.05) -> Interval:
+    """Summarise the draws of an effect, or of one effect in each column.
+
+    The prior draws a faint effect towards zero in two ways, and an interval that is to
+    cover must undo both. The effect may be exactly zero: so the limits also hold the
+    interval of the other draws. Small effects are likelier, by about one over their size,
+    which lowers the mean by its variance over itself: so the far limit moves out by that.
+    """
+    values = np.asarray(values, dtype=float)
+    if values.ndim > 1:
+        return Interval(*np.transpose([interval(column, alpha) for column in values.T]))
+    whole = _central(values, alpha)
+    nonzero = values[values != 0]
+    if not nonzero.any():
+        return whole
+    # Zeros make up the number where too few draws are left to describe a law.
+    zeros = max(int(LEAST_SHARE * len(values)) - len(nonzero), 0)
+    mean, se, lower, upper = _central(np.pad(nonzero, (0, zeros)), alpha)
+    shrinkage = mean * se**2 / (mean**2 + se**2)
+    lower, upper = lower + min(shrinkage, 0.0), upper + max(shrinkage, 0.0)
+    return whole._replace(lower=min(whole.lower, lower), upper=max(whole.upper, upper))
 
 
 def trimmed_range(values: Array, drops: int) -> tuple[Array, Array]:
@@ -72,7 +95,7 @@ def band(
     The simultaneous band holds a share ``1 - alpha`` of the draws in which the curve
     matters, so that a curve which probably does not is never shown as surely zero.
     """
-    pointwise = interval(draws.values, alpha)
+    pointwise = _central(draws.values.astype(float), alpha)
     lower, upper = pointwise.lower, pointwise.upper
     active = draws.values[draws.active]
     if simultaneous and len(active):
