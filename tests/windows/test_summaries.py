@@ -66,8 +66,17 @@ def test_a_sum_can_be_sure_when_neither_curve_is():
         one + draws_of(one.values, NODES**2)
 
 
-def test_an_interval_of_normal_draws_is_the_normal_one():
-    assert interval(3 + 2 * NORMAL, 0.1) == pytest.approx((3, 2, 3 - 3.29, 3 + 3.29), abs=0.01)
+@pytest.mark.parametrize(("mean", "lower", "upper"), [(0, 0, 0), (2, 0, 0.4), (-100, -0.01, 0)])
+def test_an_interval_of_normal_draws_reaches_further_away_from_zero(mean, lower, upper):
+    expected = mean, 1, mean - 1.645 + lower, mean + 1.645 + upper
+    assert interval(mean + NORMAL, 0.1) == pytest.approx(expected, abs=0.004)
+
+
+def test_an_interval_holds_that_of_the_draws_that_are_not_zero():
+    found = interval(np.r_[np.zeros(8000), 10 + NORMAL], 0.5)
+    assert found.estimate == pytest.approx(2)
+    assert found.lower <= 0
+    assert found.upper == pytest.approx(10 + 0.674 + 10 / 101, abs=0.004)
 
 
 def test_an_interval_does_not_close_up_where_most_draws_are_zero():

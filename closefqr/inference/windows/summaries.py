@@ -12,9 +12,9 @@ from ...core.arrays import Array
 from ...core.basis import windows
 from .draws import SAME_POINT, Draws
 
-#: A band is nowhere narrower than this share of its mean width. The range of a finite
-#: sample closes up wherever no draw happens to have a window.
-LEAST_WIDTH = 0.1
+#: A band is nowhere narrower than this share of its mean width. Every window of the prior
+#: ends, so the draws close up where a real effect, such as a decay, only fades.
+LEAST_WIDTH = 0.3
 #: An interval given that an effect is not zero rests on at least this share of the draws.
 LEAST_SHARE = 0.1
 #: Draws are dropped from a band in this many rounds.
