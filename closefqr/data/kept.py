@@ -70,7 +70,7 @@ class KeptRows:
         column = tidy(self.source.per_row(value, what))
         codes, levels = pd.factorize(column[self.keep])
         _refuse_missing(codes < 0, what)
-        if levels.dtype.kind == "O":
+        if levels.dtype.kind in "OU":
             warn_of_twins(what, levels)
         warn_of_lost(what, column, self.keep, self.wanted)
         return codes

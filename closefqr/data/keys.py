@@ -25,7 +25,7 @@ _DECORATION = re.compile(
 
 def tidy(column: pd.Series) -> pd.Series:
     """Return keys without padding, with blank text missing. Other types stay as they are."""
-    if column.dtype.kind != "O":
+    if column.dtype.kind not in "OU":
         return column
     codes, levels = pd.factorize(column)
     tidied = [
@@ -88,7 +88,7 @@ def _dates_meet_objects(one: pd.Index, other: pd.Index) -> bool:
     """Whether comparing keys would make pandas guess what dates some text or objects are."""
     return any(
         {one.get_level_values(level).dtype.kind, other.get_level_values(level).dtype.kind}
-        == {"M", "O"}
+        in ({"M", "O"}, {"M", "U"})
         for level in range(one.nlevels)
     )
 

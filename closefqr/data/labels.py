@@ -122,7 +122,7 @@ def warn_of_leaps(name: str, grid: Array, axis: Axis) -> None:
 def read_column(column: pd.Series, what: str, hints: Hints | None = None) -> tuple[Array, Reading]:
     """Read a column of times. Return each row's place among the distinct ones, or -1."""
     codes, distinct = pd.factorize(column)
-    if distinct.dtype.kind == "O":
+    if distinct.dtype.kind in "OU":
         blank = np.array([isinstance(v, str) and is_missing_text(v) for v in distinct], dtype=bool)
         places = np.where(blank, -1, np.cumsum(~blank) - 1)
         codes, distinct = np.append(places, -1)[codes], distinct[~blank]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,13 @@ def read_weights(source: Source, weights: Any) -> Array | None:
     return values
 
 
+def _in_any(masks: Iterable[Array], among: Array) -> Array:
+    found = np.zeros_like(among)
+    for mask in masks:
+        found |= mask & among
+    return found
+
+
 def rows_to_keep(
     absent: Mapping[str, Array],
     curves: Sequence[CurveSpec],
@@ -38,28 +45,28 @@ def rows_to_keep(
     missing: str,
 ) -> Array:
     """Return the rows to keep among those wanted, given where each variable is absent."""
-    gaps = {f"the curve {c.name!r}": survey.gaps[:, i] for i, c in enumerate(curves)}
-    lost = {
-        what: rows & wanted for what, rows in {**absent, **gaps}.items() if (rows & wanted).any()
-    }
-    keep = wanted & ~np.any([np.zeros_like(wanted), *lost.values()], axis=0)
-    where = ", ".join(f"{what} in {count(int(rows.sum()), 'row')}" for what, rows in lost.items())
-    advice = (
-        " Use missing='interpolate' to fill gaps in curves, or window= to leave them out."
-        if missing != "interpolate" and set(lost) & set(gaps)
-        else ""
-    )
-    if lost and missing == "raise":
+    gaps = {f"the curve {curve.name!r}": survey.gaps[:, i] for i, curve in enumerate(curves)}
+    complete_scalars = wanted & ~_in_any(absent.values(), wanted)
+    with_gaps = _in_any(gaps.values(), wanted)
+    keep = complete_scalars & ~with_gaps
+
+    losses = {what: int((rows & wanted).sum()) for what, rows in {**absent, **gaps}.items()}
+    where = ", ".join(f"{what} in {count(n, 'row')}" for what, n in losses.items() if n)
+    advice = ""
+    if with_gaps.any() and missing != "interpolate":
+        advice = " Use missing='interpolate' to fill gaps in curves, or window= to leave them out."
+    if where and missing == "raise":
         raise DataError(
             f"Values are missing: {where}. Use missing='drop' to drop those rows.{advice}"
         )
     if not keep.any():
-        reason = f"values are missing: {where}." if lost else "it is empty or has no weight."
+        reason = f"values are missing: {where}." if where else "it is empty or has no weight."
         raise DataError(f"No row of the data can be used; {reason}{advice}")
-    otherwise = wanted & ~np.any([np.zeros_like(wanted), *absent.values()], axis=0)
-    if advice and (for_gaps := int(otherwise.sum() - keep.sum())) > MANY_GAPS * otherwise.sum():
+    usable = int(complete_scalars.sum())
+    lost_to_gaps = usable - int(keep.sum())
+    if advice and lost_to_gaps > MANY_GAPS * usable:
         warn(
-            f"{for_gaps:,} of {int(otherwise.sum()):,} rows were dropped for gaps in curves "
+            f"{lost_to_gaps:,} of {usable:,} rows were dropped for gaps in curves "
             f"(missing: {where}).{advice}",
             DataWarning,
         )

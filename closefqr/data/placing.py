@@ -1,8 +1,7 @@
-"""Where each column of a curve lies: by its label, by ``grid=``, or as it did in the fit."""
+"""Where each column of the training samples lies: by its label, or by ``grid=``."""
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 from .._messages import warn
 from ..core.arrays import Array
 from ..errors import DataError, DataWarning, FormulaError
-from .curves import CurveSpec, Origin
+from .curves import Origin
 from .grid import Axis
 from .labels import check_repeats, check_unread, stray_among, warn_of_commas
 from .reader import Hints, Reading, read_labels
@@ -19,7 +18,7 @@ from .samples import Samples
 from .seasons import as_season, is_monotone, sorted_as_text, turning_start
 
 
-def _own_reading(samples: Samples, hints: Hints | None = None) -> Reading | None:
+def own_reading(samples: Samples, hints: Hints | None = None) -> Reading | None:
     """Read a curve's labels, and refuse those that are clearly faulty."""
     if samples.marks is None or not samples.labels:
         return None
@@ -116,7 +115,7 @@ def place(samples: Samples, grid: Any, periodic: bool) -> tuple[Array, Axis, Ori
     name, labels = samples.name, samples.labels or ()
     if grid is not None:
         return *_by_option(samples, grid, periodic), "option"
-    reading = _own_reading(samples)
+    reading = own_reading(samples)
     if reading is not None:
         warn_of_commas(name, labels)
         axis = Axis.of(reading, samples.what) if periodic else _in_season(name, reading, labels)
@@ -129,94 +128,3 @@ def place(samples: Samples, grid: Any, periodic: bool) -> tuple[Array, Axis, Ori
             DataWarning,
         )
     return np.linspace(0.0, 1.0, len(samples.positions)), Axis(), "default"
-
-
-def _cannot_place(spec: CurveSpec, width: int) -> DataError:
-    first, last = spec.axis.show(spec.grid[[0, -1]])
-    return DataError(
-        f"The {width} new samples of {spec.name!r} cannot be placed on the fitted grid of "
-        f"{len(spec.points)} points, from {first} to {last}. Pass a DataFrame in curves= "
-        "whose column labels are their positions."
-    )
-
-
-def _by_order(spec: CurveSpec, width: int) -> Array:
-    """Place samples whose labels say nothing."""
-    if width == len(spec.points):
-        if spec.labels and not is_monotone(spec.points) and turning_start(spec.points) is None:
-            warn(
-                f"The new samples of {spec.name!r} have no labels, and are taken to stand as the "
-                f"fitted columns did: {spec.labels[0]!r}, {spec.labels[1]!r}, ... Label them, so "
-                "that there is no doubt.",
-                DataWarning,
-            )
-        return spec.points
-    if spec.origin != "default" or width < 2 or spec.discrete:
-        raise _cannot_place(spec, width)
-    warn(
-        f"The new samples of {spec.name!r} have {width} points, where the fit had "
-        f"{len(spec.points)}. They are spread evenly over the same domain. If they cover only a "
-        "part of it, that is wrong; label the columns with their positions to confirm.",
-        DataWarning,
-    )
-    first, last = spec.domain
-    return np.linspace(first, last, width, endpoint=not spec.periodic)
-
-
-def _only_numbered(spec: CurveSpec, samples: Samples, reading: Reading) -> bool:
-    """Whether labels merely count the columns, as pandas' 0, 1, ... and R's V1, V2, ... do."""
-    points, counting = reading.points, np.arange(len(reading.points))
-    if spec.origin == "labels":
-        return np.array_equal(points, counting) and not np.isin(spec.grid, points).all()
-    lettered = all(re.fullmatch(r"\D+\d+", label) for label in samples.labels or ())
-    return np.array_equal(points, counting) or (lettered and np.array_equal(points, counting + 1))
-
-
-def _by_count(spec: CurveSpec, counting: Array) -> Array:
-    """Place samples labelled 0, 1, ..., which may be positions too if the fit had labels."""
-    could_be_positions = spec.origin == "labels" and not spec.axis.dates and not spec.discrete
-    spanning = could_be_positions and spec.grid[0] >= 0 and spec.grid[-1] <= counting[-1]
-    same_width = len(counting) == len(spec.points)
-    if spanning:
-        taken = "the fitted points in their order" if same_width else "positions on the axis"
-        warn(
-            f"The new samples of {spec.name!r} have pandas' default labels, 0 to "
-            f"{len(counting) - 1}, and are taken as {taken}. Label them as in the fit, so that "
-            "there is no doubt.",
-            DataWarning,
-        )
-    return counting if spanning and not same_width else _by_order(spec, len(counting))
-
-
-def place_again(spec: CurveSpec, samples: Samples) -> Array:
-    """Return the position of each column of new samples."""
-    width, labels = len(samples.positions), samples.labels
-    fitted = dict(zip(spec.labels or (), spec.points.tolist(), strict=False))
-    if labels and set(labels) <= set(fitted):
-        return np.array([fitted[label] for label in labels])
-    if labels and fitted and spec.origin != "labels" and set(fitted) < set(labels):
-        extra = next(label for label in labels if label not in fitted)
-        raise DataError(f"The curve {spec.name!r} has a column that the fit had not: {extra!r}.")
-    reading = _own_reading(samples, spec.axis.hints)
-    if reading is None:
-        if labels and fitted:
-            raise _cannot_place(spec, width)
-        return _by_order(spec, width)
-    if _only_numbered(spec, samples, reading):
-        return _by_count(spec, reading.points)
-    if spec.axis.unit is None and np.array_equal(np.sort(reading.points), np.sort(spec.points)):
-        reading = replace(reading, unit=None)  # month names, where the fit had 1 to 12
-    points = spec.axis.place(reading, samples.what)
-    if points is not None and spec.origin != "labels":
-        reach = np.ptp(spec.points)
-        near = (
-            spec.points.min() - reach <= points.min() and points.max() <= spec.points.max() + reach
-        )
-        points = points if near else None
-    if points is not None:
-        return points
-    # A model fitted to a bare array takes named columns that are in order.
-    named = any(re.search(r"[^\W\d]", label) for label in labels or ())
-    if named and not fitted and width == len(spec.points) and (np.diff(reading.points) > 0).all():
-        return spec.points
-    raise _cannot_place(spec, width)

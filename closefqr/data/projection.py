@@ -14,7 +14,7 @@ from .curves import ROUNDING, CurveSpec
 from .derivative import derivative_matrix
 from .grid import Axis
 from .layout import chunks
-from .placing import place_again
+from .new_samples import place_again
 from .samples import Samples
 
 #: New samples may be coarser than the fitted ones. A step is a hole if it is this many of

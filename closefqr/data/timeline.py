@@ -29,7 +29,7 @@ def series_of(by: Sequence[pd.Series], n_rows: int) -> tuple[Array, pd.Index | N
     codes[complete], distinct = keys[complete].factorize()
     for level, column in enumerate(by):
         values = distinct.get_level_values(level)
-        if values.dtype.kind == "O":
+        if values.dtype.kind in "OU":
             warn_of_twins(f"The column {column.name!r}", values.unique())
     return codes, distinct
 

@@ -258,7 +258,10 @@ def test_a_reversed_range_is_refused(labels, window):
 
 @pytest.mark.parametrize("zone", ["Europe/Berlin", tz.gettz("Europe/Berlin")])
 def test_a_zone_is_remembered_and_its_odd_hours_are_named(zone):
-    hours = pd.date_range("2021-03-27 15:00", periods=24, freq="h", tz=zone)
+    try:
+        hours = pd.date_range("2021-03-27 15:00", periods=24, freq="h", tz=zone)
+    except AttributeError:
+        pytest.skip("this pandas cannot use the zones of this dateutil")
     spec = spec_of(curve=labelled(hours))
     assert list(spec.axis.show(spec.grid)) == list(hours)
     expected = design_of(spec, curve=values(24))
@@ -296,3 +299,14 @@ def test_new_curves_in_another_spelling_with_a_stray_or_one_row():
     for fitted in (spec, spec_of(curve=months, grid=range(12))):
         with pytest.raises(cq.DataError, match="'Annual'"):
             design_of(fitted, curve=months.assign(Annual=0.0))
+
+
+def test_new_labels_that_are_off_by_one_or_of_another_kind():
+    spec = spec_of(wide(range(1, 13)))
+    with pytest.raises(cq.DataError, match="does not span"):
+        design_of(spec, wide(range(12)))
+    for labels in (range(12), list("abcdefghijkl")):
+        with pytest.warns(cq.DataWarning, match="the fitted points in their order"):
+            assert_allclose(
+                design_of(spec, curve=labelled(labels)), design_of(spec, curve=values(12))
+            )

@@ -144,6 +144,8 @@ def kept(keep, **columns):
 
 def test_groups_that_are_spelled_twice_or_lost_are_named():
     assert list(kept([1, 1, 1], g=["a", "a ", "b"]).groups("g", "groups")) == [0, 0, 1]
+    in_arrow = pd.Series(["a", "a ", "b"], dtype=pd.ArrowDtype(pa.string()))
+    assert list(kept([1, 1, 1], g=in_arrow).groups("g", "groups")) == [0, 0, 1]
     for twins in (
         ["Ada", "ada"],
         [1, "1"],
