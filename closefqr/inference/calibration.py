@@ -3,20 +3,35 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import ndtri
 
+from ..core.arrays import Array
 from ..core.estimator import Estimate
-from ..core.noise import left_out
+from ..core.loss import normal_density
+from ..core.noise import MAX_LEVERAGE, left_out
 
 
 def _leverage(fit: Estimate) -> float:
-    """Return the mean pull of a row on its own fitted value, selection included.
+    """Return the mean pull of a row on its own fit through the columns, selection included.
 
     A window has few coefficients, but the rows also chose where it lies. The freedom of the
     smooth fit that it was cut from stands for that.
     """
     design = fit.design
-    selecting = design.degrees_of_freedom(fit.pilot.shapes).sum() - fit.degrees.sum()
-    return (fit.total_degrees + max(float(selecting), 0.0)) / design.n
+    smooth = design.degrees_of_freedom(fit.pilot.shapes)
+    return float(max(fit.degrees.sum(), smooth.sum())) / design.n
+
+
+def _pull_on_levels(fit: Estimate, resid: Array) -> Array:
+    """Return how far each row has drawn the intercepts of its own levels.
+
+    A level has few rows, so one of them moves it too far for a straight line to follow. Its
+    move is read off the Normal quantiles.
+    """
+    q, normal = fit.loss.q, ndtri(fit.loss.q)
+    leverage = min((fit.total_degrees - fit.degrees.sum()) / fit.design.n, MAX_LEVERAGE)
+    without = q - leverage * fit.loss.slope(resid)
+    return (normal - ndtri(without)) * normal_density(normal) / fit.curvature
 
 
 def calibration_shift(fit: Estimate) -> float:
@@ -34,5 +49,7 @@ def calibration_shift(fit: Estimate) -> float:
         moved = fit.coef - fit.solution.coef
         apart = float(moved @ design.constant / (design.constant @ design.constant))
     unseen = left_out(resid + apart, fit.loss, fit.curvature, _leverage(fit)) - apart
+    if fit.levels:
+        unseen += _pull_on_levels(fit, resid + apart)
     level = q + (q - 0.5) / design.effective_n
     return design.quantile(unseen, float(np.clip(level, 0.0, 1.0)))

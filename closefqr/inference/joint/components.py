@@ -33,7 +33,7 @@ class Responses:
     variances
         The variance of each one's noise.
     intercepts
-        The mean of each level's own working response.
+        The mean of each reported level's own working response.
     """
 
     design: Design
@@ -75,7 +75,7 @@ def _linearised(fit: Estimate) -> tuple[Array, Array, float]:
     return response, loss.slope(unseen) / fit.curvature, height
 
 
-def rotate(fits: Sequence[Estimate]) -> Responses:
+def rotate(fits: Sequence[Estimate], reported: Array) -> Responses:
     """Return the components of fits at increasing levels, one Newton step from their pilots."""
     design, levels = fits[0].design, np.array([fit.loss.q for fit in fits])
     responses, noises, heights = map(np.array, zip(*map(_linearised, fits), strict=True))
@@ -83,10 +83,10 @@ def rotate(fits: Sequence[Estimate]) -> Responses:
     curvatures = np.array([fit.curvature for fit in fits])
     least = LEAST_VARIANCE * levels * (1 - levels) / curvatures**2
     covariance += np.diag(np.maximum(least - covariance.diagonal(), 0.0))
-    rotation = find_rotation(levels, heights, covariance)
+    rotation = find_rotation(levels, heights, covariance, reported)
     intercepts = np.array([design.mean(response) for response in responses])
     values = rotation.weights @ (responses - intercepts[:, None])
-    return Responses(design, rotation, values, rotation.variances(covariance), intercepts)
+    return Responses(design, rotation, values, rotation.variances(covariance), intercepts[reported])
 
 
 def smooth_shapes(model: Quadratic, start: Sequence[Shape]) -> list[Shape]:

@@ -21,6 +21,10 @@ from .components import Responses, rotate, smooth_shapes
 from .crossing import Leeway, uncross
 from .rotation import SPREAD
 
+#: The centre has the most strength to share. If no level is this near the median, the median
+#: is fitted as well, and not reported.
+NEAR_MEDIAN = 0.125
+
 
 @dataclass(frozen=True)
 class Component:
@@ -134,8 +138,11 @@ def fit_jointly(start: Start, levels: Sequence[float], settings: Settings) -> Jo
     """Tune and fit increasing levels together."""
     design = start.quadratic.design
     _check(design, levels, settings)
-    fits = [estimate(start, q, replace(settings, method="sql")) for q in levels]
-    responses = rotate(fits)
+    has_centre = any(abs(q - 0.5) <= NEAR_MEDIAN for q in levels)
+    fitted = list(levels) if has_centre else sorted([*levels, 0.5])
+    fits = [estimate(start, q, replace(settings, method="sql")) for q in fitted]
+    responses = rotate(fits, np.isin(fitted, levels))
+    fits = [fit for fit in fits if fit.loss.q in levels]
     middle, loadings = fits[responses.rotation.middle], responses.rotation.loadings
     choices = read_choices(middle.pilot, settings, middle.curvature, middle.smoothing_units)
     coefs = np.zeros((loadings.shape[1], design.size))

@@ -24,23 +24,26 @@ class Rotation:
     """How the slopes of all levels follow from those of the components, and back.
 
     The location is the level nearest the median, and the spread is the highest level less the
-    lowest. The skew changes neither of these. Two levels have no skew.
+    lowest, of those that are reported. The skew changes neither of these.
 
     Attributes
     ----------
     loadings
-        A row for each level: its slopes are this mix of the components'.
+        A row for each reported level: its slopes are this mix of the components'.
     weights
         A row for each component: the mix of the levels that measures it best, if the later
         components are known. The noise of these mixes is nearly uncorrelated.
+    coupling
+        How much of each later component, by column, is in each component's mix.
     """
 
     loadings: Array
     weights: Array
+    coupling: Array
 
     @property
     def middle(self) -> int:
-        """The position of the level that is the location."""
+        """The position of the reported level that is nearest the location."""
         return int(np.argmin(np.abs(self.loadings[:, SPREAD])))
 
     def variances(self, covariance: Array) -> Array:
@@ -48,24 +51,20 @@ class Rotation:
         variances = ((self.weights @ covariance) * self.weights).sum(axis=1)
         return np.maximum(variances, LEAST_SHARE * self.weights**2 @ covariance.diagonal())
 
-    @property
-    def coupling(self) -> Array:
-        """How much of each later component, by column, is in each component's mix."""
-        return np.triu(self.weights @ self.loadings, 1)
 
-
-def _loadings(levels: Array, heights: Array) -> Array:
+def _loadings(levels: Array, heights: Array, reported: Array) -> Array:
     normal = ndtri(levels)
     scale = np.ptp(heights) / np.ptp(normal) or 1.0
     steps = np.maximum(np.diff(heights), LEAST_SPACING * scale * np.diff(normal))
-    position = np.append(0.0, np.cumsum(steps)) / steps.sum()
+    position = np.append(0.0, np.cumsum(steps))
+    position = (position - position[reported][0]) / np.ptp(position[reported])
     bend = 4 * position * (position - 1)
     middle = int(np.argmin(np.round(np.abs(levels - 0.5), 12)))
     columns = [np.ones(len(levels)), position - position[middle], bend - bend[middle]]
     return np.column_stack(columns[: len(levels)])
 
 
-def find_rotation(levels: Array, heights: Array, covariance: Array) -> Rotation:
+def find_rotation(levels: Array, heights: Array, covariance: Array, reported: Array) -> Rotation:
     """Return the rotation of increasing levels.
 
     Parameters
@@ -75,12 +74,14 @@ def find_rotation(levels: Array, heights: Array, covariance: Array) -> Rotation:
         slopes of the levels are spaced as these are.
     covariance
         That of the noise in the levels' working responses.
+    reported
+        False for a level that only lends its strength to the others.
     """
-    loadings = _loadings(levels, heights)
+    loadings = _loadings(levels, heights, reported)
     weighted = np.linalg.solve(covariance + RIDGE * np.diag(covariance.diagonal()), loadings)
     information = loadings.T @ weighted
     weights = [
         np.linalg.solve(information[:count, :count], weighted[:, :count].T)[-1]
         for count in range(1, len(information) + 1)
     ]
-    return Rotation(loadings, np.array(weights))
+    return Rotation(loadings[reported], np.array(weights), np.triu(weights @ loadings, 1))
