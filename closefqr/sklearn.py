@@ -126,7 +126,7 @@ class FunctionalQuantileRegressor(RegressorMixin, BaseEstimator):
     results_
         The `FunctionalQuantRegResults`, with its curves, summary and plots.
     n_features_in_, feature_names_in_
-        The number of X's columns, and their names if they are text.
+        The number of X's columns, if there is no formula, and their names if they are text.
 
     Examples
     --------
@@ -188,6 +188,8 @@ class FunctionalQuantileRegressor(RegressorMixin, BaseEstimator):
         response, terms = _split_formula(formula)
         frame = _as_frame(x)
         validate_data(self, frame, y, skip_check_array=True)
+        # Columns are found by name. Given their number, MAPIE would try an array of zeros.
+        del self.n_features_in_
         y = column_or_1d(y, warn=True)
         check_consistent_length(frame, y)
         weights = _read_weights(sample_weight, y)
