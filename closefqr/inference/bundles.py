@@ -15,22 +15,26 @@ from ..core.evidence import Quadratic
 from ..core.rows import Block
 from .confined import confined_terms, row_weights
 from .dependence import Clusters, Dependence
-from .jackknife import REMAINDER, group_sums
+from .jackknife import group_sums
 
 #: More clusters than this are dealt into so many bundles. Bundles are independent as clusters
 #: are, and a test on this many has nearly all the power that more would give.
 MAX_BUNDLES = 64
 #: Fewer clusters have too few patterns of signs for a test at the usual levels.
 LEAST_CLUSTERS = 8
-#: The best-informed directions of each penalised term that are kept.
-AXES = 24
+#: The best-informed directions of each penalised term that are kept: fewer if the terms would
+#: have more than the total, since the cost grows with its square.
+AXES = (8, 24)
+TOTAL_AXES = 160
 #: The correlation within clusters is taken to be at most this, so that terms which vary only
 #: between clusters keep some weight.
 MAX_CORRELATION = 0.95
 #: Rounds in which the smoothing and the correlation within clusters settle.
 TUNING_ROUNDS = 3
-#: A leverage below this is zero.
-NO_LEVERAGE = 1e-9
+#: The series that undoes a bundle's leverage ends at a term this small, or at this power,
+#: which serves leverages up to 0.9.
+NEGLIGIBLE_TERM = 1e-3
+MAX_POWER = 30
 
 
 @dataclass(frozen=True)
@@ -41,15 +45,13 @@ class Fitted:
     ----------
     coef, factor
         The coefficients, and the factor of their penalised Gram matrix.
-    scores
-        For each bundle and every column, the sum of the column times the residuals.
     restored
-        The same, with the variance put back that the fit took by following the bundle's noise.
+        For each bundle and every column, the sum of the column times the residuals, with the
+        variance put back that the fit took by following the bundle's noise.
     """
 
     coef: Array
     factor: Cholesky
-    scores: Array
     restored: Array
 
 
@@ -70,16 +72,25 @@ class Regression:
         factor = Cholesky(submatrix(self.grams.sum(axis=0), columns) + penalty)
         coef = factor.solve(self.moments.sum(axis=0)[columns] - pull)
         scores = self.moments - self.grams[:, :, columns] @ coef
-        centred = scores[:, columns] - np.outer(self.mass, scores[:, columns].sum(axis=0))
-        restored = scores.copy()
-        for bundle, gram in enumerate(self.grams):  # Bell and McCaffrey's correction
-            cross = factor.whiten(gram[columns])
-            leverages, vectors = np.linalg.eigh(factor.whiten(cross[:, columns].T))
-            leverages = np.clip(leverages, NO_LEVERAGE, 1 - REMAINDER)
-            stretch = ((1 - leverages) ** -0.5 - 1) / leverages
-            lost = stretch * (factor.whiten(centred[bundle]) @ vectors)
-            restored[bundle] += (vectors @ lost) @ cross
-        return Fitted(coef, factor, scores, restored)
+        return Fitted(coef, factor, scores + self._lost(scores[:, columns], columns, factor))
+
+    def _lost(self, scores: Array, columns: Array, factor: Cholesky) -> Array:
+        """Return what the fit took from each bundle's scores, by Bell and McCaffrey's rule.
+
+        It multiplies a bundle's residuals by ``(1 - leverage) ** -0.5``, here as a power series.
+        """
+        own = self.grams[:, columns[:, None], columns]
+        pulls = scores - np.outer(self.mass, scores.sum(axis=0))
+        moves, weight, sizes = np.zeros_like(pulls), 1.0, []
+        for power in range(1, MAX_POWER + 1):
+            step = factor.solve(pulls.T).T
+            weight *= 1 - 0.5 / power
+            moves += weight * step
+            sizes.append(weight**2 * np.sum(step * pulls))
+            if sizes[-1] <= NEGLIGIBLE_TERM**2 * sizes[0]:
+                break
+            pulls = np.einsum("bij,bj->bi", own, step)
+        return np.einsum("bi,bij->bj", moves, self.grams[:, columns])
 
 
 def _grams(block: Block, axes: Array, count: int, bundles: Array) -> Array:
@@ -117,8 +128,9 @@ class Bundles:
         self.fit, self.design = fit, design
         self._groups, self._weights = groups, row_weights(design)
         blocks = [np.eye(design.n_scalars)]
+        kept = np.clip(TOTAL_AXES // len(design.penalised), *AXES)
         for which in range(len(design.penalised)):
-            blocks.append(fit.pilot.quadratic.information(which)[1][:, :AXES])
+            blocks.append(fit.pilot.quadratic.information(which)[1][:, :kept])
         ends = np.cumsum([block.shape[1] for block in blocks])
         self.axes, self.spans = block_diag(*blocks), list(map(np.arange, ends[:-1], ends[1:]))
         self.mass = np.bincount(groups, self._weights)

@@ -37,7 +37,7 @@ def _correlated_in_row_order(fit: Estimate) -> bool:
 def hidden_dependence(fit: Estimate) -> tuple[str, ...]:
     """Return a note, which names the remedy, if the residuals show dependence between rows."""
     where = []
-    if gain_from_shocks(fit.design) > LEAST_GAIN:
+    if gain_from_shocks(fit) > LEAST_GAIN:
         where.append("between rows whose curves nearly repeat each other")
     if _correlated_in_row_order(fit):
         where.append("from one row to the next")

@@ -87,16 +87,24 @@ class Mundlak:
         self._bundles, self._shapes = bundles, bundles.tuned()
         self._null = NullFit.of(bundles, self._shapes)
         self._discounts = bundles.discounts(self._null.resid)
+        self._regression = bundles.regression(self._null.resid, self._discounts)
         self._working = design.y - design.residuals(self._null.coef) + self._null.resid
         # Times these, the clusters' residual means all have one variance.
         self._scales = np.sqrt((1 - self._discounts) * bundles.mass)
 
     def _varies_both_ways(self, window: Array) -> bool:
-        bundles = self._bundles
-        coef = bundles.axes @ window
-        total = coef @ bundles.design.gram @ coef
-        between = bundles.mass @ (bundles.means @ window) ** 2
-        return bool(LEAST_SHARE * total < between < (1 - LEAST_SHARE) * total)
+        """Whether a window varies within clusters, and between them beyond the scalars."""
+        bundles, design = self._bundles, self._bundles.design
+        coef, means, scalars = bundles.axes @ window, bundles.means @ window, design.unpenalised
+        total = coef @ design.gram @ coef
+        within = total - bundles.mass @ means**2
+        root = np.sqrt(bundles.mass)
+        of_scalars = (
+            root[:, None] * bundles.means[:, scalars] / np.sqrt(design.gram[scalars, scalars])
+        )
+        explained = of_scalars @ np.linalg.lstsq(of_scalars, root * means, rcond=None)[0]
+        between = np.sum((root * means - explained) ** 2)
+        return bool(min(within, between) > LEAST_SHARE * total)
 
     def _shocks(self, response: Array, means: Array, fitted: Fitted) -> _Shocks:
         """Return what a fit leaves of the clusters' means."""
@@ -112,7 +120,7 @@ class Mundlak:
         """Return the p-value for adding each window's means, with some windows unpenalised."""
         bundles, null, after = self._bundles, self._null, (0, freed.shape[1])
         axes = np.hstack([np.eye(len(windows))[:, null.columns], freed])
-        regression = bundles.regression(null.resid, self._discounts).along(axes)
+        regression = self._regression.along(axes)
         penalty, pull = np.pad(null.penalty, after), np.pad(null.pull, after)
         fitted = regression.fit(np.arange(len(pull)), penalty, pull)
         shocks = self._shocks(null.resid, bundles.means @ axes, fitted)

@@ -12,10 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 
-from ..core.arrays import Array, Cholesky
+from ..core.arrays import Array, Cholesky, submatrix
 from ..core.design import Design, Shape
+from ..core.estimator import Estimate
 from ..core.pilot import warm_start
 from ..core.rows import Block, LocalRows
+from ..core.term import Term
 from .confined import projected
 from .halves import RIDGE
 from .jackknife import sum_by_group
@@ -23,6 +25,8 @@ from .jackknife import sum_by_group
 #: At most so many rows are used, in so many slices of similar curves.
 SEARCHED_ROWS = 800
 SLICES = 4
+#: At most so many curves are refitted, the strongest ones.
+SEARCHED_CURVES = 4
 #: Fewer rows than this, beyond the scalars, cannot show shocks.
 LEAST_ROWS = 25
 #: Rows are grouped by their curves, once within each of these ranges of the groups' mean size:
@@ -184,24 +188,51 @@ def _groupings(points: Array) -> list[Array]:
     return found
 
 
-def gain_from_shocks(design: Design) -> float:
+def _searched_terms(design: Design, coef: Array) -> list[Term]:
+    """Return all terms but the weakest curves."""
+
+    def strength(curve: Term) -> float:
+        own = curve.columns
+        return float(coef[own] @ design.gram[own, own] @ coef[own])
+
+    weakest = {curve.start for curve in sorted(design.curves, key=strength)[:-SEARCHED_CURVES]}
+    return [term for term in design.terms if not (term.size and term.start in weakest)]
+
+
+def _sample(fit: Estimate) -> Design:
+    """Return a bounded number of rows, unweighted, and of curves. The others stay as fitted."""
+    design, coef = fit.design, fit.pilot.solution.coef
+    taken = design.rows.take(_searched_rows(design, _curve_axes(design)))
+    terms = _searched_terms(design, coef)
+    columns = np.concatenate([term.positions for term in terms])
+    x, n = taken.x[:, columns], len(taken.y)
+    y = taken.y - np.delete(taken.x, columns, axis=1) @ np.delete(coef, columns)
+    return Design(
+        rows=LocalRows([Block(x, y, np.full(n, 1 / n))]),
+        y=y,
+        weights=None,
+        terms=tuple(replace(t, start=int(np.searchsorted(columns, t.start))) for t in terms),
+        constant=None if design.constant is None else design.constant[columns],
+        gram=x.T @ x / n + RIDGE * submatrix(design.gram, columns),
+        x_centre=design.x_centre[columns],
+        y_centre=design.y_centre,
+    )
+
+
+def gain_from_shocks(fit: Estimate) -> float:
     """Return the likelihood ratio for shared shocks, or 0 if the design cannot show them."""
-    if not design.curves:
+    if not fit.design.curves:
         return 0.0
-    axes = _curve_axes(design)
-    taken = design.rows.take(_searched_rows(design, axes))
-    x, n = taken.x, len(taken.y)
-    rows = LocalRows([Block(x, taken.y, np.full(n, 1 / n))])
-    gram = x.T @ x / n + RIDGE * design.gram
-    sample = replace(design, rows=rows, y=taken.y, weights=None, gram=gram)
-    if n - design.n_scalars < LEAST_ROWS or not sample.y_scale:
+    sample = _sample(fit)
+    if sample.n - sample.n_scalars < LEAST_ROWS or not np.ptp(sample.y):
         return 0.0
+    x = sample.rows.take(np.arange(sample.n)).x
     y, shapes = _tuned(sample, x)
     means = _Means(sample, np.column_stack([x, y]), *_priors(sample, shapes))
-    bumps = x @ _bumps(design)
+    bumps = x @ _bumps(sample)
     for _ in range(MAX_BUMPS):
         richer = means.with_best_bump(bumps)
         if richer is None:
             break
         means = richer
-    return means.independent() - min(map(means.with_shocks, _groupings(x @ axes)))
+    return means.independent() - min(map(means.with_shocks, _groupings(x @ _curve_axes(sample))))

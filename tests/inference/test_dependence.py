@@ -168,3 +168,12 @@ def test_degenerate_clusters_still_give_numbers(formula, case, assessed):
         found = assessed(results)
         assert np.isfinite(found.reference_covariance).all()
         assert 0 <= found.pvalues[0] <= 1
+
+
+def test_shocks_are_noted_among_many_curves(assessed):
+    rng, season = np.random.default_rng(1), np.arange(400) % 20
+    curves = rng.normal(size=(6, 20, 8))[:, season] + 0.5 * rng.normal(size=(6, 400, 8))
+    own = curves[5].sum(axis=1) + curves[0].mean(axis=1) + rng.normal(size=400)
+    shared = own + 2 * rng.normal(size=20)[season]
+    fits = [cq.FunctionalQuantReg(y, curves=list(curves)).fit() for y in (shared, own)]
+    assert [len(assessed(fit).notes) for fit in fits] == [1, 0]

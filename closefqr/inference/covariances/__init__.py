@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import importlib
 import pkgutil
+from abc import ABCMeta
 from collections.abc import Mapping
 from functools import cache
 
@@ -26,7 +27,7 @@ def kinds() -> dict[str, type[Covariance]]:
     for file in pkgutil.iter_modules(__path__):
         module = importlib.import_module(f"{__name__}.{file.name}")
         for member in vars(module).values():
-            is_kind = isinstance(member, type) and issubclass(member, Covariance)
+            is_kind = isinstance(member, ABCMeta) and issubclass(member, Covariance)
             if is_kind and "name" in vars(member):
                 found[member.name] = member
     return dict(sorted(found.items()))
