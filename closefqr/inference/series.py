@@ -16,8 +16,8 @@ from .pooling import Pooling
 SHORT_GAPS = 0.1
 #: Gaps up to this multiple of a short one are one step too, as months of any length are.
 SAME_STEP = 1.5
-#: The weights reach over this many times the square root of the number of periods. It is
-#: the rule of Lazarus, Lewis, Stock and Watson, made for tests that hold their size.
+#: The weights reach over this many times the square root of the number of periods. The
+#: usual rules are shorter: they estimate a variance well, but leave tests too bold.
 REACH = 1.3
 #: The weights' shortfall is that for slow columns. Others need less, so it is capped.
 MAX_SHORTFALL = 1.2

@@ -4,6 +4,7 @@ import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
@@ -74,11 +75,27 @@ def test_ways_to_give_the_same_groups_agree(panel, fitted):
     pair, one_way = panel[["unit", "year"]], bse("unit")
     two_way = bse(["unit", "year"])
     assert not np.allclose(one_way, two_way, rtol=0.01)
-    for groups in (("year", "unit"), pair, pair.to_numpy(), ["unit", panel["year"]]):
+    for groups in (
+        ("year", "unit"),
+        pair,
+        pair.to_numpy(),
+        pl.DataFrame(pair.to_dict("list")),
+        ["unit", panel["year"]],
+    ):
         assert_allclose(bse(groups, "CLUSTER"), two_way)
     labels = [f"county {unit}" for unit in panel["unit"]]
     for groups in (["unit"], labels, list(panel["unit"]), ["unit", np.arange(600) // 2]):
         assert_allclose(bse(groups), one_way)
+
+
+def test_groups_may_be_columns_of_the_dask_frame(panel, fitted):
+    lazy = dd.from_pandas(panel, npartitions=2)
+    with dask.config.set(scheduler="synchronous"):
+        fit = cq.fqr(FORMULA, lazy).fit()
+        for names in ("unit", ["unit", "year"]):
+            expected = fitted.get_robustcov_results("cluster", groups=names).bse
+            found = fit.get_robustcov_results("cluster", groups=lazy[names]).bse
+            assert_allclose(found, expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("kind", KINDS)

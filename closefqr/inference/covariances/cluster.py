@@ -18,15 +18,19 @@ from ..pooling import Pooling, crossed
 from .base import FEW_CLUSTERS, Covariance, RowValues
 
 
+def _columns_of_table(table: Any) -> list[Any]:
+    if not hasattr(table, "columns"):
+        return list(np.asarray(table).T)
+    names = list(getattr(table, "column_names", table.columns))  # Arrow's columns are its arrays
+    if len(set(names)) < len(names):
+        raise OptionError(f"groups has two columns of one name: {names}.")
+    return [table[name] for name in names]
+
+
 def _columns(value: Any, values: RowValues) -> list[Any]:
     """Split ``groups`` into its groupings. A plain list of labels is one of them."""
-    if getattr(value, "ndim", None) == 2 or hasattr(value, "columns"):
-        if hasattr(value, "columns"):
-            names = list(value.columns)
-            if len(set(names)) < len(names):
-                raise OptionError(f"groups has two columns of one name: {names}.")
-            return [value[name] for name in names]
-        return list(np.asarray(value).T)
+    if getattr(value, "ndim", 2 if hasattr(value, "columns") else 1) == 2:
+        return _columns_of_table(value)
     if not isinstance(value, list | tuple) or not 0 < len(value) < values.n_rows:
         return [value]
     are_names = all(isinstance(entry, str) for entry in value)
