@@ -43,8 +43,18 @@ class Sample:
         return self.beta + NOISES[self.noise].ppf(q) * self.delta
 
 
+def _papers(seed: int) -> Sample:
+    """Return the paper's own design, whose noise is small and whose spread is constant."""
+    data, truth = cq.datasets.make_wiener(ROWS, seed=seed, return_truth=True)
+    model = cq.fqr("y ~ z + z2 + f(x)", data.rename(columns={"z1": "z"}))
+    beta = truth.curves["x"](np.linspace(-1.0, 1.0, data.filter(like="x_").shape[1]))
+    return Sample(model, beta, np.zeros(len(beta)), "normal")
+
+
 def sample(curves: str, noise: str, spread: str, seed: int, folder: Path | None = None) -> Sample:
     rng = np.random.default_rng(seed)
+    if curves == "paper's":
+        return _papers(seed)
     if curves == "soybean":
         x = read_curves(folder, "soybean").values
     else:
@@ -89,12 +99,8 @@ def bands(seed: int, **design: object) -> Iterator[dict]:
     }
 
 
-def _with_all(runs: pd.DataFrame) -> pd.DataFrame:
-    """Return the mean in each cell, and over all the cells of each kind of spread."""
-    both = pd.concat([runs, runs.assign(curves="all", noise="")]).drop(columns="folder")
-    return (
-        both.groupby(["spread", "curves", "noise"], sort=False).mean().loc[["constant", "window"]]
-    )
+def _by_cell(runs: pd.DataFrame) -> pd.DataFrame:
+    return runs.drop(columns="folder").groupby(["spread", "curves", "noise"], sort=False).mean()
 
 
 def main() -> None:
@@ -112,15 +118,21 @@ def main() -> None:
         for spread in ("constant", "window")
         for curves, noise in kinds
     ]
-    table = _with_all(simulate(errors, cells, args))
+    papers = {**cells[0], "curves": "paper's"}
+    table = _by_cell(simulate(errors, [papers, *cells], args))
     table[["apart", "joint"]] **= 0.5
     table.insert(2, "ratio", table["joint"] / table["apart"])
     show(
-        "The rms error of β at q = 0.1 and 0.9", table, {"%": 1, "apart": 2, "joint": 2, "ratio": 2}
+        "The rms error of β at q = 0.1 and 0.9", table, {"%": 1, "apart": 3, "joint": 3, "ratio": 2}
     )
     if args.sampled:
         args.replicates = args.sampled
-        show("Windows and bands", _with_all(simulate(bands, cells, args)), {"%": 0})
+        runs = simulate(bands, cells, args)
+        show(
+            "Windows and bands",
+            _by_cell(pd.concat([runs, runs.assign(curves="all", noise="")])),
+            {"%": 0},
+        )
 
 
 if __name__ == "__main__":
