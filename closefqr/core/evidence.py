@@ -29,11 +29,12 @@ LEAST_EIGENVALUE = 1e-200
 MOST_DEGREES = 0.9
 
 
-@dataclass(frozen=True)
+@dataclass
 class Decompositions:
     """Work that depends on the Gram matrix alone, and so serves every quantile level."""
 
     spectra: dict[tuple[bytes, bool, float], tuple[Array, Array]] = field(default_factory=dict)
+    box_weights: Array | None = None
 
 
 @dataclass(frozen=True)

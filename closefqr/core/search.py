@@ -49,6 +49,7 @@ class WindowSearch:
         self.grid_prices = ROUGHER * np.maximum(-DECADES, 0.0)
         if choices.smoothing is not None:
             self.grid, self.grid_prices = choices.smoothing, np.zeros(len(choices.smoothing))
+        self.rougher = self.grid[self.grid_prices > 0, None]
         self.scored: dict[tuple[bytes, float, bool], Selection] = {}
 
     def run(self, smooth: Shape) -> Selection:
@@ -89,8 +90,7 @@ class WindowSearch:
         first = 0
         if self.choices.smoothing is None:
             values, _ = self.model.spectrum(shape)
-            rougher = self.grid[self.grid_prices > 0, None]
-            degrees = (values / (values + rougher)).sum(axis=1)
+            degrees = 1 / (values + self.rougher) @ values
             windows = len(self.basis.windows(shape.support))
             first = int(np.count_nonzero(degrees > BUMP_DEGREES * windows))
         scores = self.model.scores(shape, self.grid[first:]) + self.grid_prices[first:]

@@ -65,7 +65,8 @@ class _Selector:
 
     def run(self) -> list[Selection]:
         state = [Selection(shape) for shape in self.whole]
-        for group in self.quadratic.design.families():
+        apart = [[which] for which in range(len(state))]
+        for group in self.quadratic.design.families() if self.overlap.any() else apart:
             state = self._choose_group(group, state)
         for which, chosen in enumerate(state):
             if chosen.shape.kept:

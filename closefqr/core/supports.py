@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, submatrix
 from .basis import Basis
 from .design import Shape
 from .evidence import CurveModel, smoothing_for
@@ -96,6 +96,17 @@ def without_slivers(support: Array) -> Array:
     return filled
 
 
+def _box_weights(model: CurveModel, order: Array) -> Array:
+    """Return one over the variance of each stretch, by its first position and its end."""
+    squares = np.zeros((len(order) + 1, len(order) + 1))
+    squares[1:, 1:] = submatrix(model.gram, order).cumsum(axis=0).cumsum(axis=1)
+    variances = squares.diagonal()[:, None] + squares.diagonal() - 2 * squares
+    lengths = np.arange(len(squares)) - np.arange(len(squares))[:, None]
+    usable = (lengths > 0) & (lengths <= model.basis.size)
+    usable &= variances > ROUNDING * np.trace(model.gram)
+    return 1 / np.where(usable, variances, np.inf)
+
+
 def best_box(model: CurveModel) -> tuple[float, Array]:
     """Return the largest χ² of an effect that is level on one stretch, and that support.
 
@@ -105,12 +116,9 @@ def best_box(model: CurveModel) -> tuple[float, Array]:
     # A cycle is laid out twice, so that a stretch may run across its ends.
     order = np.arange(2 * size - 1 if basis.periodic else size) % size
     totals = np.append(0.0, np.cumsum(model.target[order]))
-    squares = np.zeros((len(totals), len(totals)))
-    squares[1:, 1:] = model.gram.take(order, 0).take(order, 1).cumsum(axis=0).cumsum(axis=1)
-    variances = squares.diagonal()[:, None] + squares.diagonal() - 2 * squares
-    lengths = np.arange(len(totals)) - np.arange(len(totals))[:, None]
-    usable = (lengths > 0) & (lengths <= size) & (variances > ROUNDING * np.trace(model.gram))
-    gains = (totals - totals[:, None]) ** 2 / np.where(usable, variances, np.inf)
+    if model.known.box_weights is None:
+        model.known.box_weights = _box_weights(model, order)
+    gains = (totals - totals[:, None]) ** 2 * model.known.box_weights
     first, end = divmod(int(np.argmax(gains)), len(totals))
     # Coefficient j touches the `shortest` intervals that end with interval j.
     start = min(first, basis.intervals - 1) - basis.shortest + 1
