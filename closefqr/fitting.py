@@ -18,7 +18,6 @@ from .formula.spec import Specification
 from .records import Analysis
 from .results.analysis import Inference
 from .results.estimation import Estimates, Options, estimate_levels
-from .results.recording import make_record
 from .results.session import Session
 from .validation import restrict
 from .validation.folds import recoded
@@ -29,6 +28,13 @@ def _asks_for_workers(parallelism: Parallelism) -> bool:
     backend, configured_jobs = get_active_backend()
     configured = configured_jobs not in (None, 1) or type(backend).__name__ != "LokyBackend"
     return parallelism != Parallelism() or configured
+
+
+def _has_cluster() -> bool:
+    """Whether Dask runs its tasks on the workers of a client."""
+    import dask
+
+    return bool(dask.config.get("scheduler", None) in ("dask.distributed", "distributed"))
 
 
 def _warn_of_doubts(analyses: Sequence[Analysis], estimates: Estimates) -> None:
@@ -46,14 +52,16 @@ def fit_model(spec: Specification, account: RowAccount, data: Dataset, options: 
     """Tune and fit every level. Inference waits until it is asked for."""
     with one_blas_thread():
         estimates = estimate_levels(data.design, options, options.covariance.dependence)
-        records = [make_record(fit, options) for fit in estimates.reported]
-    inference = Inference(data, options, estimates, records, estimates.averages)
+    inference = Inference(data, options, estimates)
     analyses = inference.analyses(options.levels)
     if options.covariance.n_boot and _asks_for_workers(options.parallelism):
         for analysis in analyses:
             _ = analysis.uncertainty
     _warn_of_doubts(analyses, estimates)
-    return Session(spec, account, analyses, options.several, inference)
+    session = Session(spec, account, analyses, options.several, inference)
+    if not data.design.rows.in_memory and _has_cluster():
+        session.contents()  # the rows go when the client closes, so nothing may wait
+    return session
 
 
 def fit_fold(options: Options, design: Design, rows: Array) -> Sequence[Estimate]:

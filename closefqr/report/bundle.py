@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-#: The last two stand where there is no average over windows, as in files of version 1.
-Verdict = Literal["matters", "no sign of an effect", "cannot tell", "kept", "dropped"]
+#: "left out" is the user's own choice. The last two stand in files of version 1.
+Verdict = Literal["matters", "no sign of an effect", "cannot tell", "left out", "kept", "dropped"]
 
 
 class Effect(NamedTuple):
@@ -35,8 +35,8 @@ class CurveSummary:
     ----------
     name, heading
         The term's label, and the same as the table shows it.
-    proviso
-        A few words that qualify the verdict, if it needs them.
+    proviso, short_proviso
+        A few words that qualify the verdict, if it needs them, and the same for a column.
     inclusion
         The probability that the curve matters anywhere.
     sure
@@ -61,6 +61,7 @@ class CurveSummary:
     findings: list[Span]
     guess: list[list[Span]] | None
     guess_heading: str
+    short_proviso: str = ""
 
 
 @dataclass(frozen=True)

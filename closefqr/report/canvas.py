@@ -78,7 +78,9 @@ def domain_axis(axes: Axes, domain: Domain) -> None:
     """Span the horizontal axis over a domain."""
     axes.set_xlim(*domain.limits)
     axes.set_xlabel(literal(domain.label))
-    if domain.dates:
+    if domain.ticks:
+        axes.set_xticks([place for place, _ in domain.ticks], [name for _, name in domain.ticks])
+    elif domain.dates:
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))

@@ -90,8 +90,8 @@ def _handles(pictures: Sequence[BandPicture]) -> list[Artist]:
     if any(picture.null_spans for picture in pictures):
         handles.append(Patch(label="zero in that fit", **canvas.NULL_REGION))
     strips = [picture.strip for picture in pictures if picture.strip is not None]
-    if strips:
-        handles.append(Patch(color=_SHADES(0.8), label="probability of an effect (black: 1)"))
+    for label in dict.fromkeys(strip.label for strip in strips):
+        handles.append(Patch(color=_SHADES(0.8), label=f"{label} (black: 1)"))
     if any(strip.sure for strip in strips):
         handles.append(Line2D([], [], label="sure window", **_SURE))
     return handles

@@ -90,6 +90,8 @@ class _Body:
 
     def _curve(self, heading: str, curves: Curves) -> Iterator[Row]:
         yield Row(heading, _cells(curves, lambda c: _SHORT.get(c.verdict, c.verdict)), rule=True)
+        if any(provisos := _cells(curves, lambda curve: curve.short_proviso)):
+            yield Row("", provisos, 1)
         if any(inclusions := _cells(curves, _inclusion)):
             yield Row("probability", inclusions, 1)
         yield Row("p-value", _cells(curves, lambda c: numbers.pvalue(c.pvalue)), 1)

@@ -33,6 +33,9 @@ def how_to_read(curves: Sequence[CurveSummary], alpha: float, intervals: bool) -
             "the effect may reach further."
         )
     lines = [f"{line} A curve's p-value tests that it is zero everywhere."]
+    sure = [span.effect for curve in curves for span in curve.sure]
+    if intervals and any(effect.lower <= 0 <= effect.upper for effect in sure):
+        lines.append("A sure window's interval can reach zero: it is two-sided, and a sign is not.")
     if intervals and any(is_lopsided(span.effect) for c in curves for span in _spans(c)):
         lines.append(
             "Some intervals are lopsided, because they allow for other windows, or none, "

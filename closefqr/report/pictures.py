@@ -9,12 +9,16 @@ from ..core.arrays import Array
 
 @dataclass(frozen=True)
 class Domain:
-    """A horizontal axis. Positions on it are numbers, or dates on the local clock."""
+    """A horizontal axis. Positions on it are numbers, or dates on the local clock.
+
+    ``ticks`` holds positions with their names, where numbers stand for months or the like.
+    """
 
     label: str
     limits: Array
     dates: bool
     discrete: bool = False
+    ticks: tuple[tuple[float, str], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Strip:
     edges: Array
     probability: Array
     sure: list[Array]
+    label: str
 
 
 @dataclass(frozen=True)

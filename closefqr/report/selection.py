@@ -151,10 +151,10 @@ class Selection:
             for group in fit.groups
             if group.heading not in self._dropped
         ]
-        return replace(
-            fit,
-            scalars=scalars,
-            groups=[*folded, *groups],
-            smooths=self.functions(fit.smooths),
-            curves=self.functions(fit.curves),
-        )
+        smooths, curves = self.functions(fit.smooths), self.functions(fit.curves)
+        for names in (scalars.index, [s.heading for s in smooths], [c.heading for c in curves]):
+            repeated = [name for name, times in Counter(names).items() if times > 1]
+            if repeated:
+                raise OptionError(f"labels gives two terms of one fit the name {repeated[0]!r}.")
+        groups = [*folded, *groups]
+        return replace(fit, scalars=scalars, groups=groups, smooths=smooths, curves=curves)

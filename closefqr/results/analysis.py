@@ -18,9 +18,9 @@ from ..inference.joint import average_jointly
 from ..inference.slopes import Outcome, equal_slopes
 from ..inference.uncertainty import Uncertainty, assess
 from ..inference.windows import Average, average_over_windows
-from ..records import Analysis, CovarianceRecord, FitRecord
-from .estimation import Estimates, Options
-from .recording import spread_record
+from ..records import Analysis, CovarianceRecord
+from .estimation import Estimates, Options, as_reported
+from .recording import make_record, spread_record
 
 
 def choose_covariance(
@@ -45,21 +45,18 @@ class Inference:
     Levels go by their position. The spread of a joint fit stands after the last.
     """
 
-    def __init__(
-        self,
-        data: Dataset,
-        options: Options,
-        estimates: Estimates,
-        records: Sequence[FitRecord],
-        averages: Sequence[Average] = (),
-    ) -> None:
-        self.data, self.options, self.estimates, self.records = data, options, estimates, records
-        self._averages = dict(enumerate(averages))
+    def __init__(self, data: Dataset, options: Options, estimates: Estimates) -> None:
+        self.data, self.options, self.estimates = data, options, estimates
+        self._averages = dict(enumerate(estimates.averages))
+        with one_blas_thread():
+            self.records = [make_record(fit, options) for fit in estimates.reported]
 
     def under(self, covariance: Covariance) -> Inference:
-        """Return the inference of the same fits under another covariance."""
+        """Return the inference of the same tuned fits under another covariance."""
         options = replace(self.options, covariance=covariance)
-        return Inference(self.data, options, self.estimates, self.records)
+        with one_blas_thread():
+            estimates = as_reported(self.estimates, options, covariance.dependence)
+        return Inference(self.data, options, estimates)
 
     def _work_out_average(self, position: int) -> None:
         options, joint = self.options, self.estimates.joint

@@ -8,7 +8,11 @@ from ..core.arrays import Array
 from ..data.grid import Axis
 
 
-def positions(axis: Axis, points: Array) -> Array:
-    """Return points as Matplotlib should get them: numbers, or dates on the local clock."""
-    shown = axis.show(points)
+def on_the_local_clock(shown: pd.Index) -> Array:
+    """Return labels as Matplotlib should get them: numbers, or dates without a zone."""
     return (shown.tz_localize(None) if isinstance(shown, pd.DatetimeIndex) else shown).to_numpy()
+
+
+def positions(axis: Axis, points: Array) -> Array:
+    """Return points of an axis as Matplotlib should get them."""
+    return on_the_local_clock(axis.show(points))

@@ -18,6 +18,7 @@ from ..storage.archive import write
 from .coefficient import summed_effect
 from .picturing import PlotKind, band_picture, observed_picture
 from .session import Session
+from .smooth import smooth_picture
 from .view import FitView, Model
 
 if TYPE_CHECKING:
@@ -110,7 +111,7 @@ class Results:
     ) -> Figure:
         """Draw each coefficient curve, at each level, as `CoefficientCurve.plot` does.
 
-        Without curves, the scalar coefficients are drawn.
+        Without curves, the smooths are drawn; without those, the scalar coefficients.
 
         Parameters
         ----------
@@ -138,12 +139,16 @@ class Results:
         from ..report.coefficients import plot_bands
 
         views = self._session.views
-        if not views[0].curves:
-            return self.plot_params(ax, alpha=alpha)
         pictures = [
             [band_picture(view.curves[name], alpha, kind, sql) for view in views]
             for name in views[0].curves
         ]
+        pictures = pictures or [
+            [smooth_picture(view.smooths[name], view.record.q, alpha, kind) for view in views]
+            for name in views[0].smooths
+        ]
+        if not pictures:
+            return self.plot_params(ax, alpha=alpha)
         return plot_bands(pictures, ax)
 
     def plot_params(

@@ -195,6 +195,8 @@ def summed_effect(
 
 def _share_an_axis(one: CurveSpec, other: CurveSpec) -> bool:
     kinds = [(s.axis.dates, s.basis.discrete, s.basis.periodic) for s in (one, other)]
+    if one.discrete and not np.array_equal(one.grid, other.grid):
+        return False
     return kinds[0] == kinds[1] and np.allclose(one.domain, other.domain, rtol=1e-12, atol=0.0)
 
 

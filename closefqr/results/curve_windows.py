@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from ..records import CompleteAnalysis
 from .coefficient import Coefficient
 from .windows import timing_table, window_table
 
@@ -18,6 +20,11 @@ class CurveWindows:
         self._curve = curve
         self.name, self.edf = curve.name, curve.tuning.edf
         self.smoothing, self.sparsity = curve.tuning.smoothing, curve.tuning.sparsity
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A curve is pickled with its inference worked out, and without the rows."""
+        complete = CompleteAnalysis.of(self._curve.analysis)
+        return type(self), (replace(self._curve, analysis=complete),)
 
     def _index(self) -> pd.Index:
         return self._curve.spec.axis.show(self._curve.spec.grid)
@@ -101,7 +108,8 @@ class CurveWindows:
         alpha
             One minus the confidence level.
         start, end
-            The part of the domain to consider, such as one lobe; by default all of it.
+            The part of the domain to consider, such as one lobe; by default all of it. A cycle
+            is counted from the point opposite its effect, and an interval may wrap around.
 
         Returns
         -------
@@ -117,7 +125,7 @@ class CurveWindows:
         >>> bool(215 < curve.timing().loc[0.5, "estimate"] < 235)
         True
         """
-        return timing_table(self._curve, shares, alpha, self._curve.spec.locate_window(start, end))
+        return timing_table(self._curve, shares, alpha, start, end)
 
     def draws(self) -> pd.DataFrame:
         """Return draws of β from its posterior, for any other question.

@@ -115,12 +115,19 @@ class CurveResults:
             raise OptionError(
                 "A level of a fit with joint=True has no tuning of its own. Repeat the same call."
             )
+        if record.method == "average" and view.analysis.covariance.name != "robust":
+            raise OptionError(
+                "The estimate of method='average' follows the covariance, which the tuning leaves "
+                "out. Repeat the same call."
+            )
         tuning: dict[str, Any] = {
             "method": record.method,
             "bandwidth": record.bandwidth,
             "kernel": record.kernel,
             "standardize": record.standardize,
         }
+        if any(effects.sd is None for effects in record.effects):
+            tuning["debias"] = record.debiased
         if record.method == "average":
             given = [n for n, c in view.curves.items() if c.tuning.given and c.spec.sparse]
             support = {name: self.curves[name].support for name in given}
@@ -130,8 +137,6 @@ class CurveResults:
         if record.method == "close":
             tuning["support"] = {name: self.curves[name].support for name in sparse}
             tuning["edge_weight"] = {name: c.tuning.edge_weight for name, c in sparse.items()}
-        if record.debiased:
-            tuning["debias"] = True
         return tuning
 
     def plot_tuning(self, ax: Panels = None) -> Figure:
@@ -157,6 +162,8 @@ class CurveResults:
 
         if not self.curves:
             raise OptionError("The model has no curves, so nothing was tuned.")
+        if self._view.record.method == "average":
+            raise OptionError("plot_tuning shows a pick, and method='average' makes none.")
         return plot_tuning([tuning_picture(curve) for curve in self._view.curves.values()], ax)
 
     def plot_diagnostics(self, ax: Panels = None) -> Figure:

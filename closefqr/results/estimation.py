@@ -73,7 +73,13 @@ def estimate_levels(
     design: Design, options: Options, dependence: Dependence, thorough: bool = True
 ) -> Estimates:
     """Tune and fit every level. Unless ``thorough``, an average stops once its mean is known."""
-    found = _tune(design, options)
+    return as_reported(_tune(design, options), options, dependence, thorough)
+
+
+def as_reported(
+    found: Estimates, options: Options, dependence: Dependence, thorough: bool = True
+) -> Estimates:
+    """Move the tuned fits to their averages under this dependence, if that is the method."""
     if options.method != "average" or not options.axes:
         return found
     how = dependence, options.axes, options.settings.seed, options.parallelism.progress

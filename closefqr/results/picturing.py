@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import ceil
 from typing import Literal
 
 import numpy as np
@@ -31,6 +32,8 @@ PlotKind = Literal[BandKind, "cumulative"]
 POINTS_PER_INTERVAL, FEWEST_POINTS = 4, 200
 #: Cells of a heat map in each knot interval.
 CELLS_PER_INTERVAL = 3
+#: The most ticks on an axis of months, days or times.
+NAMED_TICKS = 7
 
 
 def _cell_edges(spec: CurveSpec, points: Array) -> Array:
@@ -43,8 +46,13 @@ def _cell_edges(spec: CurveSpec, points: Array) -> Array:
 
 def _domain(spec: CurveSpec) -> Domain:
     limits = _cell_edges(spec, spec.grid)[[0, -1]] if spec.basis.discrete else spec.domain
-    label = spec.axis.name or ("date" if spec.axis.dates else "t")
-    return Domain(label, positions(spec.axis, limits), spec.axis.dates, spec.basis.discrete)
+    axis, ticks = spec.axis, []
+    if axis.unit is not None:
+        places = spec.grid[:: ceil(len(spec.grid) / NAMED_TICKS)]
+        names = axis.write(places, float(np.diff(spec.grid).min()))
+        ticks = list(zip(places.tolist(), names, strict=True))
+    label = axis.name or axis.unit or ("date" if axis.dates else "t")
+    return Domain(label, positions(axis, limits), axis.dates, spec.basis.discrete, tuple(ticks))
 
 
 def _sweep(spec: CurveSpec) -> Array:
@@ -69,9 +77,10 @@ def _strip(curve: Coefficient, points: Array, alpha: float) -> Strip | None:
         first, last = np.searchsorted(spec.grid, window.ends)
         runs = [(first, last + 1)] if first <= last else [(first, -1), (0, last + 1)]
         sure += [positions(spec.axis, edges[list(run)]) for run in runs]
-    # A curve that is on by assumption shows instead how far its sign is known.
-    shade = np.abs(positive - negative) if is_always_on(curve) else nonzero
-    return Strip(positions(spec.axis, _cell_edges(spec, points)), shade, sure)
+    cells = positions(spec.axis, _cell_edges(spec, points))
+    if is_always_on(curve):
+        return Strip(cells, np.abs(positive - negative), sure, "sureness of the sign")
+    return Strip(cells, nonzero, sure, "probability of an effect")
 
 
 def _title(curve: Coefficient, alpha: float) -> str:

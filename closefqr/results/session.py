@@ -85,7 +85,9 @@ class Session:
         covariance = choose_covariance(cov_type, cov_kwds, self.spec, self.inference.data)
         inference, levels = self.inference.under(covariance), [a.record.q for a in self.analyses]
         analyses = inference.analyses(levels)
-        for doubt in dict.fromkeys(d for analysis in analyses for d in analysis.covariance.doubts):
+        doubts = [doubt for analysis in analyses for doubt in analysis.covariance.doubts]
+        doubts += [doubt for average in inference.estimates.averages for doubt in average.doubts]
+        for doubt in dict.fromkeys(doubts):
             warn(doubt, InferenceWarning)
         return replace(self, analyses=analyses, inference=inference)
 
@@ -100,5 +102,5 @@ class Session:
     def portable(self) -> Session:
         """Return a session that can be pickled. Rows on Dask's workers cannot travel."""
         if self.inference is None or self.inference.data.design.rows.in_memory:
-            return self
+            return replace(self)  # without the cached views
         return Session.loaded(self.contents())

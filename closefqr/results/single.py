@@ -113,7 +113,8 @@ class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
         Returns
         -------
         FunctionalQuantRegResults
-            Its errors, tests, bands and window probabilities follow the new covariance.
+            Its errors, tests, bands and window probabilities follow the new covariance. So does
+            the estimate of ``method="average"``, which is their mean.
 
         Examples
         --------

@@ -14,7 +14,7 @@ from ..formula.smooths import Smooth
 from ..records import Analysis
 from ..report.numbers import percent
 from ..report.pictures import BandPicture, Domain
-from .axes import positions
+from .axes import on_the_local_clock
 from .reference import ReferenceBand
 
 if TYPE_CHECKING:
@@ -154,20 +154,24 @@ class SmoothTerm:
         """
         from ..report.coefficients import plot_bands
 
-        estimate, lower, upper = self.conf_band(alpha, kind).to_numpy().T
-        t = positions(self._axis, self._points)
-        picture = BandPicture(
-            f"s({self.name}), q = {self._analysis.record.q:g}",
-            Domain(self.name, t[[0, -1]], self._axis.dates),
-            t,
-            estimate,
-            lower,
-            upper,
-            line_label="estimate",
-            band_label=f"{percent(1 - alpha)} {kind} band",
-            y_label="effect, about its mean",
-        )
-        return plot_bands([[picture]], ax)
+        return plot_bands([[smooth_picture(self, self._analysis.record.q, alpha, kind)]], ax)
 
     def __repr__(self) -> str:
         return f"<Smooth s({self.name}) at q={self._analysis.record.q:g}: edf {self.edf:.1f}>"
+
+
+def smooth_picture(smooth: SmoothTerm, q: float, alpha: float, kind: Any) -> BandPicture:
+    """Return a smooth with its band."""
+    band = smooth.conf_band(alpha, kind)
+    t, (estimate, lower, upper) = on_the_local_clock(band.index), band.to_numpy().T
+    return BandPicture(
+        f"s({smooth.name}), q = {q:g}",
+        Domain(smooth.name, t[[0, -1]], isinstance(band.index, pd.DatetimeIndex)),
+        t,
+        estimate,
+        lower,
+        upper,
+        line_label="estimate",
+        band_label=f"{percent(1 - alpha)} {kind} band",
+        y_label="effect, about its mean",
+    )

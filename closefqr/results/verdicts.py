@@ -24,6 +24,12 @@ RIPPLE = 0.02
 #: The points at which a window is searched for changes of sign.
 SEARCH_POINTS = 2001
 
+SPLIT = "as its effects between and within clusters disagree"
+FEW_CLUSTERS = "as the rows hold too few independent pieces"
+IF_INDEPENDENT = "but only if the rows are independent (see below)"
+#: The provisos that must also stand in a table's column.
+_IN_SHORT = {IF_INDEPENDENT: "if independent"}
+
 
 def _lobes(curve: Coefficient, first: float, last: float) -> list[tuple[float, float]]:
     """Cut a window on [0, 1] where the estimate changes sign."""
@@ -42,6 +48,9 @@ def _guessed_span(curve: Coefficient, first: float, last: float, alpha: float) -
     if first >= 1:  # the later lobe of a window that runs across a cycle's ends
         first, last = first - 1, last - 1
     text = curve.spec.describe(curve.spec.window_at(first, last))
+    start, _, end = text.partition(" to ")
+    if start == end:  # a lobe shorter than the grid's step
+        text = f"around {start}"
     return Span(text, summed_effect([curve], [(first, last)], alpha))
 
 
@@ -76,27 +85,31 @@ def _hidden_by_few_clusters(curve: Coefficient) -> bool:
         if curve.which in family:
             members.update(family)
     kept = any(analysis.record.terms[member].support.any() for member in members)
-    return kept and bool(analysis.covariance.doubts)
+    return kept and analysis.record.method == "close" and bool(analysis.covariance.doubts)
 
 
 def verdict_of(curve: Coefficient, alpha: float) -> tuple[Verdict, str]:
     """Return a curve's verdict, and any words that qualify it."""
     if not curve.has_draws:
         return "kept" if curve.tuning.support.any() else "dropped", ""
+    if curve.tuning.given and not curve.tuning.support.any():
+        return "left out", "as support= asks"
     if _splits(curve):
-        return "cannot tell", "as its effects between and within clusters disagree"
+        return "cannot tell", SPLIT
     significant, inclusion = curve.pvalue < alpha, curve.draws.inclusion
     sure = bool(sure_windows([curve], max(1 - alpha, 0.51)))
     if is_always_on(curve):  # its probability of an effect is 1 by assumption
         matters, no_sign = significant, not sure
     else:
         matters = sure or inclusion >= 1 - alpha
-        in_doubt = significant or _stands_in_doubt(curve, alpha) or _hidden_by_few_clusters(curve)
+        in_doubt = significant or _stands_in_doubt(curve, alpha)
         no_sign = inclusion < UNLIKELY and not in_doubt
+    if no_sign and not matters and _hidden_by_few_clusters(curve):
+        return "cannot tell", FEW_CLUSTERS
     if not matters:
         return "no sign of an effect" if no_sign else "cannot tell", ""
     if curve.analysis.uncertainty.notes:
-        return "matters", "but only if the rows are independent (see below)"
+        return "matters", IF_INDEPENDENT
     return "matters", "" if sure else "but no window is sure"
 
 
@@ -127,11 +140,11 @@ def summarise_curve(curve: Coefficient, alpha: float) -> CurveSummary:
     if curve.has_draws:
         sure = _sure_spans([curve], alpha)
         inclusion = None if is_always_on(curve) else curve.draws.inclusion
-        if not sure:
+        if not sure and verdict != "left out":
             total: Effect = summarise_draws(curve.scale * curve.draws.integrals(), alpha)
             findings.insert(0, Span("total", total))
     guess = None
-    if curve.analysis.record.method != "average":
+    if curve.analysis.record.method != "average" and verdict != "left out":
         guess = [
             [_guessed_span(curve, *lobe, alpha) for lobe in _lobes(curve, *window)]
             for window in curve.unit_windows()
@@ -148,6 +161,7 @@ def summarise_curve(curve: Coefficient, alpha: float) -> CurveSummary:
         findings=findings,
         guess=guess,
         guess_heading=_guess_heading(curve),
+        short_proviso=_IN_SHORT.get(proviso, ""),
     )
 
 
@@ -171,7 +185,7 @@ def _notes_on_twins(view: FitView, curves: Sequence[CurveSummary], alpha: float)
                 for span in _sure_spans(members, alpha)
             ]
             if signed:
-                note += f" Their sum is surely {', '.join(signed)}: see res.windows()."
+                note += f" Their sum is surely {', '.join(signed)}: see windows(curves={names})."
         yield note
 
 
@@ -189,8 +203,10 @@ def _notes_on_splits(view: FitView) -> Iterator[str]:
 def _notes_on(curve: CurveSummary, alpha: float) -> Iterator[str]:
     """Explain any number that seems to speak against the verdict."""
     name, significant = curve.heading, curve.pvalue < alpha
-    if curve.verdict == "dropped" and significant:
-        yield f"{name} was dropped, but its p-value is small: it may well have an effect."
+    if curve.verdict == "cannot tell" and curve.sure and not curve.proviso:
+        yield f"The sure windows of {name} suppose an effect, which its p-value does not confirm."
+    if curve.verdict in ("dropped", "left out") and significant:
+        yield f"{name} was {curve.verdict}, but its p-value is small: it may well have an effect."
     if curve.verdict == "matters" and not significant:
         yield (
             f"{name} matters despite its p-value: that test spreads its power over all shapes "
@@ -213,7 +229,8 @@ def notes_on_curves(view: FitView, curves: Sequence[CurveSummary], alpha: float)
     yield from _notes_on_twins(view, curves, alpha)
     for curve in curves:
         yield from _notes_on(curve, alpha)
-    assumed = [f"f({curve.name})" for curve in view.curves.values() if is_always_on(curve)]
+    present = [curve for curve in view.curves.values() if curve.tuning.support.any()]
+    assumed = [f"f({curve.name})" for curve in present if is_always_on(curve)]
     if any(not curve.has_draws for curve in view.curves.values()):
         yield (
             "This model was saved in format version 1. Its bands are those that were stored, and "

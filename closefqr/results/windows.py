@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,8 @@ class SureWindow(NamedTuple):
 def _span(curve: Coefficient, first: int, last: int) -> tuple[float, float]:
     """Return a run of sampling points on [0, 1]. A lone point reaches halfway to the next."""
     unit, basis = curve.grid_unit, curve.spec.basis
+    if basis.periodic and (last - first + 1) % len(unit) == 0:
+        return unit[first], unit[first] + 1
     if first != last or basis.discrete:
         return unit[first], unit[last]
     half_step = float(np.median(np.diff(curve.spec.grid))) / curve.spec.length / 2
@@ -57,10 +59,21 @@ def window_table(curves: Sequence[Coefficient], level: float) -> pd.DataFrame:
     return places.join(effects)
 
 
+def _quiet_turn(curve: Coefficient) -> tuple[float, float]:
+    """Return the turn of a cycle that starts opposite the centre of its effect."""
+    draws = curve.draws
+    size = np.abs(draws.values).mean(axis=0) * draws.weights()
+    centre = np.angle(size @ np.exp(2j * np.pi * draws.nodes)) / (2 * np.pi)
+    start = float(centre + 0.5) % 1
+    return start, start + 1
+
+
 def timing_table(
-    curve: Coefficient, shares: float | Sequence[float], alpha: float, span: tuple[float, float]
+    curve: Coefficient, shares: float | Sequence[float], alpha: float, start: Any, end: Any
 ) -> pd.DataFrame:
-    """Return the point by which each share of the curve's size has accrued within a span."""
+    """Return the point by which each share of the curve's size has accrued from the start."""
+    whole_cycle = curve.spec.periodic and start is None and end is None
+    span = _quiet_turn(curve) if whole_cycle else curve.spec.locate_window(start, end)
     listed = [check_level(share, "Each share") for share in np.ravel(shares).tolist()]
     if not listed:
         raise OptionError("shares must list at least one share between 0 and 1.")

@@ -29,10 +29,20 @@ def _shaped(what: str, shape: tuple[int, ...], *arrays: Array | None) -> None:
 def _check_curves(contents: Contents) -> None:
     spec = contents.spec
     _require(len(contents.account.examples) == len(spec.curves), "observed curves")
+    used = {coefficient.curve for coefficient in spec.layout.coefficients}
+    _require(used == set(range(len(spec.curves))), "curves")
     for curve, examples in zip(spec.curves, contents.account.examples, strict=True):
         basis, grid = curve.basis, curve.grid
         _shaped("grids", (len(grid),), grid)
         _require(len(grid) > 1 and (np.diff(grid) > 0).all(), "grids")
+        _shaped("grids", (curve.points.size,), curve.points)
+        _require(len(curve.points) > 1, "grids")
+        _require(curve.labels is None or len(curve.labels) == len(curve.points), "labels")
+        _require(not basis.discrete or basis.size == len(grid), "grids")
+        _require(basis.periodic == (curve.period is not None), "periods")
+        _require(curve.period is None or 0 < curve.period < np.inf, "periods")
+        _require(curve.derivative in (0, 1, 2), "derivatives")
+        _require(not curve.derivative or 0 < curve.reach < np.inf, "derivatives")
         _require(examples.ndim == 2, "observed curves")
         highest = basis.degree if isinstance(basis, SplineBasis) else MAX_DEGREE
         _require(basis.intervals >= 1 and 1 <= basis.order <= highest <= MAX_DEGREE, "bases")
@@ -41,6 +51,7 @@ def _check_curves(contents: Contents) -> None:
 def _check_record(record: FitRecord, spec: Specification, rows: int) -> None:
     width, scalars = spec.width, len(spec.scalar_labels)
     _require(0 < record.q < 1, "levels")
+    _require(np.isfinite(record.y_centre), "coefficients")
     _shaped("coefficients", (width,), record.coef, record.smooth, record.x_centre)
     _shaped("coefficients", (scalars,), record.scalars)
     _shaped("coefficients", (scalars, scalars), record.mixing)
@@ -61,7 +72,8 @@ def _check_uncertainty(found: Uncertainty, spec: Specification) -> None:
     _shaped("covariances", (width, width), found.reference_covariance, found.selected_covariance)
     _shaped("covariances", (scalars, scalars), found.scalar_covariance)
     _require(found.df > 0 and len(found.pvalues) == len(curves) + len(spec.smooths), "tests")
-    _require(all(family and set(family) <= set(curves) for family, _ in found.families), "tests")
+    sets = [*(family for family, _ in found.families), *(split.curves for split in found.splits)]
+    _require(all(members and set(members) <= set(curves) for members in sets), "tests")
 
 
 def _check_average(average: Average, spec: Specification) -> None:

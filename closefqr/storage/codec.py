@@ -17,8 +17,8 @@ _BY_TAG = {entry.tag: entry for entry in ENTRIES}
 _BY_KIND = {entry.kind: entry for entry in ENTRIES}
 #: The kinds of dtype that stand in a file as arrays: booleans, numbers and times.
 ARRAY_KINDS = "biufmM"
-#: The length of ranges that any file may declare, however small it is.
-FREE_RANGE = 2 * 10**6
+#: The values that any file may declare, and the bytes that it needs for each one more.
+FREE_VALUES, BYTES_PER_VALUE = 2 * 10**6, 4
 
 
 class Encoder:
@@ -58,17 +58,17 @@ class Encoder:
 class Decoder:
     """Rebuilds what `Encoder.encode` returned. Only the listed types can come of it.
 
-    A range costs a file a few bytes, and whoever spells it out far more. So all ranges together
-    may be only a little longer than the file's ``size`` in bytes could hold as numbers.
+    A range, or one more use of an array, costs a file a few bytes and its reader far more. So
+    all ranges and indexes together may be only as long as the file's ``size`` in bytes warrants.
     """
 
     def __init__(self, read_array: Callable[[str], Array], size: int) -> None:
-        self._read_array, self._range_left = read_array, FREE_RANGE + size // 8
+        self._read_array, self._values_left = read_array, FREE_VALUES + size // BYTES_PER_VALUE
 
-    def _count_range(self, length: int) -> None:
-        self._range_left -= length
-        if self._range_left < 0:
-            raise ValueError(f"it declares a range of {length:,} values, beyond the limit")
+    def _count(self, length: int) -> None:
+        self._values_left -= length
+        if self._values_left < 0:
+            raise ValueError(f"it declares a sequence of {length:,} values, beyond the limit")
 
     def decode(self, value: Any) -> Any:
         """Return the value that this JSON stands for."""
@@ -83,7 +83,10 @@ class Decoder:
             return _BY_TAG[tag].build({key: self.decode(part) for key, part in content.items()})
         if not isinstance(content, list):
             raise ValueError(f"the parts of a {tag[:40]} are not listed")
-        built = FORMS[tag].build(*self.decode(content))
+        parts = self.decode(content)
+        if tag not in ("tuple", "dict"):  # the others may copy their parts
+            self._count(sum(part.size for part in parts if isinstance(part, np.ndarray | pd.Index)))
+        built = FORMS[tag].build(*parts)
         if isinstance(built, range | pd.RangeIndex):
-            self._count_range(len(built))
+            self._count(len(built))
         return built

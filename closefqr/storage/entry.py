@@ -11,6 +11,8 @@ from typing import Any, Literal, Union
 
 import numpy as np
 
+from .._zones import read_zone
+
 
 def conforms(value: object, annotation: Any) -> bool:
     """Whether a value, with all that it contains, has the annotated type."""
@@ -18,7 +20,7 @@ def conforms(value: object, annotation: Any) -> bool:
     if annotation is Any:
         return True
     if annotation is float:
-        return isinstance(value, int | float)
+        return isinstance(value, float) or (isinstance(value, int) and abs(value) < 2**63)
     if origin is None:
         return isinstance(value, annotation)
     if origin in (Union, UnionType):
@@ -83,5 +85,7 @@ class Entry:
                 right = conforms(value, self._annotations[name])
             if not right:
                 raise ValueError(f"the {key} of {self.tag} is of the wrong type")
+            if key == "zone" and isinstance(value, str):
+                read_zone(value)  # pandas would open whatever path it names
             arguments[name] = value
         return self.kind(**arguments)

@@ -83,3 +83,17 @@ def test_thinning_keeps_the_worst_outliers():
     drawn = fit.plot_diagnostics().axes[1].lines[0].get_ydata()
     assert len(drawn) < 5000
     assert (drawn.min(), drawn.max()) == (fit.resid.min(), fit.resid.max())
+
+
+def test_smooths_are_drawn_where_there_are_no_curves(data):
+    fit = cq.fqr("y ~ s(z) | g", data).fit()
+    x, drawn = fit.plot().axes[0].lines[0].get_data()
+    assert_allclose(drawn, fit.smooths["z"](x))
+
+
+def test_months_are_named_on_the_axis(data):
+    months = pd.DataFrame(
+        split(data)[1].to_numpy()[:, :5], columns=["Nov", "Dec", "Jan", "Feb", "Mar"]
+    )
+    axes = cq.fqr(FORMULA, split(data)[0], curves={"x": months}).plot_curves().axes[0]
+    assert [tick.get_text() for tick in axes.get_xticklabels()] == list(months)

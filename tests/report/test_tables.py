@@ -198,7 +198,9 @@ def test_terms_are_kept_dropped_and_renamed(with_a_factor, options, shown):
     assert list(cq.compare(fit, **options).to_frame().index[: 2 * len(shown) : 2]) == shown
 
 
-@pytest.mark.parametrize("options", [{"keep": "zz"}, {"drop": [1]}, {"labels": {"Z": "a"}}])
+@pytest.mark.parametrize(
+    "options", [{"keep": "zz"}, {"drop": [1]}, {"labels": {"Z": "a"}}, {"labels": {"z": "z2"}}]
+)
 def test_a_name_that_matches_no_term_is_refused(with_a_factor, options):
     with pytest.raises(cq.OptionError, match=next(iter(options))):
         with_a_factor.summary(**options)

@@ -1,6 +1,7 @@
 """Inference is worked out on first use, and can be swapped without a refit."""
 
 import gc
+import pickle
 import weakref
 
 import numpy as np
@@ -72,3 +73,14 @@ def test_context_chooses_the_formulas_variables(data):
             wrapper(context)
     with pytest.raises(cq.OptionError, match="context"):
         wrapper("caller")
+
+
+def test_results_outlive_a_dask_client(data, fit, tmp_path):
+    import dask.dataframe as dd
+    from distributed import Client
+
+    with Client(processes=False, n_workers=1, dashboard_address=None):
+        lazy = cq.fqr(FORMULA, dd.from_pandas(data, npartitions=2)).fit()
+    lazy.save(tmp_path / "model")
+    assert_allclose(lazy.bse, fit.bse, rtol=1e-5)
+    assert pickle.loads(pickle.dumps(lazy.curves["x"])).inclusion > 0.99

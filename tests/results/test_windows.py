@@ -102,6 +102,7 @@ def test_shared_shocks_make_no_window_once_the_clusters_are_given():
     data = {"y": rng.normal(size=20)[season] + rng.normal(size=400), "x": x, "season": season}
     naive = cq.fqr("y ~ f(x)", data).fit()
     assert "cov_type" in str(naive)
+    assert "if independent" in str(cq.compare(naive))
     assert naive.get_robustcov_results("cluster", groups="season").curves["x"].windows().empty
 
 
@@ -126,3 +127,42 @@ def test_the_same_seed_gives_the_same_draws():
     one, same, other = (model.fit(seed=seed).curves["x"].draws() for seed in (1, 1, 2))
     assert one.equals(same)
     assert not one.equals(other)
+
+
+def cycle(effect, hours):
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame(rng.normal(size=(200, 24)), columns=hours)
+    y = x.to_numpy() @ effect + 0.5 * rng.normal(size=200)
+    return cq.fqr("y ~ f(x, period=24)", {"y": y}, curves={"x": x}).fit().curves["x"]
+
+
+def test_timing_on_a_cycle_does_not_depend_on_the_cut():
+    hours = np.arange(24)
+    night, centred = np.isin(hours, [22, 23, 0, 1, 2]), (hours + 12) % 24 - 12
+    timing = cycle(night, centred).timing()
+    assert_allclose(timing["estimate"], [-1.8, 0, 1.8], atol=0.4)
+    assert_allclose(cycle(night, hours).timing(), timing % 24, atol=0.1)
+
+
+def test_a_sure_window_around_a_whole_cycle_has_the_whole_effect():
+    assert cycle(np.ones(24), np.arange(24)).windows()["estimate"].item() == pytest.approx(24, 0.02)
+
+
+def test_discrete_curves_on_other_points_cannot_be_added(data):
+    curves = {"a": pd.DataFrame(walks(200, 4, 7), columns=GRID[::5])}
+    fit = cq.fqr("y ~ z + f(x, discrete=True) + f(a, discrete=True)", data, curves=curves).fit()
+    with pytest.raises(cq.OptionError, match="one axis"):
+        fit.windows()
+
+
+def test_an_average_follows_a_swapped_covariance(model):
+    groups = {"groups": np.arange(200) % 25}
+    swapped = model.fit(method="average").get_robustcov_results("cluster", **groups)
+    assert str(swapped) == str(model.fit(method="average", cov_type="cluster", cov_kwds=groups))
+
+
+def test_a_curve_that_the_user_left_out_gets_no_verdict(model):
+    text = " ".join(str(model.fit(support=[])).split())
+    assert "f(x): left out" in text
+    assert "it may well have an effect" in text
+    assert "matters" not in text

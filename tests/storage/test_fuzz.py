@@ -120,7 +120,24 @@ def test_a_declared_range_is_never_spelled_out(tmp_path):
     document = json.loads(members["model.json"])
     document["contents"]["Contents"]["slopes"] = {"dict": [{"range index": [0, 10**7, 1, None]}]}
     write(tmp_path / "model", members | {"model.json": json.dumps(document)})
-    with pytest.raises(cq.ModelFileError, match="range of 10,000,000 values, beyond the limit"):
+    with pytest.raises(cq.ModelFileError, match="sequence of 10,000,000 values, beyond the limit"):
+        cq.load(tmp_path / "model")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('"zone": "Asia/Tokyo"', '"zone": "dateutil//etc/hostname"'),
+        ('"zone": "Asia/Tokyo"', '"zone": "No/Where"'),
+        ('"y_centre": ', '"y_centre": NaN, "df_model": '),
+        ('"origin": ', '"derivative": 3, "origin": '),
+    ],
+)
+def test_values_that_would_fail_in_predict_are_refused_at_once(tmp_path, old, new):
+    members = members_of(FILES[0].with_name("version1-dates.cfqr"))
+    edited = members["model.json"].replace(old.encode(), new.encode())
+    write(tmp_path / "model", members | {"model.json": edited})
+    with pytest.raises(cq.ModelFileError, match="damaged"):
         cq.load(tmp_path / "model")
 
 
