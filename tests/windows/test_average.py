@@ -88,6 +88,14 @@ def test_no_window_is_put_where_the_curve_never_varies():
     assert np.abs(band.loc[:15].to_numpy()).max() < 3 * BETA.max()
 
 
+def test_a_coarse_grid_gets_no_spike_between_its_samples():
+    rng = np.random.default_rng(7)
+    x = rng.standard_normal((300, 7))
+    curve = fit(x[:, 2] + x[:, 3] + rng.standard_normal(300), x)
+    assert (curve.probability()["positive"].loc[2:3] > 0.95).all()
+    assert curve.conf_band()["upper"].max() < 4
+
+
 def test_twins_share_the_credit_and_their_sum_is_sure():
     rng = np.random.default_rng(5)
     x = wandering(rng, 200, 6)
@@ -117,3 +125,15 @@ def test_shared_shocks_pass_for_an_effect_only_if_they_are_ignored(kind, monkeyp
     allowed, ignored = np.mean(inclusions, axis=0)
     assert allowed < 0.4
     assert ignored > 0.9
+
+
+def test_shocks_that_absorbed_effects_remove_cost_no_evidence():
+    rng, unit, period = np.random.default_rng(6), np.arange(900) // 30, np.arange(900) % 30
+    x = rng.standard_normal((900, 5))
+    y = 0.25 * x[:, 2] + rng.standard_normal(900) + rng.standard_normal(30)[period]
+    data = {"y": y, "x": x, "unit": unit, "period": period}
+    robust = cq.fqr("y ~ f(x, discrete=True) | unit + period", data).fit()
+    shared = robust.get_robustcov_results("hac-groupsum", time="period", maxlags=1)
+    one, other = (res.curves["x"].draws().iloc[:, 2] for res in (robust, shared))
+    assert other.mean() == pytest.approx(one.mean(), rel=0.1)
+    assert other.std() == pytest.approx(one.std(), rel=0.5)

@@ -12,7 +12,16 @@ import numpy as np
 
 from ...core.arrays import Array, Cholesky
 from ...core.basis import Basis
-from .prior import DETAIL_STRENGTHS, JUMP, PROFILE_POINTS, Profile, Window, usable_wiggle, waves
+from .prior import (
+    DETAIL_STRENGTHS,
+    HALF_HEIGHTS,
+    JUMP,
+    PROFILE_POINTS,
+    Profile,
+    Window,
+    usable_wiggle,
+    waves,
+)
 
 #: The edges of a continuous curve's windows lie on a lattice of this many steps.
 LATTICE = 1024
@@ -20,6 +29,9 @@ LATTICE = 1024
 CELLS = 64
 #: Draws of a continuous curve are kept on a number of nodes between these.
 FEWEST_NODES, MOST_NODES = 200, 512
+#: At half height, a window of a continuous curve spans at least this many steps of the
+#: grid or the knots. The data cannot tell a narrower one from it, whatever its height.
+FEWEST_STEPS = 2.0
 
 _CELL_EDGES = np.linspace(0.0, 1.0, CELLS + 1)
 
@@ -105,6 +117,9 @@ class Placer:
             support = basis.everywhere()
         self.fixed: list[tuple[float, float]] | None = None
         self.allowed = np.ones(len(self.nodes), dtype=bool)
+        self._narrowest = 0.0
+        if support is None and not axis.discrete:
+            self._narrowest = FEWEST_STEPS / min(len(axis.grid) - 1, basis.intervals)
         if support is not None:
             ends = np.reshape(basis.windows(support), (-1, 2)) / basis.intervals
             self.fixed = [((start + end) / 2, end - start) for start, end in ends.tolist()]
@@ -124,8 +139,9 @@ class Placer:
     def span(self, window: Window) -> Span:
         """Return the part of the axis that a window covers."""
         steps, left, right = self._steps, window.left, window.right
-        first = math.floor(window.start * steps + 0.5)
-        stop = math.floor(window.end * steps + 0.5)
+        width = max(window.width, self._narrowest / (1 - HALF_HEIGHTS[left] - HALF_HEIGHTS[right]))
+        first = math.floor((window.centre - width / 2) * steps + 0.5)
+        stop = math.floor((window.centre + width / 2) * steps + 0.5)
         detail = bisect(DETAIL_STRENGTHS, window.strength)
         if self.periodic:
             if stop - first >= steps:
@@ -137,7 +153,7 @@ class Placer:
                 first, left = 0, JUMP
             if stop >= steps:
                 stop, right = steps, JUMP
-        wiggle = usable_wiggle(window.wiggle, (stop - first) / steps)
+        wiggle = usable_wiggle(window.wiggle, (stop - first) / steps, self._narrowest)
         return Span(first, stop, Profile(left, right, wiggle, detail))
 
     def inside(self, span: Span) -> tuple[Array, Array]:

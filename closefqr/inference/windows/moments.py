@@ -60,6 +60,8 @@ class Moments:
     def __init__(self, design: Design, response: Array, shocks: Shocks) -> None:
         self.design, self.response, self.shocks = design, response, shocks
         self.weights = np.ones(design.n) if design.weights is None else design.n * design.weights
+        # Absorbed effects have taken their dimensions out of the noise.
+        self._rows = design.n - design.level_degrees
         weighted = self.weights * response
         cross = design.rows.sum(_cross, per_row=[weighted])
         self.plain = np.block(
@@ -80,7 +82,7 @@ class Moments:
         order = "NATURAL" if len(self.shocks.groupings) == 1 else "COLAMD"
         factor = splu(matrix, order, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
         log_det += np.log(factor.U.diagonal()).sum()
-        return factor, float(log_det - self.design.n * np.log(self.shocks.total_variance(setting)))
+        return factor, float(log_det - self._rows * np.log(self.shocks.total_variance(setting)))
 
     def at(self, setting: Setting) -> tuple[Array, float]:
         """Return the sums of products, and the log determinant of the correlation."""
@@ -107,7 +109,7 @@ class Moments:
             if setting not in scores:
                 own, log_det = self.decorrelate(resid, setting)
                 squares = max(float(own @ resid), np.finfo(float).tiny)
-                fit = -0.5 * (log_det + self.design.n * np.log(squares))
+                fit = -0.5 * (log_det + self._rows * np.log(squares))
                 scores[setting] = fit + self.shocks.log_prior(setting)
             return scores[setting]
 

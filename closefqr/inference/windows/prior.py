@@ -196,9 +196,9 @@ def random_window(curve: int, random: Random, decay: float = STRENGTH_DECAY) -> 
     return Window(curve, random.random(), width, *tapers, random_wiggle(width, random), strength)
 
 
-def usable_wiggle(wiggle: int, width: float) -> int:
-    """Return the range that a window takes on so much of the domain."""
-    while wiggle > 0 and RANGES[wiggle] * width < SHORTEST_RANGE:
+def usable_wiggle(wiggle: int, width: float, resolution: float = 0.0) -> int:
+    """Return the range that a window takes on so much of a domain seen at this resolution."""
+    while wiggle > 0 and RANGES[wiggle] * width < max(SHORTEST_RANGE, resolution / 2):
         wiggle -= 1
     return wiggle
 
