@@ -134,16 +134,19 @@ class _Selector:
         search = WindowSearch(model, choices, charges)
         if not choices.open:
             return search.run(smooth)
-        entry = self._entry(which, shapes)
-        # The charges place the windows. They do not overrule clear evidence that the
-        # curve matters, unless a curve that it repeats is there to take its place.
-        if entry == 0 and self._clearly_matters(which, shapes, evidence):
-            return search.run(smooth)
-        if evidence > HOPELESS and best_box(model)[0] < STANDS_OUT * self.log_n:
-            score = evidence + charges.of(smooth.support)
-            return Selection(smooth.dropped(), path=(Trial(0.0, smooth.smoothing, 1.0, score),))
+        entry, whole_score = self._entry(which, shapes), evidence + charges.of(smooth.support)
+        matters = entry == 0 and self._clearly_matters(which, shapes, evidence)
+        if not matters and evidence > HOPELESS and best_box(model)[0] < STANDS_OUT * self.log_n:
+            path = (Trial(0.0, smooth.smoothing, 1.0, whole_score),)
+            return Selection(smooth.dropped(), path=path)
         best = search.run(smooth)
-        return best if best.score + entry < 0 else Selection(smooth.dropped(), path=best.path)
+        if best.score + entry < 0:
+            return best
+        # No window earns its price. That does not overrule clear evidence that the curve
+        # matters, unless one that it repeats takes its place. But it cannot be trimmed.
+        if matters:
+            return Selection(smooth, whole_score, path=best.path)
+        return Selection(smooth.dropped(), path=best.path)
 
     def _clearly_matters(self, which: int, shapes: Sequence[Shape], evidence: float) -> bool:
         """Whether the evidence for the whole curve is clear, or is borne out by the centre.

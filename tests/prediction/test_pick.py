@@ -101,15 +101,15 @@ def test_a_window_that_peaks_at_the_end_of_the_domain_stays_free_there():
 
 
 def test_a_thin_tail_keeps_a_curve_that_moves_the_centre_and_no_other():
-    kept = {0.0: 0, 1.0: 0}
+    supports = {0.0: [], 1.0: []}
     for seed in range(12):
         rng = np.random.default_rng(seed)
         x = rng.normal(size=(100, 30)).cumsum(axis=1)
         signal = x[:, 10:20].sum(axis=1)
-        for strength in kept:
+        for strength, found in supports.items():
             y = strength * signal / signal.std() + 1.3 * rng.exponential(size=100)
-            kept[strength] += bool(
-                cq.fqr("y ~ f(x)", {"y": y, "x": x}).fit(0.85).curves["x"].support
-            )
-    assert kept[1.0] >= 10
-    assert kept[0.0] <= 1
+            found.append(cq.fqr("y ~ f(x)", {"y": y, "x": x}).fit(0.85).curves["x"].support)
+    assert sum(map(bool, supports[1.0])) >= 10
+    assert sum(map(bool, supports[0.0])) <= 1
+    # So few rows seldom pay for a window, and the curve is then left whole.
+    assert sum(list(support) == [(0, 1)] for support in supports[1.0]) >= 6
