@@ -35,11 +35,17 @@ SMOOTHS: dict[str, tuple[Callable, float]] = {
 
 
 def panel(
-    levels: int, rows: int, seed: int, points: int = 30, spread: float = 0.0, noise: str = "normal"
+    levels: int,
+    rows: int,
+    seed: int,
+    points: int = 30,
+    spread: float = 0.0,
+    noise: str = "normal",
+    tie: float = 0.5,
 ) -> tuple[pd.DataFrame, dict[str, np.ndarray], float]:
     """Return a panel, its two curves, and the total effect of the first; the second has none.
 
-    The scalar z and the curves follow the county's effect, as in the data that need one.
+    The scalar z and the curves hold ``tie`` times the county's effect, as in data that need one.
     The noise's scale is 1 + spread × u, where u is what is left of z, uniform on (-1, 1).
     """
     rng, n = np.random.default_rng(seed), levels * rows
@@ -48,14 +54,14 @@ def panel(
     carry = np.exp(-10 / points)
     curves = {
         name: lfilter([np.sqrt(1 - carry**2)], [1, -carry], rng.normal(size=(n, points)))
-        + effect[:, None] / 2
+        + tie * effect[:, None]
         for name in ("x", "other")
     }
     beta = np.where(np.abs(grid - 0.5) < 0.2, 5 * np.cos(np.pi * (grid - 0.5) / 0.4) ** 2, 0.0)
     u = rng.uniform(-1, 1, n)
     errors = (1 + spread * u) * NOISES[noise].rvs(n, random_state=rng)
     y = u + curves["x"] @ beta * grid[1] + effect + rng.normal(size=rows)[year] + errors
-    data = pd.DataFrame({"y": y, "z": u + effect / 2, "u": u, "county": county, "year": year})
+    data = pd.DataFrame({"y": y, "z": u + tie * effect, "county": county, "year": year})
     return data, curves, float(beta.sum() * grid[1])
 
 
@@ -124,23 +130,23 @@ def cost() -> pd.DataFrame:
 def coverage(
     seed: int, effects: str, rows: int, q: float, spread: float, noise: str
 ) -> Iterator[dict]:
-    """Fit 100 levels. Random effects get the scalar that does not follow them."""
-    data, curves, total = panel(100, rows, seed, spread=spread, noise=noise)
-    formula, name = "y ~ z + f(x) | county + year", "z"
+    """Fit 100 levels. Random effects are unrelated to the covariates, as they must be."""
+    formula, tie = "y ~ z + f(x) | county + year", 0.5
     if effects == "random":
-        formula, name = "y ~ u + f(x) + C(year) + re(county)", "u"
+        formula, tie = "y ~ z + f(x) + C(year) + re(county)", 0.0
+    data, curves, total = panel(100, rows, seed, spread=spread, noise=noise, tie=tie)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", cq.InferenceWarning)
         model = cq.fqr(formula, data, curves={"x": curves["x"]})
         fit = model.fit(q, progress=False)
     truth = 1 + spread * NOISES[noise].ppf(q)
-    lower, upper = fit.conf_int().loc[name]
+    lower, upper = fit.conf_int().loc["z"]
     effect = fit.curves["x"].effect()
     plain = model.fit(q, debias=False) if "debias" in fit.tuning else fit
     yield {
-        "bias uncorrected": plain.params[name] - truth,
-        "bias": fit.params[name] - truth,
-        "standard error": fit.bse[name],
+        "bias uncorrected": plain.params["z"] - truth,
+        "bias": fit.params["z"] - truth,
+        "standard error": fit.bse["z"],
         "scalar covered %": 100.0 * (lower <= truth <= upper),
         "effect() covered %": 100.0 * (effect["lower"] <= total <= effect["upper"]),
         "warned %": 100.0 * any("rows a level" in str(w.message) for w in caught),

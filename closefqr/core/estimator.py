@@ -12,6 +12,7 @@ from .bic import select_by_bic
 from .design import Design, Shape
 from .folding import fold
 from .fscad import FunctionalScad, shrink
+from .hausman import related_effects
 from .incidental import find_correction, shifted
 from .intercepts import Levels, PanelFit
 from .loss import SmoothedLoss
@@ -252,6 +253,7 @@ def estimate(start: Start, q: float, settings: Settings) -> Estimate:
     choices = read_choices(pilot, settings, curvature, units)
     wanted = settings.bandwidth is None if settings.debias is None else settings.debias
     correction = find_correction(start, pilot, loss, wanted, settings.seed)
+    doubts = (*correction.doubts, *related_effects(pilot))
     pilot = shifted(pilot, correction.shift)
     selections, converged = _select(pilot, loss, choices, settings)
     shapes = [selection.shape for selection in selections]
@@ -261,9 +263,7 @@ def estimate(start: Start, q: float, settings: Settings) -> Estimate:
     panel = None
     if isinstance(design, PanelDesign):
         precision, debiased = pilot.quadratic.precision, correction.shift is not None
-        panel = PanelFit(
-            design, coef, resid, precision, debiased, correction.inflation, correction.doubts
-        )
+        panel = PanelFit(design, coef, resid, precision, debiased, correction.inflation, doubts)
         pilot, solution = fold(pilot, solution, loss, shapes)
         coef = coef[: design.size]
         resid = _working_residuals(pilot.quadratic.design, solution, coef)

@@ -18,10 +18,10 @@ import numpy as np
 from .arrays import Array
 from .bandwidth import TOLERATED_BIAS, spread_slopes
 from .design import Design
-from .levels import Factors
+from .levels import Factors, LevelSystem
 from .loss import SmoothedLoss
 from .panel import PanelDesign, product, with_levels
-from .pilot import Pilot, Start
+from .pilot import START_CLIP, Pilot, Start
 from .rows import LocalRows, cut
 from .solver import ROUGH, fit_shapes
 
@@ -68,8 +68,11 @@ def _halves(design: PanelDesign, noise: Array, seed: int) -> Array:
 
 def _picked_quantile(
     pilot: Pilot, design: PanelDesign, factors: Factors, y: Array, noise: Array, loss: SmoothedLoss
-) -> float:
-    """Fit the levels alone, and return the mean noise of the rows that would set the slopes."""
+) -> tuple[float, float]:
+    """Fit the levels alone, and return the mean noise of the rows that would set the slopes.
+
+    Also return the variance by which the kernel and the intercepts' errors blur the noise.
+    """
     columns = 1 if design.shrunk.all() else 0
     rows = LocalRows(cut(np.ones((design.n, columns)), y, design.row_weights))
     constant = np.ones(1) if columns else None
@@ -81,7 +84,17 @@ def _picked_quantile(
     curvature = pilot.noise.curvature_of(loss)
     coef = fit_shapes(bare, loss, curvature, (), start, ROUGH).coef
     density = bare.slope_density(loss.curvature(bare.residuals(coef)), curvature)
-    return design.mean(density * noise) / design.mean(density)
+    errors = design.mean(factors.expand(bare.system.variances)) / pilot.quadratic.precision
+    return design.mean(density * noise) / design.mean(density), loss.width**2 + errors
+
+
+def _within_levels(design: PanelDesign, resid: Array) -> Array:
+    """Return residuals without the part of their levels' effects that shrinking left in them."""
+    factors, weights = design.factors, design.row_weights
+    middle, spread = design.middle_and_spread(resid)
+    clipped = np.clip(resid, middle - START_CLIP * spread, middle + START_CLIP * spread)
+    system = LevelSystem(factors, weights, np.zeros(factors.size))
+    return resid - factors.expand(system.solve(factors.totals(weights * clipped)))
 
 
 def _quantile_gap(
@@ -96,8 +109,11 @@ def _quantile_gap(
     )
     # The kernel's bias goes with its variance, which is doubled too.
     wider = replace(loss, bandwidth=np.sqrt(2) * loss.bandwidth)
-    whole = _picked_quantile(pilot, design, design.factors, y, start.resid, loss)
-    return whole - _picked_quantile(pilot, design, Factors(split), y, start.resid, wider)
+    noise = _within_levels(design, start.resid) if design.has_variances else start.resid
+    picked, blur = _picked_quantile(pilot, design, design.factors, y, noise, loss)
+    picked_by_halves, more_blur = _picked_quantile(pilot, design, Factors(split), y, noise, wider)
+    # The errors of shrunken intercepts grow by less than those of free ones, which double.
+    return (picked - picked_by_halves) * max(blur / (more_blur - blur), 1.0)
 
 
 def _doubt(design: PanelDesign, q: float, consequence: str) -> str:

@@ -106,6 +106,10 @@ class Term(ABC):
         """The numbers of those columns."""
         return np.arange(self.start, self.start + self.size)
 
+    def label_of(self, column: int) -> str:
+        """Return what a message calls one of the term's own columns."""
+        return self.label
+
     @abstractmethod
     def identified(self, moments: Moments) -> tuple[Term, list[str]]:
         """Return the term as it can be fitted, with notes, or raise if it cannot be."""

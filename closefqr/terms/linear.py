@@ -34,6 +34,10 @@ class Linear(Term):
         """The number of columns."""
         return len(self.labels)
 
+    def label_of(self, column: int) -> str:
+        """Return the column's own label."""
+        return self.labels[column]
+
     def identified(self, moments: Moments) -> tuple[Linear, list[str]]:
         """Refuse a column that is absorbed by the effects, or collinear with the others."""
         gram = moments.gram[self.columns, self.columns]

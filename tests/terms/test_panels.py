@@ -221,3 +221,12 @@ def test_absorbed_parts_of_a_curve_are_named(panel):
     level = panel[X].sub(panel[X] @ weights - means @ weights, axis=0)
     with pytest.warns(cq.DataWarning, match="absorb the mean or trend of the curve x"):
         cq.fqr("y ~ z + f(x) | a", panel.assign(**level))
+
+
+def test_random_effects_that_follow_a_covariate_are_named():
+    data, rng = short_panel(200, 5, 0.0), np.random.default_rng(2)
+    effects, between = rng.normal(size=(2, 200))[:, data["a"]]
+    data = data.assign(y=effects + rng.normal(size=1000), between=between)
+    cq.fqr("y ~ z + between + re(a)", data).fit()
+    with pytest.warns(cq.InferenceWarning, match=r"effect of z within .* Write '\| a'"):
+        cq.fqr("y ~ between + z + re(a)", data.assign(z=data["z"] + effects / 2)).fit()
