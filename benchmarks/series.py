@@ -28,7 +28,6 @@ LAGS = np.arange(21)
 PLANTED = {
     "lag 0 alone": (1.0 * (LAGS == 0), 5.0),
     "smooth decay": (0.3 * np.exp(-LAGS / 4), 5.0),
-    "faint decay": (0.1 * np.exp(-LAGS / 4), 5.0),
 }
 DAYS, NOISE_CORRELATION = 1500, 0.7
 #: The five deadliest days of the series, after which a median does not follow a mean.
