@@ -30,7 +30,7 @@ PLANTED = {
     "smooth decay": (0.3 * np.exp(-LAGS / 4), 5.0),
 }
 DAYS, NOISE_CORRELATION = 1500, 0.7
-#: The five deadliest days of the series, after which a median does not follow a mean.
+#: A heat wave with the four deadliest days of the series, which move a mean and not a median.
 HEAT_WAVE = ("1995-07-14", "1995-07-18")
 OZONE = (
     "np.log(death) ~ C(dow) + s(day) + s(year)"
