@@ -128,7 +128,7 @@ def cost() -> pd.DataFrame:
 
 
 def coverage(
-    seed: int, effects: str, rows: int, q: float, spread: float, noise: str
+    seed: int, effects: str, rows: int, q: float, spread: float, noise: str, every: int
 ) -> Iterator[dict]:
     """Fit 100 levels. Random effects are unrelated to the covariates, as they must be."""
     formula, tie = "y ~ z + f(x) | county + year", 0.5
@@ -141,14 +141,17 @@ def coverage(
         fit = model.fit(q, progress=False)
     truth = 1 + spread * NOISES[noise].ppf(q)
     lower, upper = fit.conf_int().loc["z"]
-    effect = fit.curves["x"].effect()
+    covered = np.nan
+    if seed % every == 0:
+        effect = fit.curves["x"].effect()
+        covered = 100.0 * (effect["lower"] <= total <= effect["upper"])
     plain = model.fit(q, debias=False) if "debias" in fit.tuning else fit
     yield {
         "bias uncorrected": plain.params["z"] - truth,
         "bias": fit.params["z"] - truth,
         "standard error": fit.bse["z"],
         "scalar covered %": 100.0 * (lower <= truth <= upper),
-        "effect() covered %": 100.0 * (effect["lower"] <= total <= effect["upper"]),
+        "effect() covered %": covered,
         "warned %": 100.0 * any("rows a level" in str(w.message) for w in caught),
     }
 
@@ -206,6 +209,9 @@ def main() -> None:
     parts = ("agreement", "cost", "coverage", "smooths")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--replicates", type=int, default=100, help="runs in each cell")
+    parser.add_argument(
+        "--every", type=int, default=1, help="effect(), which is slow, on each kth run"
+    )
     parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 uses every core")
     parser.add_argument("--seed", type=int, default=0, help="the seed of the first run")
     args = parser.parse_args()
@@ -216,8 +222,10 @@ def main() -> None:
         show("Cost, over the same fit without effects", cost(), {"sec": 2, "ratio": 2, "MB": 0})
     if "coverage" in args.parts:
         keys = ["effects", "rows", "q", "spread", "noise"]
-        cells = [dict(zip(keys, cell, strict=True)) for cell in COVERAGE_CELLS]
-        table = simulate(coverage, cells, args).groupby(keys, sort=False).mean()
+        cells = [dict(zip(keys, cell, strict=True), every=args.every) for cell in COVERAGE_CELLS]
+        table = (
+            simulate(coverage, cells, args).drop(columns="every").groupby(keys, sort=False).mean()
+        )
         show("95% intervals, with 100 levels", table, {"%": 0, "bias": 3, "error": 3})
     if "smooths" in args.parts:
         cells = [{"shape": shape, "n": n} for shape in SMOOTHS for n in (200, 1000)]

@@ -37,8 +37,8 @@ SHARE_LEFT = 0.3
 #: A bias of so many standard errors cuts a 95% interval's coverage to 90%.
 HARMFUL_BIAS = 0.65
 #: The correction raises standard errors by this share of the gap, in units of the noise. Its
-#: slopes have about half the error of those in a tail, and err much the same way.
-ADDED_NOISE = 0.5
+#: slopes err much as those in a tail do. Normal noise needs 0.5, and heavy tails this much.
+ADDED_NOISE = 0.8
 #: The spread of two rows says nothing of which is the noisier. Leverage counts up to three's.
 MAX_LEVERAGE = 1 / 3
 
