@@ -9,13 +9,14 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.design import Design, Shape
-from ...core.estimator import Estimate
+from ...core.estimator import Estimate, solve
 from ...core.evidence import Quadratic
 from ...core.noise import left_out
 from .rotation import Rotation, find_rotation
 
-#: Newton steps that move a pilot's intercept to where it belongs under a narrower kernel.
-INTERCEPT_STEPS = 3
+#: Each level is linearised at a fit smoothed this much less than its pilot. Together the levels
+#: can afford more detail than one alone, and a single Newton step would not bring it back.
+UNDERSMOOTH = 30.0
 #: Ties can leave a score no variation. It is given at least this share of the usual q(1 - q).
 LEAST_VARIANCE = 0.25
 #: Rounds of tuning each term's smoothing in turn, when there are several terms.
@@ -64,19 +65,16 @@ class Responses:
 def _linearised(fit: Estimate) -> tuple[Array, Array, float]:
     """Return a level's working response, its noise as if left out, and its mean fitted value."""
     design, loss = fit.design, fit.loss
-    resid = design.residuals(fit.pilot.solution.coef)
-    resid = resid - design.quantile(resid, loss.q)
-    height = design.mean(design.y - resid)
-    for _ in range(INTERCEPT_STEPS):
-        curvature = max(design.mean(loss.curvature(resid)), fit.curvature)
-        resid = resid - design.mean(loss.slope(resid)) / curvature
+    shapes = [replace(shape, smoothing=shape.smoothing / UNDERSMOOTH) for shape in fit.pilot.shapes]
+    resid = design.residuals(solve(fit.pilot, loss, shapes, exact=False).coef)
+    height = design.mean(design.y - resid) + design.quantile(resid, loss.q)
     response = design.y - resid + loss.slope(resid) / fit.curvature
-    unseen = left_out(resid, loss, fit.curvature, design.mean_leverage(fit.pilot.shapes))
+    unseen = left_out(resid, loss, fit.curvature, design.mean_leverage(shapes))
     return response, loss.slope(unseen) / fit.curvature, height
 
 
 def rotate(fits: Sequence[Estimate], reported: Array) -> Responses:
-    """Return the components of fits at increasing levels, one Newton step from their pilots."""
+    """Return the components of fits at increasing levels."""
     design, levels = fits[0].design, np.array([fit.loss.q for fit in fits])
     responses, noises, heights = map(np.array, zip(*map(_linearised, fits), strict=True))
     covariance = np.cov(noises, aweights=design.weights, ddof=0)
