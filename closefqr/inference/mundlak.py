@@ -24,9 +24,11 @@ from .flips import NullFit, scanned_windows
 
 #: The widths of the windows that are searched, as shares of the domain.
 WIDTHS = (1 / 2, 1 / 4, 1 / 8)
-#: The test's level, over all windows and curves together. It is lenient, as a check of a model
-#: should be: a miss hides a conflict, and a false alarm only prints two numbers for one.
-LEVEL = 0.10
+#: The test's level, over all windows and curves together.
+LEVEL = 0.05
+#: Smoothing blurs a short effect, and the clusters' means would seem to mend that. So the
+#: p-value is at least this share of the one with the window left unpenalised.
+FREED_SHARE = 0.5
 #: The two effects that are reported must also differ by so many standard errors.
 LEAST_GAP = 1.645
 #: An effect within clusters, or between them, needs this share of the window's variance.
@@ -158,9 +160,10 @@ class Mundlak:
         if not spans:
             return None
         columns = np.column_stack([windows[span] for span in spans])
-        worst = int(np.argmin(self._pvalues(columns, columns[:, :0])))
-        # Smoothing blurs a short effect, and the clusters' means must not get to mend that.
-        pvalue = combine(self._pvalues(columns, columns[:, [worst]]))
+        pvalues = self._pvalues(columns, columns[:, :0])
+        worst = int(np.argmin(pvalues))
+        freed = self._pvalues(columns, columns[:, [worst]])
+        pvalue = max(combine(pvalues), FREED_SHARE * combine(freed))
         numbers = *spans[worst], *self._effects(curves, columns[:, worst]), pvalue
         return ClusterSplit(tuple(curves), *map(float, numbers))
 
