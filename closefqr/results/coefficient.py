@@ -23,8 +23,8 @@ BAND_KINDS: tuple[BandKind, ...] = ("simultaneous", "pointwise", "gumbel", "orac
 POINTS_PER_INTERVAL = 3
 #: A point this near the edge of an interval, in intervals, lies on it.
 ON_THE_EDGE = 1e-9
-#: Where no draw has an effect, a band still allows this share of its largest standard error.
-LEAST_DOUBT = 0.01
+#: Around zero, a band reaches at least this share of its largest width to each side.
+LEAST_DOUBT = 0.002
 
 
 @dataclass
@@ -138,30 +138,13 @@ class Coefficient:
         if not self.has_draws:
             rows = self.spec.basis.evaluate(unit)
             return estimate, *self._reference_band().limits(rows, estimate, alpha, simultaneous)
-        _, _, lower, upper = _interval(self.draws.at(unit), alpha)
-        if simultaneous:
-            low, high = windows.band(self.draws, unit, alpha)
-            lower, upper = np.minimum(lower, low), np.maximum(upper, high)
+        lower, upper = windows.band(self.draws, unit, alpha, simultaneous)
+        # Where no draw has an effect, the limits would meet as if its absence were proved.
         allowed = self.draws.interpolate(self.draws.allowed, unit) > 0
-        return (
-            estimate,
-            np.minimum(lower * allowed, estimate),
-            np.maximum(upper * allowed, estimate),
-        )
-
-
-def _interval(values: Array, alpha: float) -> tuple[Array, Array, Array, Array]:
-    """Return the mean, standard deviation and limits of draws, which run along axis 0.
-
-    Where nearly all draws are zero, their quantiles would be too, as if absence were proved.
-    So an interval that holds zero also holds a Normal one around it, times the share of zeros.
-    """
-    mean, se, lower, upper = windows.interval(values, alpha)
-    doubt = np.maximum(se, LEAST_DOUBT * np.max(se))
-    reach = bands.critical_value(alpha, np.inf) * doubt * (values == 0).mean(axis=0)
-    holds_zero = (lower <= 0) & (upper >= 0)
-    lower = np.where(holds_zero, np.minimum(lower, -reach), lower)
-    return mean, se, lower, np.where(holds_zero, np.maximum(upper, reach), upper)
+        at_zero, least = allowed & (lower <= 0) & (upper >= 0), LEAST_DOUBT * np.max(upper - lower)
+        lower = np.where(at_zero, np.minimum(lower, -least), lower)
+        upper = np.where(at_zero, np.maximum(upper, least), upper)
+        return estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)
 
 
 def summarise_draws(values: Array, alpha: float, estimate: float | None = None) -> Effect:
@@ -169,7 +152,7 @@ def summarise_draws(values: Array, alpha: float, estimate: float | None = None) 
 
     The standard error is the root mean square of that estimate's error.
     """
-    mean, se, lower, upper = map(float, _interval(values, alpha))
+    mean, se, lower, upper = map(float, windows.interval(values, alpha))
     estimate = mean if estimate is None else estimate
     se = float(np.hypot(se, estimate - mean))
     return Effect(estimate, se, min(lower, estimate), max(upper, estimate))
