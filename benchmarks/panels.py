@@ -145,7 +145,7 @@ def coverage(
     if seed % every == 0:
         effect = fit.curves["x"].effect()
         covered = 100.0 * (effect["lower"] <= total <= effect["upper"])
-    plain = model.fit(q, debias=False) if "debias" in fit.tuning else fit
+    plain = model.fit(q, debias=False) if spread else fit
     yield {
         "bias uncorrected": plain.params["z"] - truth,
         "bias": fit.params["z"] - truth,

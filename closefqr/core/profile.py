@@ -47,12 +47,14 @@ def short_panel_scores(fit: Estimate, leverage: Array) -> tuple[Array, Array] | 
     loss with the levels eliminated. ``leverage`` is each row's whole leverage.
     """
     design, panel = fit.design, fit.panel
-    if panel is None or not design.level_codes:
+    if panel is None or not (design.level_codes or panel.debiased):
         return None
     if panel.design.rows_beyond(fit.loss.q) >= SHORT_PANEL:
         return None
     resid = left_out(fit.resid, fit.loss, fit.curvature, leverage - design.level_leverage)
     kept = 1.0 - np.minimum(design.level_leverage, MAX_LEVERAGE)
     kernel = fit.loss if fit.loss.width > fit.pilot.loss.width else fit.pilot.loss
-    density = panel.design.slope_density(kernel.curvature(resid), fit.curvature) / kept
+    density = kernel.curvature(resid)
+    if design.level_codes:  # whitening has already given back what random effects took
+        density = panel.design.slope_density(density, fit.curvature) / kept
     return fit.loss.slope(resid) / np.sqrt(kept), density / panel.inflation

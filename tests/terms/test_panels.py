@@ -189,7 +189,7 @@ def test_the_bias_of_a_short_panel_is_corrected_and_named():
 
 
 def test_constant_spread_needs_no_correction_but_pairs_have_no_tails():
-    assert "debias" not in cq.fqr("y ~ z | a", short_panel(300, 8, 0.0)).fit(0.1).tuning
+    assert not cq.fqr("y ~ z | a", short_panel(300, 8, 0.0)).fit(0.1).tuning.get("debias")
     with pytest.warns(cq.InferenceWarning, match="about 2 rows a level"):
         cq.fqr("y ~ z | a", short_panel(300, 2, 0.5)).fit(0.1)
 
