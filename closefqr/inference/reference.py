@@ -16,6 +16,9 @@ from .sandwich import Equations, Model
 #: The reference fit is smoothed less than the evidence asks, by this factor. The evidence
 #: balances bias and noise on average, and a band must also hold where the curve bends most.
 UNDERSMOOTH = 3.0
+#: A smooth has no average over windows to allow for a peak or a kink, so it is rougher still.
+#: Not in a series: there, tuning as for independent rows has already left it too rough.
+UNDERSMOOTH_SMOOTHS = 12.0
 #: Its curves have at least so many degrees of freedom. Where the evidence finds no more
 #: than a straight line, a band must still allow for a bump too faint to detect.
 LEAST_DEGREES = 6.0
@@ -23,7 +26,7 @@ LEAST_DEGREES = 6.0
 ROUGHER = 4.0
 
 
-def _reference_shape(fit: Estimate, which: int) -> Shape:
+def _reference_shape(fit: Estimate, which: int, in_series: bool) -> Shape:
     """Return the shape of one curve in the reference fit.
 
     A curve is given the freedom that it would have without the curves that it repeats.
@@ -37,12 +40,13 @@ def _reference_shape(fit: Estimate, which: int) -> Shape:
         smoothing = min(smoothing, pilot.quadratic.curve(which, others).smooth(shape)[1].smoothing)
     values, _ = pilot.quadratic.information(which)
     degrees = min(LEAST_DEGREES, affordable_degrees(design))
-    return replace(shape, smoothing=min(smoothing / UNDERSMOOTH, smoothing_for(values, degrees)))
+    factor = UNDERSMOOTH if design.penalised[which].selectable or in_series else UNDERSMOOTH_SMOOTHS
+    return replace(shape, smoothing=min(smoothing / factor, smoothing_for(values, degrees)))
 
 
-def reference_model(fit: Estimate, smooth_estimate: bool = False) -> Model:
+def reference_model(fit: Estimate, smooth_estimate: bool = False, in_series: bool = False) -> Model:
     """Return the reference's model. It is never smoother than an estimate that only smooths."""
-    shapes = [_reference_shape(fit, which) for which in range(len(fit.shapes))]
+    shapes = [_reference_shape(fit, which, in_series) for which in range(len(fit.shapes))]
     if smooth_estimate:
         shapes = [
             replace(shape, smoothing=min(shape.smoothing, own.smoothing))

@@ -14,7 +14,7 @@ from ..core.solver import recentre
 from .bundles import bundle
 from .covariances import Covariance
 from .curvetest import CurveTests
-from .dependence import Independent
+from .dependence import Independent, Series, SharedPeriods
 from .hidden import hidden_dependence
 from .mundlak import ClusterSplit, disagreements
 from .reference import bias_variance, reference_model, rougher_shift
@@ -92,7 +92,8 @@ def assess(
 ) -> Uncertainty:
     """Fit the reference, estimate the covariances, and test each curve."""
     design, equations = fit.design, linearise(fit)
-    reference = reference_model(fit, smooth_estimate=settings.method == "sql")
+    in_series = isinstance(covariance.dependence, Series | SharedPeriods)
+    reference = reference_model(fit, smooth_estimate=settings.method == "sql", in_series=in_series)
     solution = fit.solution
     if design.penalised:
         solution = solve(fit.pilot, fit.loss, reference.shapes, exact=False)
