@@ -18,7 +18,7 @@ from .formula.spec import Specification
 from .records import Analysis
 from .results.analysis import Inference
 from .results.estimation import Estimates, Options, estimate_levels
-from .results.session import Session
+from .results.findings import Findings
 from .validation import restrict
 from .validation.folds import recoded
 
@@ -48,7 +48,9 @@ def _warn_of_doubts(analyses: Sequence[Analysis], estimates: Estimates) -> None:
             warn(f"The fit at q={record.q:g} did not converge. {advice}", ConvergenceWarning)
 
 
-def fit_model(spec: Specification, account: RowAccount, data: Dataset, options: Options) -> Session:
+def fit_model(
+    spec: Specification, account: RowAccount, data: Dataset, options: Options
+) -> Findings:
     """Tune and fit every level. Inference waits until it is asked for."""
     with one_blas_thread():
         estimates = estimate_levels(data.design, options, options.covariance.dependence)
@@ -58,10 +60,10 @@ def fit_model(spec: Specification, account: RowAccount, data: Dataset, options: 
         for analysis in analyses:
             _ = analysis.uncertainty
     _warn_of_doubts(analyses, estimates)
-    session = Session(spec, account, analyses, options.several, inference)
+    findings = Findings(spec, account, analyses, options.several, inference)
     if not data.design.rows.in_memory and _has_cluster():
-        session.contents()  # the rows go when the client closes, so nothing may wait
-    return session
+        findings.contents()  # the rows go when the client closes, so nothing may wait
+    return findings
 
 
 def fit_fold(options: Options, design: Design, rows: Array) -> Sequence[Estimate]:

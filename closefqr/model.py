@@ -24,8 +24,8 @@ from .formula.plain import as_formula
 from .formula.spec import Specification
 from .records import Method, Select
 from .results.base import plot_observed
+from .results.findings import Findings
 from .results.multi import MultiQuantileResults
-from .results.session import Session
 from .results.single import FunctionalQuantRegResults
 from .storage.archive import read
 from .validation import cross_validate
@@ -373,10 +373,10 @@ fqr = FunctionalQuantReg.from_formula
 
 
 def _results(
-    model: FunctionalQuantReg, session: Session
+    model: FunctionalQuantReg, findings: Findings
 ) -> FunctionalQuantRegResults | MultiQuantileResults:
-    kind = MultiQuantileResults if session.several else FunctionalQuantRegResults
-    return kind(model, session)
+    kind = MultiQuantileResults if findings.several else FunctionalQuantRegResults
+    return kind(model, findings)
 
 
 def load(path: str | os.PathLike[str]) -> FunctionalQuantRegResults | MultiQuantileResults:
@@ -407,4 +407,4 @@ def load(path: str | os.PathLike[str]) -> FunctionalQuantRegResults | MultiQuant
     contents = read(path)
     model = FunctionalQuantReg.__new__(FunctionalQuantReg)
     model.__setstate__({"_spec": contents.spec, "_account": contents.account, "_data": None})
-    return _results(model, Session.loaded(contents))
+    return _results(model, Findings.loaded(contents))

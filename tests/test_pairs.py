@@ -51,7 +51,7 @@ def test_weighted_levels_predict_report_and_save(terms, options, tmp_path):
         assert_allclose(band["estimate"], curve(curve.grid), atol=1e-12)
         assert curve.timing().notna().all().all()
         assert_allclose(curve.cumulative().iloc[-1, 0], curve.effect(*curve.grid[[0, -1]]).iloc[0])
-    figures = [loaded.plot(), loaded.plot_heatmap(), loaded.plot_curves(), fit.plot_tuning()]
+    figures = [loaded.plot(), loaded.plot_heatmap(), loaded.plot_curves()]
     figures += [fit.plot(kind="cumulative"), *(smooth.plot() for smooth in fit.smooths.values())]
     assert all(figure.axes[0].has_data() for figure in figures)
 

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 
 import closefqr as cq
 
 from .helpers import CROP
+
+AUGUST = np.arange(213, 244)
 
 
 @pytest.mark.parametrize(
@@ -15,7 +18,7 @@ def test_soybean_findings(real, q, low, high):
     fit = cq.fqr(CROP, real("soybean/soybean.csv")).fit(q)
     curves = fit.curves.values()
     assert low < fit.params["irrig"] < high
-    assert -0.85 < sum(curve.effect(213, 243)["estimate"] for curve in curves) < -0.45
+    assert -0.85 < trapezoid(sum(curve(AUGUST) for curve in curves), AUGUST) < -0.45
     for curve in curves:
         assert (curve(np.arange(30, 152)) == 0).mean() >= 0.9
         assert np.abs(np.diff(curve(curve.grid))).max() < 0.01
@@ -40,14 +43,14 @@ def test_dti_with_each_way_of_treating_gaps(real):
         cq.fqr(formula, data, missing="raise")
     with pytest.warns(cq.DataWarning, match="interpolate"):
         dropped = cq.fqr(formula, data)
-    for model, n in (
-        (dropped, len(data.dropna(subset=data.columns[5:]))),
-        (cq.fqr(formula, data, missing="interpolate"), 340),
-    ):
-        fit = model.fit(cov_type="cluster", cov_kwds={"groups": "id"})
+    clusters = {"cov_type": "cluster", "cov_kwds": {"groups": "id"}}
+    with pytest.warns(cq.DataWarning, match="every row of 5 levels"):
+        fewer = dropped.fit(**clusters)
+    filled = cq.fqr(formula, data, missing="interpolate").fit(**clusters)
+    for fit, n in ((fewer, len(data.dropna(subset=data.columns[5:]))), (filled, 340)):
         assert fit.nobs == n
         assert fit.fittedvalues.between(20, 70).all()
-        assert fit.bse["Intercept"] > model.fit().bse["Intercept"]
+        assert fit.bse["Intercept"] > fit.model.fit().bse["Intercept"]
 
 
 def test_canada_has_fewer_rows_than_points(real):

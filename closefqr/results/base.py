@@ -16,8 +16,8 @@ from ..report.selection import Patterns, Selection
 from ..report.tables import Summary
 from ..storage.archive import write
 from .coefficient import summed_effect
+from .findings import Findings
 from .picturing import PlotKind, band_picture, observed_picture
-from .session import Session
 from .smooth import smooth_picture
 from .view import FitView, Model
 
@@ -76,12 +76,12 @@ def tidy_table(
 class Results:
     """The plots and the saving of results."""
 
-    def __init__(self, model: Model, session: Session) -> None:
-        self.model, self._session = model, session
+    def __init__(self, model: Model, findings: Findings) -> None:
+        self.model, self._findings = model, findings
 
     def __views__(self) -> Sequence[FitView]:
         """Return each level's fit as the package's own functions see it."""
-        return self._session.views
+        return self._findings.views
 
     def summary(self) -> Summary:
         """Return the tables that describe the fit."""
@@ -99,7 +99,7 @@ class Results:
         >>> res.nobs
         600
         """
-        return len(self._session.account.index)
+        return len(self._findings.account.index)
 
     def plot(
         self,
@@ -138,7 +138,7 @@ class Results:
         """
         from ..report.coefficients import plot_bands
 
-        views = self._session.views
+        views = self._findings.views
         pictures = [
             [band_picture(view.curves[name], alpha, kind, sql) for view in views]
             for name in views[0].curves
@@ -190,7 +190,7 @@ class Results:
         """
         from ..report.levels import plot_params
 
-        views = self._session.views
+        views = self._findings.views
         chosen = _selection(views[0], keep, drop, labels)
         tables = [chosen.folded(view.scalar_table(alpha))[0] for view in views]
         if tables[0].empty:
@@ -216,7 +216,7 @@ class Results:
         >>> res = cq.fqr("yield ~ precip + irrig + f(tmax)", data).fit()
         >>> figure = res.plot_curves()
         """
-        return plot_observed(self._session.spec, self._session.account, ax)
+        return plot_observed(self._findings.spec, self._findings.account, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the results to a file for `closefqr.load`, whole or not at all.
@@ -238,7 +238,7 @@ class Results:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     res.save(pathlib.Path(folder, "yield.cfqr"))
         """
-        write(path, self._session.contents())
+        write(path, self._findings.contents())
 
     def __repr__(self) -> str:
         return self.summary().as_text()

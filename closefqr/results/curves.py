@@ -126,7 +126,7 @@ class CurveResults:
             "kernel": record.kernel,
             "standardize": record.standardize,
         }
-        if any(effects.sd is None for effects in record.effects):
+        if record.effects:
             tuning["debias"] = record.debiased
         if record.method == "average":
             given = [n for n, c in view.curves.items() if c.tuning.given and c.spec.sparse]

@@ -15,10 +15,10 @@ from ..report.tables import Summary
 from .base import Results, tidy_table
 from .curve import CoefficientCurve
 from .describing import describe
+from .findings import Findings
 from .levels import Levels
 from .picturing import heat_picture
 from .prediction import predict
-from .session import Session
 from .single import FunctionalQuantRegResults
 from .slopes import SlopesTest
 from .verdicts import summarise_curve
@@ -51,23 +51,23 @@ class MultiQuantileResults(Levels, Results):
     ([0.1, 0.9], 0.9)
     """
 
-    def __init__(self, model: Model, session: Session) -> None:
-        super().__init__(model, session)
+    def __init__(self, model: Model, findings: Findings) -> None:
+        super().__init__(model, findings)
         self._fits = {
-            analysis.record.q: FunctionalQuantRegResults(model, session.level(position))
-            for position, analysis in enumerate(session.analyses)
+            analysis.record.q: FunctionalQuantRegResults(model, findings.level(position))
+            for position, analysis in enumerate(findings.analyses)
         }
         self.q = list(self._fits)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.model, self._session.portable())
+        return type(self), (self.model, self._findings.portable())
 
     @cached_property
     def _spread_view(self) -> FitView | None:
-        session = self._session
-        if session.spread is None:
+        findings = self._findings
+        if findings.spread is None:
             return None
-        return FitView(session.spec, session.account, session.spread, is_spread=True)
+        return FitView(findings.spec, findings.account, findings.spread, is_spread=True)
 
     @property
     def spread(self) -> dict[str, CoefficientCurve]:
@@ -124,7 +124,7 @@ class MultiQuantileResults(Levels, Results):
         >>> list(many.predict(data[:5]))
         [0.1, 0.9]
         """
-        return predict(self._session, data, curves, calibrate)
+        return predict(self._findings, data, curves, calibrate)
 
     def get_robustcov_results(self, cov_type: str, **cov_kwds: Any) -> MultiQuantileResults:
         """Return the same estimates under another covariance, without fitting again.
@@ -146,7 +146,7 @@ class MultiQuantileResults(Levels, Results):
         >>> many.get_robustcov_results("cluster", groups="season")[0.1].cov_type
         'cluster'
         """
-        return MultiQuantileResults(self.model, self._session.under(cov_type, cov_kwds))
+        return MultiQuantileResults(self.model, self._findings.under(cov_type, cov_kwds))
 
     def test_equal_slopes(self) -> SlopesTest:
         """Test whether the effects, apart from the intercept, differ between the levels.
@@ -164,11 +164,11 @@ class MultiQuantileResults(Levels, Results):
         >>> many.test_equal_slopes().df_num
         2
         """
-        if not self._session.slopes:
+        if not self._findings.slopes:
             raise OptionError(
                 "test_equal_slopes needs two levels, and a term besides the intercept."
             )
-        return SlopesTest(self._session.slopes, self._session.spec, self.q)
+        return SlopesTest(self._findings.slopes, self._findings.spec, self.q)
 
     def tidy(
         self,
@@ -201,7 +201,7 @@ class MultiQuantileResults(Levels, Results):
         """
         tables = {
             view.record.q: tidy_table(view, alpha, curves, keep, drop, labels)
-            for view in self._session.views
+            for view in self._findings.views
         }
         return pd.concat(tables, names=["q"]).reset_index("q")
 
@@ -232,7 +232,7 @@ class MultiQuantileResults(Levels, Results):
         >>> "precip" in many.summary(drop="precip").as_text()
         False
         """
-        fits = [describe(view, alpha) for view in self._session.views]
+        fits = [describe(view, alpha) for view in self._findings.views]
         chosen, spread = Selection.among(fits, keep, drop, labels), []
         if self._spread_view is not None:
             spread = [summarise_curve(curve, alpha) for curve in self._spread_view.curves.values()]
@@ -259,7 +259,7 @@ class MultiQuantileResults(Levels, Results):
         """
         from ..report.levels import plot_heatmap
 
-        views = self._session.views
+        views = self._findings.views
         if not views[0].curves:
             raise OptionError("The model has no curves to plot.")
         pictures = [heat_picture([view.curves[name] for view in views]) for name in views[0].curves]

@@ -21,7 +21,7 @@ from ..formula.plain import name_columns
 from ..formula.spec import NewRows, Specification
 from ..inference import bands
 from ..records import Analysis, CompleteAnalysis, FitRecord
-from .session import Session
+from .findings import Findings
 
 
 class Prediction:
@@ -154,30 +154,30 @@ def _shift(analysis: Analysis) -> float:
     return analysis.calibration
 
 
-def predict(session: Session, data: Any, curves: Any, calibrate: bool) -> Any:
+def predict(findings: Findings, data: Any, curves: Any, calibrate: bool) -> Any:
     """Return the quantiles of new rows, or of the fitted ones; lazily for lazy data."""
-    records: Sequence[FitRecord] = [analysis.record for analysis in session.analyses]
+    records: Sequence[FitRecord] = [analysis.record for analysis in findings.analyses]
     shifts = np.zeros(len(records))
     if check_flag(calibrate, "calibrate"):
-        shifts += [_shift(analysis) for analysis in session.analyses]
+        shifts += [_shift(analysis) for analysis in findings.analyses]
     by_factor = zip(*(record.effects for record in records), strict=True)
     predictor = Predictor(
-        session.spec,
+        findings.spec,
         records[0].x_centre,
         records[0].mixing,
         np.column_stack([record.coef for record in records]),
         shifts + [record.y_centre for record in records],
         tuple(np.column_stack([level.values for level in factor]) for factor in by_factor),
-        pd.Index([record.q for record in records], name="q") if session.several else None,
+        pd.Index([record.q for record in records], name="q") if findings.several else None,
     )
     if data is None and curves is None:
         fitted = np.column_stack([record.fitted for record in records]) + shifts
-        return predictor.labelled(fitted, session.account.index)
+        return predictor.labelled(fitted, findings.account.index)
     if not is_dask(data):
         return predictor.predict(data, curves)
     if curves is not None:
         raise OptionError("curves= cannot be used with Dask; put the curves in wide columns.")
-    session.spec.check_partitioned()
+    findings.spec.check_partitioned()
     meta = predictor.labelled(np.empty((0, len(records))), empty_like(data).index)
     return data.map_partitions(lambda part: predictor.predict(part), meta=meta)
 
@@ -195,20 +195,20 @@ def _with_errors(analysis: Analysis, centred: Array, codes: Sequence[Array] = ()
     return np.column_stack([estimate, reference, np.sqrt(variance)])
 
 
-def get_prediction(session: Session, data: Any, curves: Any) -> Prediction:
+def get_prediction(findings: Findings, data: Any, curves: Any) -> Prediction:
     """Return the quantiles of one level with their errors."""
     if is_dask(data):
         raise OptionError("get_prediction cannot be used on Dask data. Call .compute() first.")
-    (analysis,) = session.analyses
+    (analysis,) = findings.analyses
     record, df = analysis.record, analysis.uncertainty.df
     if data is None and curves is None:
         if record.effects:
             raise OptionError("With absorbed or random effects, pass data to get_prediction.")
         fit = CompleteAnalysis(record, analysis.covariance, analysis.uncertainty)
-        values = session.own_design("get_prediction").rows.collect(_block_errors, fit)
-        return Prediction(values, session.account.index, df)
+        values = findings.own_design("get_prediction").rows.collect(_block_errors, fit)
+        return Prediction(values, findings.account.index, df)
     with one_blas_thread():
-        rows, index = _read(session.spec, data, curves)
+        rows, index = _read(findings.spec, data, curves)
         done = 0
 
         def errors(x: Array) -> Array:

@@ -14,9 +14,9 @@ from .base import Results, tidy_table
 from .curve import CoefficientCurve
 from .curves import CurveResults
 from .describing import describe
+from .findings import Findings
 from .prediction import Prediction, get_prediction, predict
 from .scalars import ScalarResults
-from .session import Session
 from .smooth import SmoothTerm
 from .view import ByName, Model
 
@@ -54,9 +54,9 @@ class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
     (0.5, ['tmax'])
     """
 
-    def __init__(self, model: Model, session: Session) -> None:
-        super().__init__(model, session)
-        (self._view,) = session.views
+    def __init__(self, model: Model, findings: Findings) -> None:
+        super().__init__(model, findings)
+        (self._view,) = findings.views
         view, record = self._view, self._view.record
         self.q, self.method, self.cov_type = record.q, record.method, view.analysis.covariance.name
         self.bandwidth, self.converged = record.bandwidth, record.converged
@@ -70,7 +70,7 @@ class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
         self.smooths: dict[str, SmoothTerm] = ByName(view.smooths)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.model, self._session.portable())
+        return type(self), (self.model, self._findings.portable())
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -124,7 +124,7 @@ class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
         >>> res.get_robustcov_results("cluster", groups="season").params.equals(res.params)
         True
         """
-        return FunctionalQuantRegResults(self.model, self._session.under(cov_type, cov_kwds))
+        return FunctionalQuantRegResults(self.model, self._findings.under(cov_type, cov_kwds))
 
     def predict(
         self, data: Any = None, curves: Any = None, *, calibrate: bool = False
@@ -155,7 +155,7 @@ class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
         >>> len(res.predict(data[:5]))
         5
         """
-        return predict(self._session, data, curves, calibrate)
+        return predict(self._findings, data, curves, calibrate)
 
     def get_prediction(self, data: Any = None, curves: Any = None) -> Prediction:
         """Return predictions with an interval for each row's quantile.
@@ -181,7 +181,7 @@ class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
         >>> list(res.get_prediction(data[:5]).summary_frame())
         ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
         """
-        return get_prediction(self._session, data, curves)
+        return get_prediction(self._findings, data, curves)
 
     def tidy(
         self,

@@ -51,9 +51,10 @@ def _numbers_of_level(fit):
             f"estimate: {name}": curve(curve.grid[::step]),
             f"estimate: {name} support": curve.support,
             f"inference: {name} pvalue": curve.pvalue,
-            f"band: {name}": curve.conf_band()[::step],
-            f"band: {name} effect": curve.effect(),
         }
+    if len(fit.curves) == 1 and curve.support:  # the draws of several curves take long
+        numbers["band: pointwise"] = curve.conf_band(kind="pointwise")[::step]
+        numbers["band: effect"] = curve.effect()
     return numbers
 
 

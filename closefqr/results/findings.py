@@ -20,7 +20,7 @@ from .view import FitView
 
 
 @dataclass(frozen=True)
-class Session:
+class Findings:
     """The analyses of one level or of a list of levels.
 
     Attributes
@@ -42,8 +42,8 @@ class Session:
     stored_spread: CompleteAnalysis | None = None
 
     @classmethod
-    def loaded(cls, contents: Contents) -> Session:
-        """Return the session that a file holds."""
+    def loaded(cls, contents: Contents) -> Findings:
+        """Return the findings that a file holds."""
         several, slopes = contents.slopes is not None, contents.slopes or ()
         spec, account = contents.spec, contents.account
         return cls(spec, account, contents.fits, several, None, slopes, contents.spread)
@@ -65,9 +65,9 @@ class Session:
             return self.stored_spread
         return SpreadAnalysis(self.inference, self.analyses[-1])
 
-    def level(self, position: int) -> Session:
-        """Return the session of one of the levels."""
-        return Session(self.spec, self.account, [self.analyses[position]], False, self.inference)
+    def level(self, position: int) -> Findings:
+        """Return the findings of one of the levels."""
+        return Findings(self.spec, self.account, [self.analyses[position]], False, self.inference)
 
     def own_design(self, method: str) -> Design:
         """Return the design that was fitted, for a method that needs the rows."""
@@ -75,7 +75,7 @@ class Session:
             raise OptionError(f"A loaded model has no data of its own. Pass data to {method}.")
         return self.inference.data.design
 
-    def under(self, cov_type: str, cov_kwds: dict[str, Any]) -> Session:
+    def under(self, cov_type: str, cov_kwds: dict[str, Any]) -> Findings:
         """Return the same fits under another covariance."""
         if self.inference is None:
             raise OptionError(
@@ -99,8 +99,8 @@ class Session:
         spread = None if self.spread is None else CompleteAnalysis.of(self.spread)
         return Contents(self.spec, self.account, fits, self.slopes, spread)
 
-    def portable(self) -> Session:
-        """Return a session that can be pickled. Rows on Dask's workers cannot travel."""
+    def portable(self) -> Findings:
+        """Return findings that can be pickled. Rows on Dask's workers cannot travel."""
         if self.inference is None or self.inference.data.design.rows.in_memory:
             return replace(self)  # without the cached views
-        return Session.loaded(self.contents())
+        return Findings.loaded(self.contents())
