@@ -46,6 +46,7 @@ nav:
       - figures/series.md
       - figures/prediction.md
       - figures/paper.md
+      - figures/accuracy.md
       - figures/speed.md
   - api.md
   - reference.md

@@ -30,6 +30,8 @@ NULL_REGION: dict[str, Any] = {
 COLUMNS = 4
 #: The same, where the plot does not choose.
 USUAL_COLUMNS = 3
+#: The part of a panel in which a legend may stand: left, bottom, width and height.
+ABOVE_THE_STRIP = 0.0, 0.1, 1.0, 0.9
 
 #: The user's axes, one for each panel, or ``None`` for a new figure.
 Panels = Axes | Sequence[Axes] | np.ndarray | None
@@ -71,7 +73,7 @@ def legend(ax: Panels, axes: Sequence[Axes], handles: Sequence[Artist]) -> None:
             handles=handles, loc="outside lower center", ncols=columns, frameon=False
         )
     else:
-        axes[0].legend(handles=handles, fontsize="x-small")
+        axes[0].legend(handles=handles, fontsize="x-small", bbox_to_anchor=ABOVE_THE_STRIP)
 
 
 def domain_axis(axes: Axes, domain: Domain) -> None:

@@ -70,11 +70,15 @@ def _splits(curve: Coefficient) -> list[ClusterSplit]:
 
 
 def _stands_in_doubt(curve: Coefficient, alpha: float) -> bool:
-    """Whether the curve belongs to a set that matters, while no other member surely does."""
+    """Whether the curve is one of a set that matters, and may be the one that acts.
+
+    It may if no member surely matters, or if the best single guess keeps it.
+    """
+    guessed = curve.analysis.record.method == "close" and bool(curve.tuning.support.any())
     average = curve.analysis.average
     for family, pvalue in curve.analysis.uncertainty.families:
         if curve.which in family and pvalue < alpha and average is not None:
-            return all(average.curves[member].inclusion < 1 - alpha for member in family)
+            return guessed or all(average.curves[member].inclusion < 1 - alpha for member in family)
     return False
 
 
@@ -171,7 +175,7 @@ def _stated(pvalue: float) -> str:
 
 def _notes_on_twins(view: FitView, curves: Sequence[CurveSummary], alpha: float) -> Iterator[str]:
     by_place = {curve.which: curve for curve in view.curves.values()}
-    settled = {curve.name for curve in curves if curve.sure}
+    own_windows = {curve.name: len(curve.sure) for curve in curves}
     for family, pvalue in view.analysis.uncertainty.families:
         members = [by_place[which] for which in family]
         *others, last = names = [member.name for member in members]
@@ -179,12 +183,12 @@ def _notes_on_twins(view: FitView, curves: Sequence[CurveSummary], alpha: float)
             f"{', '.join(others)} and {last} nearly repeat each other, so one can stand in for "
             f"another. Tested together, {_stated(pvalue)}."
         )
-        if members[0].has_draws and lie_on_one_axis(members) and not settled & set(names):
+        if members[0].has_draws and lie_on_one_axis(members):
             signed = [
                 f"{'positive' if span.effect.estimate > 0 else 'negative'} from {span.text}"
                 for span in _sure_spans(members, alpha)
             ]
-            if signed:
+            if len(signed) > sum(own_windows[name] for name in names):
                 note += f" Their sum is surely {', '.join(signed)}: see windows(curves={names})."
         yield note
 
