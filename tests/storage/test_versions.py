@@ -1,4 +1,7 @@
-"""Files of every format version, fitted to simulated data. They are never rewritten."""
+"""Files of every format version, fitted to simulated data. They are never rewritten.
+
+The joint fit of version 2 holds one draw in forty, to keep it small.
+"""
 
 import dataclasses
 import json
@@ -15,10 +18,12 @@ from .inputs import numbers_of
 FILES = Path(__file__).parent / "files"
 
 
-@pytest.mark.parametrize("name", ["formula", "dates", "arrays"])
-def test_version_1_gives_the_numbers_that_it_gave_when_written(name, tmp_path):
-    expected = json.loads((FILES / "version1-expected.json").read_text())[name]
-    loaded = cq.load(FILES / f"version1-{name}.cfqr")
+@pytest.mark.parametrize(
+    ("version", "name"), [(1, "formula"), (1, "dates"), (1, "arrays"), (2, "panel"), (2, "joint")]
+)
+def test_a_file_gives_the_numbers_that_it_gave_when_written(version, name, tmp_path):
+    expected = json.loads((FILES / f"version{version}-expected.json").read_text())[name]
+    loaded = cq.load(FILES / f"version{version}-{name}.cfqr")
     loaded.save(tmp_path / "again")
     for result in (loaded, cq.load(tmp_path / "again")):
         found = numbers_of(name, result)
