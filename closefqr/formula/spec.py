@@ -25,6 +25,11 @@ from .state import State
 from .variables import Variables
 
 
+def _same(one: pd.Index, other: pd.Index) -> bool:
+    """pandas 2 finds equal dates unequal if their units differ, as a file's may."""
+    return one.equals(other) or (len(one) == len(other) and one.tolist() == other.tolist())
+
+
 @dataclass(frozen=True)
 class Specification:
     """Turns new data into rows of the design.
@@ -120,7 +125,7 @@ class Specification:
 
     def _column(self, table: Table, name: str) -> pd.Series:
         outside = self.outside.get(name)
-        if outside is None or name in table.frame or not outside.index.equals(table.frame.index):
+        if outside is None or name in table.frame or not _same(outside.index, table.frame.index):
             return table.per_row(name, name)
         return outside
 

@@ -90,7 +90,7 @@ def test_the_average_is_an_estimate_that_predicts(data, model, tmp_path):
 def test_given_windows_confine_the_probabilities(model):
     given = model.fit(support=[(8, 24)])
     nonzero = given.curves["x"].probability()["nonzero"]
-    assert (nonzero[:7] == 0).all() and (nonzero.loc[25:] == 0).all()
+    assert (nonzero.loc[:7] == 0).all() and (nonzero.loc[25:] == 0).all()
     assert (nonzero.loc[10:22] == 1).all()
     assert "take them as known" in " ".join(str(given).split())
     assert (model.fit(method="sql").curves["x"].probability()["nonzero"] == 1).all()
