@@ -23,11 +23,10 @@ from .inference.windows import CurveAxis
 from .records import Method, Select
 from .results.analysis import choose_covariance
 from .results.estimation import Options
+from .results.levels import SAME_LEVEL
 
 #: The most workers, levels, and candidates for γ or λ. Each is far above real use.
 MAX_JOBS, MAX_LEVELS, MAX_CANDIDATES = 512, 1000, 1000
-#: Levels that differ by less than this are the same.
-SAME_LEVEL = 1e-9
 
 #: γ or λ: a number, a list of candidates, or a dict of those by curve.
 Candidates = float | Sequence[float] | Mapping[str, float | Sequence[float] | None] | None

@@ -15,10 +15,8 @@ from scipy.special import betainc
 
 from ..core.arrays import Array, submatrix
 from ..core.design import Design
-from ..core.estimator import Estimate
-from .bundles import Bundles, Fitted, bundle
+from .bundles import Bundles, Fitted
 from .confined import SOLE_SHARE
-from .covariances import Covariance
 from .curvetest import STRONG_OVERLAP, combine
 from .flips import NullFit, scanned_windows
 
@@ -193,15 +191,3 @@ def disagreements(bundles: Bundles) -> tuple[ClusterSplit, ...]:
             if abs(split.between - split.within) > margin:
                 found.append(split)
     return tuple(found)
-
-
-def between_and_within(
-    fit: Estimate, covariance: Covariance, curves: Sequence[int], start: float, end: float
-) -> ClusterSplit | None:
-    """Return the two effects on a given window of [0, 1], whether or not they disagree.
-
-    The result is ``None`` without enough one-way clusters, or if the window varies only
-    between them or only within them.
-    """
-    bundles = bundle(fit, covariance.dependence)
-    return None if bundles is None else Mundlak(bundles).split(curves, [(start, end)])

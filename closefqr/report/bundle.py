@@ -89,8 +89,8 @@ class FitSummary:
 
     Attributes
     ----------
-    covariance, covariance_label
-        The ``cov_type``, and the same with its sizes.
+    covariance_label
+        The ``cov_type``, with its sizes.
     uses_t
         Whether tests and intervals use Student's law.
     scalars
@@ -102,7 +102,6 @@ class FitSummary:
     response: str
     q: float
     method: str
-    covariance: str
     covariance_label: str
     uses_t: bool
     converged: bool

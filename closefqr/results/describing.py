@@ -62,7 +62,6 @@ def describe(view: FitView, alpha: float) -> FitSummary:
         response=view.spec.response,
         q=record.q,
         method=_method(record),
-        covariance=analysis.covariance.name,
         covariance_label=analysis.covariance.label,
         uses_t=isfinite(analysis.uncertainty.df),
         converged=record.converged,

@@ -25,7 +25,7 @@ from ..report.pictures import (
 from .axes import positions
 from .coefficient import BAND_KINDS, BandKind, Coefficient
 from .verdicts import is_always_on, verdict_of
-from .windows import running_total, sure_windows
+from .windows import reported_windows, running_total
 
 PlotKind = Literal[BandKind, "cumulative"]
 #: Points drawn in each knot interval, and in all, at least.
@@ -73,7 +73,7 @@ def _strip(curve: Coefficient, points: Array, alpha: float) -> Strip | None:
     spec, sure = curve.spec, []
     nonzero, positive, negative = curve.draws.probability(spec.to_unit(points))
     edges = _cell_edges(spec, spec.grid)
-    for window in sure_windows([curve], max(1 - alpha, 0.51)):
+    for window in reported_windows([curve], alpha):
         first, last = np.searchsorted(spec.grid, window.ends)
         runs = [(first, last + 1)] if first <= last else [(first, -1), (0, last + 1)]
         sure += [positions(spec.axis, edges[list(run)]) for run in runs]

@@ -14,7 +14,7 @@ from ..report import numbers
 from ..report.bundle import CurveSummary, Effect, Span, Verdict
 from .coefficient import Coefficient, lie_on_one_axis, summarise_draws, summed_effect
 from .view import FitView
-from .windows import sure_windows
+from .windows import reported_windows
 
 #: A curve shows no sign of an effect only if it is less likely than this to have one. The
 #: prior gives it one half, and a curve without an effect gets about a sixth.
@@ -55,7 +55,7 @@ def _guessed_span(curve: Coefficient, first: float, last: float, alpha: float) -
 
 
 def _guess_heading(curve: Coefficient) -> str:
-    if curve.tuning.given or curve.analysis.record.method == "sql":
+    if is_always_on(curve):
         return "the fit"
     return "best single guess (CLoSE)" if curve.has_draws else "windows"
 
@@ -101,7 +101,7 @@ def verdict_of(curve: Coefficient, alpha: float) -> tuple[Verdict, str]:
     if _splits(curve):
         return "cannot tell", SPLIT
     significant, inclusion = curve.pvalue < alpha, curve.draws.inclusion
-    sure = bool(sure_windows([curve], max(1 - alpha, 0.51)))
+    sure = bool(reported_windows([curve], alpha))
     if is_always_on(curve):  # its probability of an effect is 1 by assumption
         matters, no_sign = significant, not sure
     else:
@@ -118,7 +118,7 @@ def verdict_of(curve: Coefficient, alpha: float) -> tuple[Verdict, str]:
 
 
 def _sure_spans(curves: Sequence[Coefficient], alpha: float) -> list[Span]:
-    found = sure_windows(curves, max(1 - alpha, 0.51))
+    found = reported_windows(curves, alpha)
     return [Span(curves[0].spec.describe(window.ends), window.effect) for window in found]
 
 

@@ -15,6 +15,9 @@ from ..inference import windows
 from ..report.bundle import Effect
 from .coefficient import Coefficient, summarise_draws, summed_draws
 
+#: Reports never call a sign sure below this probability, whatever their ``alpha``.
+LEAST_SURE = 0.51
+
 
 class SureWindow(NamedTuple):
     """A stretch whose sign is sure: its ends on the curve's axis, its sign and its effect."""
@@ -47,6 +50,11 @@ def sure_windows(curves: Sequence[Coefficient], level: float) -> list[SureWindow
         ends = curve.spec.grid[[window.first, window.last]]
         found.append(SureWindow(ends, window.sign, summarise_draws(totals, 1 - level)))
     return found
+
+
+def reported_windows(curves: Sequence[Coefficient], alpha: float) -> list[SureWindow]:
+    """Return the sure windows that a table or plot at this ``alpha`` shows."""
+    return sure_windows(curves, max(1 - alpha, LEAST_SURE))
 
 
 def window_table(curves: Sequence[Coefficient], level: float) -> pd.DataFrame:

@@ -6,14 +6,12 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.basis import SplineBasis
+from ..data.specify import MAX_DEGREE
 from ..formula.spec import Specification
 from ..inference.uncertainty import Uncertainty
 from ..inference.windows import Average
 from ..records import CompleteAnalysis, FitRecord
 from .contents import Contents
-
-#: The highest degree, and order of roughness, of any basis.
-MAX_DEGREE = 5
 
 
 def _require(condition: object, what: str) -> None:
