@@ -87,10 +87,12 @@ class ConvergenceWarning(sm_exceptions.ConvergenceWarning):
     --------
     >>> import closefqr as cq
     >>> import warnings
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("error", cq.ConvergenceWarning)
-    ...     cq.fqr("yield ~ irrig", cq.datasets.make_crop_yield()).fit().converged
-    True
+    >>> data = cq.datasets.make_crop_yield()  # simulated
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     res = cq.fqr("yield ~ irrig", data).fit(bandwidth=1e-30)
+    >>> caught[0].category.__name__
+    'ConvergenceWarning'
     """
 
 
@@ -101,10 +103,12 @@ class DataWarning(UserWarning):
     --------
     >>> import closefqr as cq
     >>> import warnings
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("error", cq.DataWarning)
-    ...     cq.fqr("yield ~ irrig", cq.datasets.make_crop_yield()).fit().converged
-    True
+    >>> data = cq.datasets.make_crop_yield()  # simulated
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     model = cq.fqr("yield ~ irrig / precip", data)  # nesting, and not a ratio
+    >>> caught[0].category.__name__
+    'DataWarning'
     """
 
 
@@ -115,8 +119,10 @@ class InferenceWarning(UserWarning):
     --------
     >>> import closefqr as cq
     >>> import warnings
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("error", cq.InferenceWarning)
-    ...     cq.fqr("yield ~ irrig", cq.datasets.make_crop_yield()).fit().converged
-    True
+    >>> data = cq.datasets.make_crop_yield()  # simulated
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     res = cq.fqr("yield ~ irrig", data).fit(q=0.001)
+    >>> caught[0].category.__name__
+    'InferenceWarning'
     """

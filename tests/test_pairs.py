@@ -46,8 +46,9 @@ def test_weighted_levels_predict_report_and_save(terms, options, tmp_path):
     assert (frame["mean_se"] > 0).all()
     for curve in fit.curves.values():
         band = curve.conf_band()
-        assert (band["lower"] <= band["estimate"]).all()
-        assert (band["estimate"] <= band["upper"]).all()
+        draws = curve.draws()
+        held = (draws.ge(band["lower"] - 1e-6) & draws.le(band["upper"] + 1e-6)).all(axis=1)
+        assert 0.94 <= held.mean() < 1
         assert_allclose(band["estimate"], curve(curve.grid), atol=1e-12)
         assert curve.timing().notna().all().all()
         assert_allclose(curve.cumulative().iloc[-1, 0], curve.effect(*curve.grid[[0, -1]]).iloc[0])

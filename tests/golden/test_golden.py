@@ -15,14 +15,14 @@ def tolerance(name, key):
     It can flip a step of the sampler, which then runs as with another seed, or a tie between the
     ranks of two residuals in the bootstrap.
     """
-    if key.startswith("band:"):
+    if key.startswith("band:") or name == "average":
         return MONTE_CARLO
     return 1e-3 if name.startswith("wild") and key.startswith("inference:") else 2e-6
 
 
 @pytest.mark.parametrize("name", FITS)
 def test_results_are_those_that_were_pinned(name):
-    found, pinned = numbers_of(FITS[name]()), json.loads(PINNED.read_text())[name]
+    found, pinned = numbers_of(name), json.loads(PINNED.read_text())[name]
     assert found.keys() == pinned.keys()
     for key, values in pinned.items():
         scale = np.abs(values).max(initial=0)

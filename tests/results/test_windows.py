@@ -21,6 +21,8 @@ def test_sure_windows_are_where_the_sign_is_that_probable(fit):
     assert_allclose(probability["positive"] + probability["negative"], probability["nonzero"])
     effect = curve.effect(window.start, window.end, 0.1)
     assert_allclose([window.lower, window.upper], effect[["lower", "upper"]])
+    inside = curve.draws().loc[:, window.start : window.end]
+    assert window.estimate == pytest.approx(trapezoid(inside, inside.columns).mean(), rel=0.01)
 
 
 def test_draws_give_the_probabilities_the_timing_and_the_total(fit):
