@@ -10,11 +10,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from .._messages import count
+from .._messages import count, warn
 from ..core.arrays import Array
 from ..data.keys import find_keys
-from ..errors import DataError, FormulaError
-from .expression import FactorSpec, TermSpec, factor_of, is_call, parse
+from ..errors import DataError, DataWarning, FormulaError
+from .expression import FactorSpec, TermSpec, parse
+from .groupings import grouping
 from .scope import Scope
 
 #: Each effect adds a pass over the rows to every step of the solver.
@@ -44,42 +45,25 @@ class Effect(EffectTerm):
     levels: pd.Index
 
     def codes(self, columns: Sequence[pd.Series]) -> Array:
-        """Return the level of each new row. An unseen one is -1 for ``re()``, or an error."""
+        """Return the level of each new row. An unseen one is -1."""
         _check_present(self, columns)
         keys = _keys(columns)
         codes = find_keys(self.levels, keys)
         if (unmatched := codes < 0).any():
             # Alone, a key such as "A" finds its level "a" even if other rows have that level.
             codes[unmatched] = find_keys(self.levels, keys[unmatched])
-        if self.kind == "absorbed" and (codes < 0).any():
-            raise DataError(
-                f"{self.shown} has no estimate for {keys[codes < 0].tolist()[0]!r}: the fit "
-                "never saw that level, or dropped it as a singleton. Drop those rows, or fit "
-                f"re({self.label}), which predicts 0 for a new level."
+        if self.kind == "absorbed" and (unseen := keys[codes < 0].tolist()):
+            warn(
+                f"{self.shown} has no estimate for {unseen[0]!r}: the fit never saw that level, "
+                f"or dropped it as a singleton. The prediction is NaN in "
+                f"{count(len(unseen), 'row')}. re({self.label}) would add 0 for a new level.",
+                DataWarning,
             )
         return codes
 
 
-def _grouping(node: ast.expr, scope: Scope) -> FactorSpec:
-    """Return the factor that gives each row's group. ``C()`` adds nothing to it."""
-    if is_call(node, "C") and len(node.args) == 1:
-        node = node.args[0]
-    if any(scope.is_special(inner, name) for inner in ast.walk(node) for name in ("f", "s", "re")):
-        raise FormulaError(
-            f"{scope.show(node)} cannot define groups. f(), s() and re() belong before '|'."
-        )
-    if isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Name):
-        group, slope = scope.show(node.value), scope.show(node.slice)
-        if group in scope.columns:
-            raise FormulaError(
-                f"{scope.show(node)} asks for slopes, and only intercepts can be absorbed. "
-                f"Write C({group}):{slope} before '|'."
-            )
-    return factor_of(node)
-
-
 def _term(nodes: Sequence[ast.expr], kind: EffectKind, scope: Scope) -> EffectTerm:
-    factors = tuple(_grouping(node, scope) for node in nodes)
+    factors = tuple(grouping(node, kind == "random", scope) for node in nodes)
     return EffectTerm(":".join(scope.aliases.show(text) for text, _ in factors), kind, factors)
 
 

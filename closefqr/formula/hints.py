@@ -4,6 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection
+from typing import Any
+
+from formulaic import Formula
+from formulaic.errors import FormulaicError
 
 from ..data.table import unknown_name
 from ..errors import FormulaError
@@ -47,7 +51,8 @@ FROM_R = {
     "strata": "write C(), or absorb it after '|'",
 }
 _QUOTED = re.compile(r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
-_RANDOM_TERM = re.compile(r"(?<![\w.])\(\s*1\s*\|\s*([^()]+?)\s*\)")
+#: A bar in parentheses, with any calls on its two sides: lme4's (1 + log(x) | g).
+_RANDOM_TERM = re.compile(r"(?<![\w.])\(((?:[^()|]|\([^()]*\))+\|(?:[^()]|\([^()]*\))+)\)")
 _WORD = re.compile(r"[^\W\d][\w.]*")
 
 
@@ -65,15 +70,40 @@ def for_unknown(name: str, columns: Collection[str], is_curve: Callable[[str], b
     return unknown_name(name, columns) + for_r(name)
 
 
+def for_groups(text: str, form: str) -> str:
+    """Return the sentence that spells out groups such as ``a/b``, each term in this form."""
+    try:
+        terms = Formula(f"0 + {text.replace('^', ':')}")
+        names = [":".join(map(_as_written, term.factors)) for term in terms]  # type: ignore[attr-defined]
+    except (FormulaicError, AttributeError):
+        return f"For the combinations of two columns, write {form.format('a:b')}."
+    return f"Write {' + '.join(map(form.format, names))}."
+
+
+def _as_written(factor: Any) -> str:
+    needs_backticks = factor.eval_method.value == "lookup" and not factor.expr.isidentifier()
+    return f"`{factor.expr}`" if needs_backticks else str(factor.expr)
+
+
+def for_random_term(text: str) -> str:
+    """Return what to write for lme4's ``1 | a/b``, or for its groups alone."""
+    varying, _, groups = text.replace("||", "|").rpartition("|")
+    advice = for_groups(groups, "re({})")
+    if varying.strip() in ("", "1"):
+        return advice
+    return f"Random slopes are not offered: only intercepts vary by group. {advice}"
+
+
 def check_spelling(formula: str, columns: Collection[str], is_known: Callable[[str], bool]) -> None:
     """Refuse R's syntax, and names of columns that the parser would take apart."""
-    bare = _QUOTED.sub("``", formula)
+    bare = _QUOTED.sub(lambda quoted: "`" * len(quoted[0]), formula)
     for name in re.findall(r"(?<![\w.])(\w+\.\w+)\s*\(", bare):
         if name in FROM_R and not is_known(name.partition(".")[0]):
             raise FormulaError(f"The formula calls {name}().{for_r(name)}")
-    random = _RANDOM_TERM.search(bare)
-    if random and bare.count("(", 0, random.start()) == bare.count(")", 0, random.start()):
-        raise FormulaError(f"For the random intercept {random[0]}, write re({random[1]}).")
+    for random in _RANDOM_TERM.finditer(bare):
+        if bare.count("(", 0, random.start()) == bare.count(")", 0, random.start()):
+            inside = formula[slice(*random.span(1))]
+            raise FormulaError(f"({inside}) is lme4's spelling. {for_random_term(inside)}")
     for name in columns:
         if name in bare and _WORD.search(name) and re.search(r"[^\w.]", name):
             _check_bare_name(name, bare, is_known)

@@ -145,6 +145,8 @@ class FormulaReader:
     def _special(self, factor: FactorSpec) -> str:
         """Return "f", "s" or "re" if a factor is such a term, or else ``""``."""
         expression, shown = parse(factor), self.show(factor[0])
+        if self.scope.is_special(expression.tree, "re"):
+            return "re"
         for node in expression.walk():
             if isinstance(node, ast.BitXor):
                 raise FormulaError(f"{shown} uses ^. In Python a power is **.")
@@ -153,7 +155,7 @@ class FormulaReader:
                     f"{shown} uses f() inside an expression. A curve term stands alone or in an "
                     "interaction, as in f(x):z. To transform a curve, do so inside f()."
                 )
-        names = [name for name in ("f", "s", "re") if self.scope.is_special(expression.tree, name)]
+        names = [name for name in ("f", "s") if self.scope.is_special(expression.tree, name)]
         return names[0] if names else ""
 
     def _standing_alone(

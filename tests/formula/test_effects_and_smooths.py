@@ -62,8 +62,8 @@ def test_unseen_and_missing_levels():
     spec, _ = read("y ~ z + re(g)", data)
     assert codes(spec, new) == [[2, -1, -1]]
     assert np.isnan(design(spec, new)).any(axis=1).tolist() == [False, False, True]
-    with pytest.raises(cq.DataError, match=r"effect g .* 'new'"):
-        design(read("y ~ z | g", data)[0], new)
+    with pytest.warns(cq.DataWarning, match=r"effect g .* 'new'.* NaN in 1 row"):
+        assert codes(read("y ~ z | g", data)[0], new) == [[2, -1, -1]]
 
 
 def test_levels_that_differ_in_case_or_type_are_matched():
