@@ -6,6 +6,7 @@ import ast
 import datetime
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
 
@@ -13,16 +14,21 @@ import numpy as np
 import pandas as pd
 
 from .._checks import is_number
+from .._messages import warn
 from ..core.arrays import Array
 from ..data.grid import Axis
 from ..data.labels import read_positions
-from ..errors import DataError, FormulaError
-from ..terms.smooth import DEGREE, SmoothBasis
+from ..errors import DataError, DataWarning, FormulaError
+from ..terms.splines import DEGREE, YEAR, SmoothBasis, stretch
 from .engine import check_finite
 from .expression import FactorSpec, factor_of
 from .scope import Scope
 
 _OPTIONS = ("periodic", "period", "knots", "k", "name")
+#: Roughness goes with the cube of the range. Beyond so many interquartile ranges, rounding
+#: error can hide the bends among the ordinary values.
+TOO_FAR = 100.0
+
 #: What to write for the options of mgcv's s() that ours lacks.
 _FROM_MGCV = {
     "bs": "For bs='cc' write periodic=True, and for bs='re' write re(g). Otherwise leave it out.",
@@ -61,10 +67,11 @@ def _period(value: object, shown: str) -> float | pd.Timedelta | None:
     if value is None or is_number(value):
         return None if value is None else float(value)  # type: ignore[arg-type]
     if isinstance(value, str | datetime.timedelta | np.timedelta64):
-        try:
-            return pd.Timedelta(value)
-        except ValueError:
-            pass
+        with suppress(ValueError):
+            duration = pd.Timedelta(value)
+            # pandas takes digits without a unit for nanoseconds.
+            if duration is not pd.NaT and not str(value).strip().isdecimal():
+                return duration
     raise FormulaError(
         f"period= in {shown} must be a number, or a duration such as '7D'; got {value!r}."
     )
@@ -145,6 +152,17 @@ def _positions(column: pd.Series, label: str, axis: Axis | None) -> tuple[Array,
     return values, axis
 
 
+def _warn_of_far_values(values: Array, column: pd.Series, shown: str) -> None:
+    if stretch(np.unique(values)) > TOO_FAR:
+        farthest = column.iloc[np.abs(values - np.median(values)).argmax()]
+        warn(
+            f"{shown} has values far from all the rest, such as {farthest}, which can flatten the "
+            "smooth among the others. Correct or drop those rows, or smooth the logarithm or "
+            "the rank of the variable.",
+            DataWarning,
+        )
+
+
 def learn_smooth(term: SmoothTerm, column: pd.Series) -> tuple[Smooth, Array]:
     """Return a smooth with a basis for these values, and their columns of the design."""
     values, axis = _positions(column, term.label, None)
@@ -153,4 +171,13 @@ def learn_smooth(term: SmoothTerm, column: pd.Series) -> tuple[Smooth, Array]:
         raise FormulaError(f"period= in {shown} must be a number, in the units of its variable.")
     period = None if term.period is None else _as_number(term.period)
     basis = SmoothBasis.learn(values, term.periodic, period, term.knots, axis.dates, shown)
+    if not term.periodic:
+        _warn_of_far_values(values, column, shown)
+    elif period is None and not (axis.dates and np.ptp(values) > YEAR / 2):
+        cycle = f"{np.ptp(basis.knots):g}{' days' if axis.dates else ''}"
+        warn(
+            f"{shown} has no period=, so its ends are joined after {cycle}, which is a guess. "
+            "Give the length of the cycle, such as period=12 for months.",
+            DataWarning,
+        )
     return Smooth(term.label, term.factor, basis, axis), basis.evaluate(values)

@@ -9,9 +9,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.term import Moments, PenalisedTerm
 from .identify import check_not_absorbed
-from .splines import DEGREE, SmoothBasis
-
-__all__ = ["DEGREE", "Smooth", "SmoothBasis", "SmoothInput"]
+from .splines import SmoothBasis
 
 #: A fit that uses this share of its coefficients would use more if it had them.
 CROWDED = 0.85

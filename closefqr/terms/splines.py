@@ -26,6 +26,8 @@ MOST_INTERVALS = 400
 YEAR = 365.25
 #: Knots stand at quantiles, moved this share towards even ones so that none nearly meet.
 EVEN_SHARE = 0.01
+#: A range of more than so many interquartile ranges comes from a few distant values.
+FAR = 10.0
 #: Gaps that differ by less than this share are equal.
 EVEN_GAPS = 1e-6
 #: A smooth is never dropped, so its straight line needs only enough prior to be proper.
@@ -100,7 +102,13 @@ class SmoothBasis(Basis):
             places = distinct[0] + even * (period or _default_period(distinct, dated))
         else:
             places = np.quantile(distinct, even)
-            places += EVEN_SHARE * (distinct[0] + even * np.ptp(distinct) - places)
+            share = EVEN_SHARE * min(1.0, FAR / stretch(distinct))
+            places += share * (distinct[0] + even * np.ptp(distinct) - places)
+        if cyclic and _phases(distinct, np.ptp(places)) < FEWEST_VALUES:
+            raise FormulaError(
+                f"With a period of {np.ptp(places):g}, {label} has fewer than {FEWEST_VALUES} "
+                "distinct places in its cycle. Give period= in its own units, or days for dates."
+            )
         blank = cls(places, np.ones(count if cyclic else count + DEGREE), cyclic, count == gaps)
         return replace(blank, means=blank.spline_means(values))
 
@@ -214,12 +222,22 @@ class SmoothBasis(Basis):
         return self._centred.T @ (line - self.means @ line)[:, None]
 
 
+def stretch(distinct: Array) -> float:
+    """Return the range of some distinct values, in their interquartile ranges."""
+    return float(np.ptp(distinct) / np.ptp(np.quantile(distinct, [0.25, 0.75])))
+
+
 def _default_intervals(distinct: Array, seasonal: bool) -> int:
     count = int(np.clip(len(distinct) // VALUES_PER_INTERVAL, *DEFAULT_INTERVALS))
     if seasonal:
         for_seasons = int(INTERVALS_PER_YEAR * np.ptp(distinct) / YEAR)
         count = max(count, min(for_seasons, len(distinct) // 2, MOST_INTERVALS))
     return count
+
+
+def _phases(distinct: Array, period: float) -> int:
+    """Return the number of places in a cycle that the values take."""
+    return len(np.unique(np.round((distinct - distinct[0]) / period / EVEN_GAPS) % (1 / EVEN_GAPS)))
 
 
 def _default_period(distinct: Array, dated: bool) -> float:
