@@ -43,12 +43,15 @@ class LevelEffects:
         has this variance of its own.
     sd
         The standard deviation of random effects; ``None`` for absorbed ones.
+    free_directions
+        Changes of all factors' effects that move no fitted row. Older files lack them.
     """
 
     values: Array
     centres: Array
     variances: Array
     sd: float | None
+    free_directions: Array | None = None
 
 
 @dataclass(frozen=True)

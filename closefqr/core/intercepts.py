@@ -29,12 +29,15 @@ class Levels:
         The variance of its fit there.
     sd
         The standard deviation of a random effect, or ``None`` for an absorbed one.
+    free_directions
+        Its part of `Factors.free_directions`.
     """
 
     values: Array
     centres: Array
     variances: Array
     sd: float | None
+    free_directions: Array
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,7 @@ class PanelFit:
                 centres[span],
                 variances[span],
                 float((self.precision * penalty) ** -0.5) if penalty else None,
+                design.factors.free_directions[span],
             )
             for span, penalty in zip(design.factors.spans, design.penalties, strict=True)
         )

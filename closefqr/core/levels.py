@@ -5,6 +5,7 @@ A vector or matrix *by level* has an entry or row for each level of each factor 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,6 +27,8 @@ DENSE_SHARE = 0.1
 RIDGE = 1e-10
 #: Conjugate gradients stop when the residual has fallen to this share.
 SOLVED = 1e-9
+#: So many random directions of unit size move an unidentified row by more than rounding does.
+FREE_DIRECTIONS, ROUNDING = 3, 1e-3
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,22 @@ class Factors:
     def absorbed(self) -> Factors:
         """Return the factors that have no penalty."""
         return Factors(tuple(term for term in self.terms if not term.shrunk))
+
+    @cached_property
+    def free_directions(self) -> Array:
+        """By level, random changes of the absorbed effects that move no row.
+
+        The effects identify the fit at a combination of levels only if they do not move it either.
+        """
+        fixed, found = self.absorbed(), np.zeros((self.size, FREE_DIRECTIONS))
+        if len(fixed.terms) > 1:
+            changes = np.random.default_rng(0).normal(size=(fixed.size, FREE_DIRECTIONS))
+            totals = np.column_stack([fixed.totals(moved) for moved in fixed.expand(changes).T])
+            system = LevelSystem(fixed, np.ones(len(self.places)), np.zeros(fixed.size))
+            found[self.by_level([not t.shrunk for t in self.terms])] = changes - system.solve(
+                totals
+            )
+        return found
 
     def by_level(self, values: ArrayLike) -> Array:
         """Repeat each factor's value for its levels."""
@@ -119,6 +138,29 @@ def connected_sets(one: LevelTerm, other: LevelTerm) -> tuple[int, Array]:
     size = one.n_levels + other.n_levels
     links = np.ones(len(one.codes)), (one.codes, one.n_levels + other.codes)
     return connected_components(sparse.coo_array(links, shape=(size, size)), directed=False)
+
+
+def determines(finer: LevelTerm, coarser: LevelTerm) -> bool:
+    """Whether each level of one factor lies within a level of the other."""
+    of_level = np.zeros(finer.n_levels, dtype=np.intp)
+    of_level[finer.codes] = coarser.codes
+    return bool((of_level[finer.codes] == coarser.codes).all())
+
+
+def makes_redundant(terms: Sequence[LevelTerm], term: LevelTerm) -> LevelTerm | None:
+    """Return an absorbed effect that determines this one. Of equal ones, the first is needed."""
+    for other in sorted(terms, key=lambda other: -other.n_levels):
+        if other is term:
+            break
+        if not other.shrunk and determines(other, term):
+            return other
+    return None
+
+
+def are_unidentified(free_directions: Sequence[Array], codes: Sequence[Array]) -> Array:
+    """Return the rows whose levels, one of each factor, no chain of fitted rows connects."""
+    moves = sum(free[own] for free, own in zip(free_directions, codes, strict=True))
+    return np.abs(moves).max(axis=1) > ROUNDING
 
 
 class LevelSums:

@@ -13,7 +13,7 @@ import numpy as np
 
 from .arrays import Array
 from .design import Design
-from .levels import Factors, LevelSystem
+from .levels import Factors, LevelSystem, makes_redundant
 from .rows import Block, Rows, gram, moment
 from .term import Shape
 
@@ -70,10 +70,11 @@ class PanelDesign(Design):
         """The effective degrees of freedom of the levels' effects."""
         return float(self.system.degrees.sum())
 
-    @property
+    @cached_property
     def level_codes(self) -> tuple[Array, ...]:
-        """Each row's level of each absorbed effect."""
-        return tuple(term.codes for term in self.factors.terms if not term.shrunk)
+        """Each row's level of each absorbed effect that is not redundant."""
+        terms = self.factors.absorbed().terms
+        return tuple(term.codes for term in terms if makes_redundant(terms, term) is None)
 
     @cached_property
     def absorbed_leverage(self) -> Array:

@@ -111,10 +111,13 @@ class _Body:
 
     def _groups(self) -> Iterator[Row]:
         suffixes = {"absorbed": " effects", "random": " random effects", "folded": ""}
-        tables = [{g.heading + suffixes[g.kind] for g in fit.groups} for fit in self.fits]
-        labels = (g.heading + suffixes[g.kind] for fit in self.fits for g in fit.groups)
-        for label in dict.fromkeys(labels):
-            yield Row(label, ["yes" if label in table else "no" for table in tables])
+        tables = [
+            {(frozenset(g.heading.split(":")), g.kind): g for g in fit.groups} for fit in self.fits
+        ]
+        for key in dict.fromkeys(key for table in tables for key in table):
+            group = next(table[key] for table in tables if key in table)
+            label = group.heading + suffixes[group.kind]
+            yield Row(label, ["yes" if key in table else "no" for table in tables])
 
     def table(
         self, header: Sequence[Row], facts: Mapping[str, Callable[[FitSummary], str]]

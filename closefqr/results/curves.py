@@ -128,6 +128,8 @@ class CurveResults:
         }
         if record.effects:
             tuning["debias"] = record.debiased
+        if record.debiased:
+            tuning["seed"] = record.seed
         if record.method == "average":
             given = [n for n, c in view.curves.items() if c.tuning.given and c.spec.sparse]
             support = {name: self.curves[name].support for name in given}

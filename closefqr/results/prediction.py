@@ -10,17 +10,19 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_flag, check_level
+from .._messages import count, warn
 from ..core.arrays import Array
 from ..core.design import centre_rows
+from ..core.levels import are_unidentified
 from ..core.parallel import one_blas_thread
 from ..core.rows import Block
 from ..data.frames import empty_like, is_dask
 from ..data.table import as_table, warn_unused
-from ..errors import ModelFileError, OptionError
+from ..errors import DataWarning, ModelFileError, OptionError
 from ..formula.plain import name_columns
 from ..formula.spec import NewRows, Specification
 from ..inference import bands
-from ..records import Analysis, CompleteAnalysis, FitRecord
+from ..records import Analysis, CompleteAnalysis, FitRecord, LevelEffects
 from .findings import Findings
 
 
@@ -111,11 +113,31 @@ def _by_level(values: Array, codes: Array, unseen: float = 0.0) -> Array:
     return np.concatenate([values, np.full_like(values[:1], unseen)])[codes]
 
 
+def _without_estimate(effects: Sequence[LevelEffects], codes: Sequence[Array]) -> Array | bool:
+    """Return the rows whose absorbed effects the fit does not identify."""
+    absorbed = [(e.free_directions, own) for e, own in zip(effects, codes, strict=True) if not e.sd]
+    if not absorbed:
+        return False
+    free, own = zip(*absorbed, strict=True)
+    unseen = np.min(own, axis=0) < 0
+    if free[0] is None:
+        return unseen
+    apart = are_unidentified(free, own) & ~unseen
+    if apart.any():
+        warn(
+            f"The prediction is NaN in {count(int(apart.sum()), 'row')} that combine levels of "
+            "absorbed effects from sets that no fitted row connects.",
+            DataWarning,
+        )
+    return unseen | apart
+
+
 @dataclass(frozen=True)
 class Predictor:
     """All that predicts some levels, without the fitted rows, so that it can go to workers.
 
     ``coef`` has a column for each level, and so has each factor's array in ``effects``.
+    ``factors`` are the first level's effects, which say what is identified.
     """
 
     spec: Specification
@@ -124,6 +146,7 @@ class Predictor:
     coef: Array
     offsets: Array
     effects: tuple[Array, ...]
+    factors: tuple[LevelEffects, ...]
     levels: pd.Index | None
 
     def _dense_part(self, x: Array) -> Array:
@@ -142,6 +165,7 @@ class Predictor:
             values = rows.map(self._dense_part)
         for effects, codes in zip(self.effects, rows.codes, strict=True):
             values += _by_level(effects, codes)
+        values[_without_estimate(self.factors, rows.codes)] = np.nan
         return self.labelled(values, index)
 
 
@@ -168,6 +192,7 @@ def predict(findings: Findings, data: Any, curves: Any, calibrate: bool) -> Any:
         np.column_stack([record.coef for record in records]),
         shifts + [record.y_centre for record in records],
         tuple(np.column_stack([level.values for level in factor]) for factor in by_factor),
+        records[0].effects,
         pd.Index([record.q for record in records], name="q") if findings.several else None,
     )
     if data is None and curves is None:
@@ -217,7 +242,9 @@ def get_prediction(findings: Findings, data: Any, curves: Any) -> Prediction:
             centred = centre_rows(x, record.x_centre, record.mixing)
             return _with_errors(analysis, centred, [codes[run] for codes in rows.codes])
 
-        return Prediction(rows.map(errors), index, df)
+        values = rows.map(errors)
+    values[_without_estimate(record.effects, rows.codes)] = np.nan
+    return Prediction(values, index, df)
 
 
 def _block_errors(block: Block, analysis: Analysis) -> Array:

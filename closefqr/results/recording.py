@@ -138,7 +138,7 @@ def make_record(fit: Estimate, options: Options) -> FitRecord:
         doubts=tuple(_doubts(fit)),
         df_resid=design.n - fit.total_degrees,
         mixing=design.mixing,
-        effects=tuple(LevelEffects(e.values, e.centres, e.variances, e.sd) for e in fit.levels),
+        effects=tuple(LevelEffects(**vars(levels)) for levels in fit.levels),
         seed=settings.seed,
         joint=options.joint,
         debiased=fit.debiased,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..core.levels import connected_sets
+from ..core.levels import connected_sets, makes_redundant
 from ..core.term import LevelTerm
 
 
@@ -13,8 +13,10 @@ class Absorbed(LevelTerm):
     """The fit of ``C(factor)``, without its columns."""
 
     def check(self, others: tuple[LevelTerm, ...]) -> list[str]:
-        """Note if the rows do not link all its levels to those of an earlier absorbed effect."""
-        first = next(term for term in others if not term.shrunk)
+        """Note if it is redundant, or if no rows link some of its levels to the first effect's."""
+        if (finer := makes_redundant(others, self)) is not None:
+            return [f"The effects of {self.label} are redundant beside those of {finer.label}."]
+        first = next(t for t in others if not t.shrunk and makes_redundant(others, t) is None)
         if first is self:
             return []
         count, _ = connected_sets(first, self)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ..core.levels import connected_sets
+from ..core.levels import determines
 from ..core.term import LevelTerm
 from ..errors import DataError
 
@@ -22,7 +22,7 @@ class Random(LevelTerm):
         for other in others:
             if other is self:
                 continue
-            nested = connected_sets(self, other)[0] == self.n_levels
+            nested = determines(other, self)
             if nested and not other.shrunk:
                 raise DataError(
                     f"{name} is absorbed by the effects of {other.label}: it does not vary "

@@ -10,12 +10,13 @@ from scipy.linalg import qr, solve_triangular
 from ..core.arrays import Array
 from ..core.design import Design, centre_rows
 from ..core.estimator import Estimate
+from ..core.levels import Factors, are_unidentified
 from ..core.panel import PanelDesign
 from ..core.rows import LocalRows, cut
 from ..core.term import LevelTerm, PenalisedTerm
 from ..errors import DataError
 from ..terms import CurveInput, EffectInput, SmoothInput, assemble
-from ..terms.smooth import SmoothBasis
+from ..terms.splines import SmoothBasis
 
 #: A column repeats the others if they leave less than this share of its size.
 ALIASED = 1e-7
@@ -136,6 +137,11 @@ class Training:
             self.codes.append(np.where(seen, np.cumsum(seen) - 1, -1)[factor.codes])
             if not factor.shrunk:
                 self.unknown[factor.label] = ~seen[factor.codes]
+        if len(absorbing := table.absorbing) > 1:
+            fitted = Factors(tuple(replace(f, codes=f.codes[self.rows]) for f in absorbing))
+            free = [fitted.free_directions[span] for span in fitted.spans]
+            together = " with ".join(factor.label for factor in absorbing)
+            self.unknown[together] = are_unidentified(free, [f.codes for f in absorbing])
 
     def design(self) -> Design:
         """Return the design, centred and checked on these rows alone."""

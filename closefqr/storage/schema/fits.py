@@ -26,7 +26,7 @@ ENTRIES = (
     ),
     Entry("Tuning", TermTuning, "support smoothing sparsity edge_weight edf score path given"),
     Entry("Trial", Trial, "sparsity smoothing share score"),
-    Entry("LevelEffects", LevelEffects, "values centres variances sd"),
+    Entry("LevelEffects", LevelEffects, "values centres variances sd free_directions"),
     Entry("Covariance", CovarianceRecord, "name label doubts"),
     Entry(
         "Uncertainty",
