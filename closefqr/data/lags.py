@@ -79,7 +79,8 @@ def lagged(
         series = pd.Series(series_of(by, len(values))[0])
         time = series.groupby(series).cumcount()
     timeline = Timeline(time, by, clock)
-    marks = lag_axis(int(n))
+    marks, absent = lag_axis(int(n)), timeline.describe_absent()
+    way_out = "To count lags in rows, sort the data by time and leave time= out."
     return _Lagged(
         name,
         values,
@@ -88,5 +89,6 @@ def lagged(
         tuple(map(str, marks)),
         clock=timeline.clock,
         no_history=(timeline.ticks >= 0) & (timeline.ticks < n),
+        absent_times=f" {absent} {way_out}" if absent else "",
         timeline=timeline,
     )

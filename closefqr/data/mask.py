@@ -55,6 +55,7 @@ def rows_to_keep(
     advice = ""
     if with_gaps.any() and missing != "interpolate":
         advice = " Use missing='interpolate' to fill gaps in curves, or window= to leave them out."
+        advice = survey.absent_times + advice
     if where and missing == "raise":
         raise DataError(
             f"Values are missing: {where}. Use missing='drop' to drop those rows.{advice}"

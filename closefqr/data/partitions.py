@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -33,22 +34,25 @@ class _Order:
 
     A shuffle, which also serves merges and sorts, delivers rows as they happen to arrive.
     A sort after it leaves only ties in doubt. An index that is made after it numbers the
-    rows in that order, so its labels are no keys.
+    rows in that order, so its labels are no keys. The rows are ``mixed`` unless a sort comes last.
     """
 
     shuffled: bool
     sorted: bool
     renumbered: bool
+    mixed: bool
 
     @classmethod
     def of(cls, data: Any) -> _Order:
         """Read the plan of a frame's computation."""
         planned = " ".join(type(step).__name__ for step in data.expr.walk())
         steps = " ".join(type(step).__name__ for step in data.optimize(fuse=False).expr.walk())
+        last = re.search("Sort|Shuffle|P2P|BroadcastJoin", steps)  # the walk starts at the result
         return cls(
             "Shuffle" in steps or "P2P" in steps,
             "Sort" in steps,
             "ResetIndex" in planned or "Merge" in planned,
+            last is not None and last[0] != "Sort",
         )
 
 
@@ -149,7 +153,11 @@ class PartitionSource(Source):
         if not hasattr(data, "columns"):
             raise DataError(f"The data must be a Dask data frame, not {type(data).__name__}.")
         self._data, self._order, self.n_rows = data, _Order.of(data), np.inf
-        self.header = as_table(empty_like(data))
+        self.header, self.keeps_order = as_table(empty_like(data)), not self._order.mixed
+
+    @property
+    def index(self) -> pd.Index:
+        return self._gathered.index
 
     def total(self, function: Callable[[Table], Array]) -> Array:
         frames, header = self._data.to_delayed(), self._data.columns

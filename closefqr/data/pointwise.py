@@ -114,6 +114,7 @@ def pointwise(
         tuple(doubt for curve in curves for doubt in curve.doubts),
         clock=clocks.pop() if clocks else None,
         no_history=np.any(histories, axis=0) if histories else None,
+        absent_times=max(curve.absent_times for curve in curves),
         function=function,
         curves=tuple(curves),
         orders=tuple(orders),

@@ -49,6 +49,8 @@ class Samples:
         The decimal mark that values written as text had in the fit.
     clock, no_history
         For lags: how time is counted, and the rows whose lags reach before their series.
+    absent_times
+        For lags: a remark on the times that the series lacks, if it lacks any.
     """
 
     name: str
@@ -62,6 +64,7 @@ class Samples:
     decimal: Mark | None = None
     clock: Clock | None = None
     no_history: Array | None = None
+    absent_times: str = ""
 
     @property
     def what(self) -> str:

@@ -39,6 +39,8 @@ class Survey:
         The rows whose lags reach before the start of their series. They have gaps too.
     examples, extremes
         For each curve, a few rows on its grid, and the ends of its range.
+    absent_times
+        A remark on the times that a lagged series lacks, if it lacks any.
     """
 
     table: Table
@@ -47,6 +49,7 @@ class Survey:
     no_history: Array
     examples: list[Array]
     extremes: list[Extremes]
+    absent_times: str = ""
 
 
 #: For each run of rows, each curve's integrals.
@@ -76,7 +79,8 @@ def survey_table(table: Table, plan: Plan, examples: int = EXAMPLES) -> tuple[Su
     spaced = np.linspace(0, n - 1, min(examples, n)).astype(int)
     shown = [projector.examples(found, spaced) for projector, found in curves]
     scalars = without_curves(table, samples)
-    return Survey(scalars, gaps, filled, no_history, shown, extremes), projected
+    absent = max((found.absent_times for found in samples), default="")
+    return Survey(scalars, gaps, filled, no_history, shown, extremes, absent), projected
 
 
 def without_curves(table: Table, samples: Sequence[Samples]) -> Table:
@@ -131,10 +135,18 @@ class Source(ABC):
         A table with the data's columns, in which to look curves up.
     n_rows
         The number of rows, or infinity if it is not known before they are read.
+    keeps_order
+        Whether the rows stand in an order that the user gave them.
     """
 
     header: Table
     n_rows: float
+    keeps_order = True
+
+    @property
+    def index(self) -> pd.Index:
+        """The labels of the rows, once they have been read."""
+        return self.header.frame.index
 
     def read_curves(
         self,

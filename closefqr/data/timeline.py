@@ -17,6 +17,8 @@ from .labels import read_column
 #: Up to this many ticks for each row, a table of all ticks is worth its memory, and finds a
 #: lag in one step. Emptier series are searched.
 TICKS_PER_ROW = 8
+#: The weekday of day 0, counted from Monday.
+_THURSDAY = 3
 
 
 def series_of(by: Sequence[pd.Series], n_rows: int) -> tuple[Array, pd.Index | None]:
@@ -137,6 +139,24 @@ class Timeline:
                 f"{self.time_of(place + 1)}. Round or resample the times, or add the missing "
                 "ones as rows without a value."
             )
+
+    def lacks_weekends(self) -> bool:
+        """Whether the series is daily, and has every weekday but Saturday and Sunday."""
+        days = self.starts[self.series[self.rows]] + self.ticks[self.rows]
+        daily = self.clock.unit == "day" and self.clock.step == 1
+        return daily and set(np.unique((days + _THURSDAY) % 7)) == set(range(5))
+
+    def describe_absent(self) -> str | None:
+        """Say which times the series lacks, if it lacks any."""
+        same_series = np.diff(self.series[self.rows]) == 0
+        skips = np.flatnonzero(same_series & (np.diff(self.ticks[self.rows]) > 1))
+        if not len(skips):
+            return None
+        return (
+            f"{self.what} lacks {'the weekends' if self.lacks_weekends() else 'some times'}, as "
+            f"between {self.time_of(skips[0])} and {self.time_of(skips[0] + 1)}. One lag is "
+            f"{self.clock.describe()}, and an absent time is a gap."
+        )
 
     def places(self, series: Array, ticks: Array, back: Array) -> Array:
         """Return the place of the time ``back`` steps before each tick, or -1 if there is none.

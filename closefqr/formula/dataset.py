@@ -145,6 +145,7 @@ def _prepare(
 
     y = training.response(keep)
     spec, evaluated = training.specify(keep, effects)
+    training.check_order(spec, source)
     design, notes = _design(spec, source, keep, evaluated, y, row_weights, codes)
     account = RowAccount(
         index if keep.all() else index[keep],

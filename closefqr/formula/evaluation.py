@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ import pandas as pd
 from .._messages import warn
 from ..core.arrays import Array
 from ..data.columns import complete_frame
+from ..data.order import RowOrder
 from ..errors import DataError, DataWarning
 from .expression import FactorSpec, called_name, names_in, parse
 from .probes import FILLS_FROM_NEIGHBOURS, EarlyParts, Probe, as_column, by_row, is_plainly_row_wise
@@ -91,6 +93,27 @@ class Evaluation:
                 if (values := by_row(value, len(filled))) is not None:
                     gaps = self._parts[part[0]].isna().to_numpy()
                     self.no_history |= gaps & pd.isna(values[:, 0])
+
+    def check_shifts(self, order: RowOrder) -> None:
+        """Warn of the shifts that go by an order of the rows which may not be that of time."""
+        for text in (text for text in self._parts if text in self.state.dependent):
+            whole = complete_frame(
+                self.columns, self.variables.kinds, np.ones_like(self.no_history)
+            )
+            part, original = (text, "python"), self.variables.aliases.original
+            probe = Probe(self.variables, part, whole, self.state)
+            values = by_row(self._parts[text], len(whole))
+            if values is None or not probe.follows_order(values):
+                continue
+            names = set(map(original, names_in([part]).values))
+            order.check(
+                self.variables.aliases.show(text),
+                partial(probe.repeats, values),
+                ".groupby(" in text or (len(names) > 1 and not names.isdisjoint(order.groups)),
+                "Sort the rows by time, and in a panel keep to each unit, as "
+                "x.groupby(unit).shift(1) does. If the rows are one series in order, confirm that "
+                "with a column named time that numbers them.",
+            )
 
     def as_series(self, text: str, value: Any, n_rows: int) -> pd.Series:
         """Return the value of an expression that must be one column."""

@@ -106,12 +106,13 @@ class Probe:
         except Exception:  # the real evaluation reports it, if it fails too
             return None
 
-    def _repeats(self, values: Array, rows: Array) -> bool:
+    def repeats(self, values: Array, rows: Array) -> bool:
+        """Whether these rows, alone and in this order, get the values that they had."""
         return agree(values[rows], by_row(self.value(take(self.frame, rows)), len(rows)))
 
     def follows_order(self, values: Array) -> bool:
         """Whether the values change, row for row, when the rows are shuffled."""
-        return not self._repeats(values, np.random.default_rng(0).permutation(len(values)))
+        return not self.repeats(values, np.random.default_rng(0).permutation(len(values)))
 
     def looks_at_other_rows(self, values: Array) -> bool:
         """Whether a few rows get other values alone than among all the rows.
@@ -124,7 +125,7 @@ class Probe:
         spread = np.unique(np.linspace(0, len(values) - 1, 2 * SAMPLE_ROWS).astype(int))[::-1]
         with_gaps = np.flatnonzero(self.frame.isna().any(axis=1))[:SAMPLE_ROWS]
         samples = [order[:SAMPLE_ROWS], order[-SAMPLE_ROWS:], spread, with_gaps]
-        return not all(self._repeats(values, rows) for rows in samples if len(rows))
+        return not all(self.repeats(values, rows) for rows in samples if len(rows))
 
     def overflows(self, values: Array) -> bool:
         """Whether the user's own function gives other numbers for floats than for integers."""

@@ -13,9 +13,11 @@ from ..core.arrays import Array
 from ..data.clock import Clock
 from ..data.lags import lagged
 from ..data.numbers import to_numbers
+from ..data.order import RowOrder
 from ..data.pointwise import pointwise
 from ..data.samples import Samples, find_samples
 from ..data.table import Table
+from ..data.timeline import series_of
 from ..errors import FormulaError
 from .engine import check_finite
 from .evaluation import Evaluation
@@ -38,11 +40,15 @@ class Computed:
         """The expression as the user wrote it."""
         return self.variables.aliases.show(self.factor[0])
 
-    def series(self, table: Table, learning: bool) -> pd.Series:
-        """Return a value for each row, missing where an input is."""
+    def evaluation(self, table: Table, learning: bool = False) -> Evaluation:
+        """Return the expression's evaluation on the rows of a table."""
         variables, n_rows = self.variables, len(table.frame)
         raw = read_columns(table, variables.kinds, variables.aliases)
-        evaluation = Evaluation([self.factor], variables, self.state, raw, n_rows, learning)
+        return Evaluation([self.factor], variables, self.state, raw, n_rows, learning)
+
+    def series(self, table: Table, learning: bool) -> pd.Series:
+        """Return a value for each row, missing where an input is."""
+        evaluation, n_rows = self.evaluation(table, learning), len(table.frame)
         present = evaluation.complete
         if not present.any():
             return pd.Series(np.full(n_rows, np.nan))
@@ -59,7 +65,8 @@ class Computed:
         return to_numbers(self.series(table, learning), self.shown)
 
 
-def _key(key: Computed | str, table: Table, learning: bool) -> pd.Series:
+def read_key(key: Computed | str, table: Table, learning: bool = False) -> pd.Series:
+    """Return the values of a ``time=`` or ``by=``, under the name that the formula gives them."""
     if isinstance(key, str):
         return table.per_row(key, key)
     return key.series(table, learning).rename(key.shown)
@@ -76,9 +83,21 @@ class Lags:
 
     def samples(self, label: str, table: Table, clock: Clock | None, learning: bool) -> Samples:
         """Return each row's values at lags 0 to ``count``."""
-        time = None if self.time is None else _key(self.time, table, learning)
-        by = [_key(key, table, learning) for key in self.by]
+        time = None if self.time is None else read_key(self.time, table, learning)
+        by = [read_key(key, table, learning) for key in self.by]
         return lagged(label, self.values.numbers(table, learning), self.count, time, by, clock)
+
+    def check_order(self, label: str, table: Table, order: RowOrder) -> None:
+        """Warn if the call has no time, and the order of the rows may not be that of time."""
+        if self.time is not None:
+            return
+        series = series_of([read_key(key, table) for key in self.by], len(table.frame))[0]
+        order.check(
+            f"lags() in f({label})",
+            lambda rows: not (pd.Series(rows).groupby(series[rows]).diff() < 0).any(),
+            bool(self.by),
+            "Give it time=, and in a panel by= for the units. An index can be given by its name.",
+        )
 
 
 @dataclass(frozen=True)

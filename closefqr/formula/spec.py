@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,15 +11,17 @@ import pandas as pd
 from ..core.arrays import Array
 from ..data.curves import CurveSpec
 from ..data.layout import Coefficient, Layout
+from ..data.order import RowOrder
 from ..data.projection import project_new
 from ..data.samples import Samples, find_samples
+from ..data.source import MemorySource, Source
 from ..data.table import Table
 from ..errors import DataError, OptionError
 from .effects import Effect
 from .engine import encode
 from .evaluation import Evaluation
-from .expression import FactorSpec, TermSpec, factors_of
-from .recipe import Recipe
+from .expression import FactorSpec, TermSpec, factors_of, names_in
+from .recipe import Recipe, read_key
 from .smooths import Smooth
 from .state import State
 from .variables import Variables
@@ -104,12 +106,26 @@ class Specification:
         names += [name for recipe in self.recipes.values() for name in recipe.curves.values()]
         return list(dict.fromkeys(names))
 
-    @property
-    def lag_time(self) -> str | None:
-        """The column that orders the rows for ``lags()``, if its calls name exactly one."""
+    def _names(self, factors: Iterable[FactorSpec]) -> list[str]:
+        return [self.variables.aliases.original(key) for key in names_in(factors).values]
+
+    def row_order(self, source: Source) -> RowOrder:
+        """Return what the formula says about the time and the units of a source's rows."""
         calls = [lags for recipe in self.recipes.values() for lags in recipe.lags.values()]
-        names = {lags.time for lags in calls if isinstance(lags.time, str)}
-        return names.pop() if len(names) == 1 else None
+        times = {getattr(c.time, "shown", c.time): c.time for c in calls if c.time is not None}
+        groups = self._names(factors_of(effect.factors for effect in self.effects))
+        return RowOrder(
+            source,
+            lambda: [read_key(time, source.header) for time in times.values()],
+            self._names(smooth.factor for smooth in self.smooths),
+            groups + [key for lags in calls for key in lags.by if isinstance(key, str)],
+        )
+
+    def check_lags(self, source: Source) -> None:
+        """Warn of lags that go by an order of the rows which may not be that of time."""
+        for label, recipe in self.recipes.items():
+            for lags in recipe.lags.values():
+                lags.check_order(label, source.header, self.row_order(source))
 
     def check_partitioned(self) -> None:
         """Refuse to predict partition by partition if a row needs other rows."""
@@ -145,6 +161,7 @@ class Specification:
         codes = tuple(np.full(n_rows, -1) for _ in self.effects)
         if not keep.any() or not all(len(found.positions) for found in samples):
             return NewRows(self, evaluated, None, codes)
+        self.check_lags(MemorySource(table))
         evaluated[keep] = self._evaluate(evaluation, keep)
         for effect, own in zip(self.effects, codes, strict=True):
             own[keep] = effect.codes(evaluation.series(effect.factors, keep))

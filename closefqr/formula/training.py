@@ -15,7 +15,7 @@ from ..data.curves import CurveSpec
 from ..data.kept import warn_of_lost
 from ..data.keys import warn_of_twins
 from ..data.layout import Coefficient, Layout
-from ..data.source import Source
+from ..data.source import MemorySource, Source
 from ..data.table import warn_unused
 from ..errors import DataError, DataWarning, FormulaError
 from .aliases import Aliases
@@ -63,6 +63,9 @@ class Training:
         warn_unused(matrices, [name for c in parsed.curves for name in c.recipe.curves.values()])
         keys, values = scope.resolve([parsed.response, *parsed.factors])
         wanted = [*map(self.aliases.original, keys), weights_column]
+        parts = [part for curve in parsed.curves for part in curve.recipe.computed()]
+        shifted = [part.variables.kinds for part in parts if isinstance(source, MemorySource)]
+        wanted += [self.aliases.original(key) for kinds in shifted for key in kinds]
         names = [name for name in wanted if name is not None and name in scope.columns]
         options = [curve.options for curve in parsed.curves]
         ways = finders(parsed, scope, source)
@@ -105,6 +108,14 @@ class Training:
         for key in dict.fromkeys(keys):
             if key in kinds:
                 warn_of_lost(self.aliases.original(key), self._right.columns[key], keep, wanted)
+
+    def check_order(self, spec: Specification, source: Source) -> None:
+        """Warn of lags and shifts that go by an order which may not be that of time."""
+        spec.check_lags(source)
+        inside = [part for recipe in spec.recipes.values() for part in recipe.computed()]
+        shifted = [part.evaluation(source.header) for part in inside if part.state.early]
+        for evaluation in (self._left, self._right, *shifted):
+            evaluation.check_shifts(spec.row_order(source))
 
     def effects(self, complete: Array) -> tuple[Array, list[Effect], list[Array]]:
         """Return the rows that are no singletons, the effects, and each row's levels."""

@@ -30,9 +30,10 @@ def choose_covariance(
 
     A series is ordered by the time that orders its lags, unless another is given.
     """
-    follows_time = isinstance(cov_type, str) and cov_type.lower().startswith("hac")
-    if follows_time and spec.lag_time is not None and isinstance(cov_kwds, Mapping | None):
-        cov_kwds = {"time": spec.lag_time, **(cov_kwds or {})}
+    name, given = str(cov_type).lower(), {} if cov_kwds is None else cov_kwds
+    if name in ("hac", "hac-groupsum") and isinstance(given, Mapping) and given.get("time") is None:
+        time = spec.row_order(data.source).time_for_hac(one_series=name == "hac")
+        cov_kwds = {**given, "time": None if time is None else time.array}
     covariance = read_covariance(cov_type, cov_kwds, data)
     if not (covariance.works_on_dask or data.design.rows.in_memory):
         raise OptionError(f"cov_type={covariance.name!r} cannot be used on a Dask data frame.")

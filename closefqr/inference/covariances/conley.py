@@ -73,6 +73,8 @@ class Conley(Covariance):
             raise OptionError(f"cutoff must be a positive number of km; got {cutoff!r}.")
         latitude = _read_degrees(keywords, values, "lat", 90)
         longitude = _read_degrees(keywords, values, "lon", 360)
+        # Blocks are laid out in the order of the places, so each place needs one spelling.
+        longitude = np.round((longitude + 180) % 360 - 180, 9)
         conley = cls(latitude, longitude, float(cutoff))
         if not conley.poolings[0].blocks.any():
             raise DataError(
