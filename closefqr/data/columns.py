@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..core.arrays import Array
 from ..errors import DataError, DataWarning
 from .codes import Extremes, warn_of_codes, warn_of_total
 from .dates import read_dates
+from .frames import EXACT_IN_FLOATS
 from .grid import in_zone
 from .keys import tidy
 from .labels import read_column
@@ -40,6 +42,8 @@ class Spelling:
         Whether dates had a time zone, and its name.
     usual
         The range of numbers, against which a code such as -9999 stands out.
+    exact
+        Whether integers too long for floats were kept whole, also beside a gap.
     """
 
     decimal: Mark | None = None
@@ -47,6 +51,7 @@ class Spelling:
     zoned: bool = False
     zone: str | None = None
     usual: tuple[float, float] | None = None
+    exact: bool = False
 
 
 def _kind_of_text(column: pd.Series, name: str) -> str:
@@ -68,6 +73,10 @@ def _kind_of_text(column: pd.Series, name: str) -> str:
     )
 
 
+def _is_long(numbers: Array) -> bool:
+    return bool((np.abs(numbers) >= EXACT_IN_FLOATS).any())
+
+
 def kind_of(column: pd.Series, name: str, declared: bool = False) -> str:
     """Classify a column. ``declared`` says that the formula uses it only inside C()."""
     if holds_cells(column):
@@ -79,6 +88,9 @@ def kind_of(column: pd.Series, name: str, declared: bool = False) -> str:
         return "boolean"
     if column.dtype.kind in "mM" or inferred in ("date", "datetime"):
         return "date"
+    whole = column.dtype.kind in "iu" or inferred in ("integer", "decimal")
+    if declared and whole and _is_long(to_numbers(column, f"The column {name!r}")):
+        return "category"
     if types.is_numeric_dtype(column) or inferred in ("integer", "floating", "decimal"):
         return "integer" if column.dtype.kind in "iu" or inferred == "integer" else "number"
     return "category" if declared else _kind_of_text(column, name)
@@ -110,7 +122,8 @@ def spelling_of(column: pd.Series, name: str, kind: str) -> Spelling:
     extremes = Extremes()
     extremes.see(to_numbers(column, f"The column {name!r}"))
     usual = (extremes.low, extremes.high)
-    return Spelling(decimal_mark(column), usual=usual if np.isfinite(usual).all() else None)
+    known = usual if np.isfinite(usual).all() else None
+    return Spelling(decimal_mark(column), usual=known, exact=kind == "integer")
 
 
 def _in_fitted_zone(dates: pd.Series, name: str, spelling: Spelling) -> pd.Series:
@@ -159,10 +172,18 @@ def clean(
     fits_int64 = column.dtype.kind in "iu" and np.abs(numbers).max(initial=0) < 2**63
     if kind == "integer" and fits_int64:
         return column.astype("int64")
+    if kind == "integer" and (known.exact or not new) and _is_long(numbers):
+        with suppress(TypeError, ValueError, OverflowError):  # a fraction, or beyond int64
+            cells = zip(column.tolist(), np.isnan(numbers), strict=True)
+            return pd.Series(
+                [None if gap else int(str(cell)) for cell, gap in cells], dtype="Int64"
+            )
     return pd.Series(numbers)
 
 
 def _holds_whole_numbers(column: pd.Series) -> bool:
+    if isinstance(column.dtype, pd.Int64Dtype):
+        return not column.hasnans
     return column.dtype.kind == "f" and ((column % 1 == 0) & (column.abs() < 2**63)).all()
 
 

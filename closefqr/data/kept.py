@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from .._messages import count, warn
 from ..core.arrays import Array
 from ..errors import DataError, DataWarning
 from .codes import warn_of_codes
-from .keys import tidy, warn_of_twins
+from .keys import tidy, warn_of_rounding, warn_of_twins
 from .labels import read_column
 from .numbers import to_numbers
 from .reader import days_of
@@ -20,6 +21,7 @@ from .source import Source
 
 #: Lost levels that a warning lists.
 SHOWN = 5
+_OPERATOR = re.compile(r"[:^*+/~|]")
 
 
 def warn_of_lost(what: str, column: pd.Series, keep: Array, wanted: Array | None = None) -> None:
@@ -40,9 +42,13 @@ def warn_of_lost(what: str, column: pd.Series, keep: Array, wanted: Array | None
         )
 
 
-def _refuse_missing(missing: Array, what: str) -> None:
+def _refuse_missing(missing: Array, what: str, value: Any) -> None:
     if missing.any():
-        raise DataError(f"{what} is missing in {count(int(missing.sum()), 'row')}.")
+        where = f" of the column {value!r}" if isinstance(value, str) else ""
+        raise DataError(
+            f"{what} is missing in {count(int(missing.sum()), 'row')}{where}. Fill the gaps, or "
+            "drop those rows from the data before the model is made."
+        )
 
 
 @dataclass(frozen=True)
@@ -66,19 +72,31 @@ class KeptRows:
         return isinstance(value, str) and self.source.header.has(value)
 
     def groups(self, value: Any, what: str) -> Array:
-        """Return a code for each row's group, counting from 0."""
+        """Return a code for each row's group, counting from 0. ``"a:b"`` is the cells of both."""
+        if isinstance(value, str) and not self.names_column(value) and _OPERATOR.search(value):
+            return self._cells(value, what)
         column = tidy(self.source.per_row(value, what))
+        warn_of_rounding(what, column)
         codes, levels = pd.factorize(column[self.keep])
-        _refuse_missing(codes < 0, what)
+        _refuse_missing(codes < 0, what, value)
         if levels.dtype.kind in "OU":
             warn_of_twins(what, levels)
         warn_of_lost(what, column, self.keep, self.wanted)
         return codes
 
+    def _cells(self, text: str, what: str) -> Array:
+        if ":" not in text:
+            raise DataError(
+                f"The data have no column {text!r}, and {what} takes no formula. Write 'a:b' for "
+                "the cells of two columns, or for two-way clusters ['a', 'b']."
+            )
+        codes = [self.groups(name.strip(), what) for name in text.split(":")]
+        return pd.MultiIndex.from_arrays(codes).factorize()[0]
+
     def numbers(self, value: Any, what: str) -> Array:
         """Return finite numbers."""
         numbers = to_numbers(self.source.per_row(value, what), what)[self.keep]
-        _refuse_missing(np.isnan(numbers), what)
+        _refuse_missing(np.isnan(numbers), what, value)
         if np.isinf(numbers).any():
             raise DataError(f"{what} must be finite, but holds {numbers[np.isinf(numbers)][0]}.")
         warn_of_codes(numbers, what)
@@ -87,7 +105,7 @@ class KeptRows:
     def times(self, value: Any, what: str) -> Array:
         """Return finite numbers, with dates as days."""
         codes, reading = read_column(self.source.per_row(value, what), what)
-        _refuse_missing(codes[self.keep] < 0, what)
+        _refuse_missing(codes[self.keep] < 0, what, value)
         points, dates = reading.points, reading.dates
         if dates is not None and (dates.wall == dates.wall.normalize()).all():
             points = days_of(dates.wall)  # whole days, even when the clocks change

@@ -15,6 +15,7 @@ from .._messages import warn
 from ..core.arrays import Array
 from ..errors import DataError, DataWarning
 from .dates import read_dates
+from .frames import EXACT_IN_FLOATS
 
 _WHOLE_NUMBER = re.compile(r"[+-]?\d{1,30}(?:\.0+)?")
 #: Spaces and invisible characters, and what colours, HTML and Markdown leave in copied text.
@@ -23,11 +24,23 @@ _DECORATION = re.compile(
 )
 
 
+def factorize(column: pd.Series) -> tuple[Array, pd.Index]:
+    """Return each row's code, or -1 for a gap, and the distinct keys or times."""
+    try:
+        return pd.factorize(column)
+    except TypeError:
+        which = "" if column.name is None else f" in the column {column.name!r}"
+        raise DataError(
+            f"Groups and times must be single values, but some{which} are lists or the like. "
+            "Take one value from each, or turn them into text."
+        ) from None
+
+
 def tidy(column: pd.Series) -> pd.Series:
     """Return keys without padding, with blank text missing. Other types stay as they are."""
     if column.dtype.kind not in "OU":
         return column
-    codes, levels = pd.factorize(column)
+    codes, levels = factorize(column)
     tidied = [
         normalize("NFC", level).strip() or None if isinstance(level, str) else level
         for level in levels
@@ -36,6 +49,20 @@ def tidy(column: pd.Series) -> pd.Series:
         return column
     values = pd.Series([*tidied, None], dtype=object).to_numpy()[codes]
     return pd.Series(values, column.index, object, column.name)
+
+
+def warn_of_rounding(what: str, ids: pd.Series) -> None:
+    """Warn of ids that are floats, and too large for floats to tell neighbours apart."""
+    if ids.dtype.kind != "f":
+        return
+    limit = 2**24 if getattr(ids.dtype, "itemsize", 8) == 4 else EXACT_IN_FLOATS
+    if len(large := ids[(ids.abs() >= limit).fillna(False)]):
+        warn(
+            f"{what} holds floats as large as {large.iloc[0]:.0f}, which are rounded, so different "
+            "ids may have become one. Read the column from its source as text, or with "
+            "dtype='Int64', which allows gaps.",
+            DataWarning,
+        )
 
 
 def essence(key: Any) -> Hashable:
@@ -96,6 +123,8 @@ def _dates_meet_objects(one: pd.Index, other: pd.Index) -> bool:
 def _exactly(known: pd.Index, wanted: pd.Index) -> Array:
     if _dates_meet_objects(known, wanted):
         return np.full(len(wanted), -1)
+    if known.nlevels == 1 and {known.dtype.kind, wanted.dtype.kind} in ({"i", "f"}, {"u", "f"}):
+        known, wanted = known.astype(object), wanted.astype(object)  # pandas would use floats
     return known.get_indexer(wanted)
 
 

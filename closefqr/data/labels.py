@@ -14,6 +14,7 @@ from ..core.arrays import Array
 from ..errors import DataError, DataWarning
 from .cycles import run_together
 from .grid import Axis
+from .keys import factorize
 from .numbers import is_missing_text
 from .reader import Hints, Reading, read_labels
 from .seasons import off_season, sorted_as_text
@@ -121,7 +122,7 @@ def warn_of_leaps(name: str, grid: Array, axis: Axis) -> None:
 
 def read_column(column: pd.Series, what: str, hints: Hints | None = None) -> tuple[Array, Reading]:
     """Read a column of times. Return each row's place among the distinct ones, or -1."""
-    codes, distinct = pd.factorize(column)
+    codes, distinct = factorize(column)
     if distinct.dtype.kind in "OU":
         blank = np.array([isinstance(v, str) and is_missing_text(v) for v in distinct], dtype=bool)
         places = np.where(blank, -1, np.cumsum(~blank) - 1)

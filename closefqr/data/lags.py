@@ -25,7 +25,7 @@ MAX_LAGS = 10_000
 
 def is_count_of_lags(value: Any) -> bool:
     """Whether a value can be the last lag."""
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    whole = isinstance(value, Integral) and not isinstance(value, bool | np.timedelta64)
     return whole and 1 <= value <= MAX_LAGS
 
 

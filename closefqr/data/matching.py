@@ -13,9 +13,13 @@ import numpy as np
 import pandas as pd
 
 from .._messages import warn
+from ..core.arrays import Array
 from ..errors import DataError, DataWarning
 from .frames import foreign_column, is_pandas, is_xarray
 from .keys import essences, find_keys, same_keys
+
+#: The key in ``attrs`` of curves that were cut at times without labels, and so only numbered.
+NUMBERED = "closefqr: numbered rows"
 
 
 def _same_name(name: Hashable, candidates: Iterable[Hashable]) -> Hashable | None:
@@ -83,6 +87,25 @@ def _lacking(index: pd.Index, keys: pd.Index, absent: Any, what: str) -> DataErr
     )
 
 
+def _check_numbered(index: pd.Index, positions: Array, what: str) -> None:
+    """Refuse, or warn of, a match by label of rows that were numbered by their position."""
+    in_step = np.array_equal(positions, np.arange(len(positions)))
+    if in_step or not index.equals(pd.RangeIndex(len(index))):
+        return
+    cause = (
+        f"The rows of {what} are numbered by position, since at= had no index, but the data are "
+        "sorted or filtered"
+    )
+    way_out = "Give curves_from_series the data's own column, as in at=data['date']."
+    if (positions < 0).any():
+        raise DataError(f"{cause}, and have other labels. {way_out}")
+    warn(
+        f"{cause}. The numbers are matched to the data's index, which is wrong if the data were "
+        f"sorted or filtered before the curves were cut. {way_out}",
+        DataWarning,
+    )
+
+
 def _from_xarray(values: Any, frame: pd.DataFrame) -> Any:
     """Label an array's rows only if its coordinate holds keys of the data."""
     if values.ndim not in (1, 2):
@@ -114,6 +137,8 @@ def match_rows(values: Any, frame: pd.DataFrame, what: str) -> Any:
             "both the same index."
         )
     positions = find_keys(index, keys)
+    if values.attrs.get(NUMBERED) and index.name is None:
+        _check_numbered(index, positions, what)
     if np.any(positions < 0):
         raise _lacking(index, keys, positions < 0, what)
     return values.take(positions)

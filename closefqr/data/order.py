@@ -16,6 +16,8 @@ from ..errors import DataError, DataWarning
 from .labels import read_column
 from .source import Source
 
+#: A long column is tried on so many rows first, since reading ids as labels is slow.
+TRIAL_ROWS = 500
 #: Whole numbers under these names are times.
 _TIME = re.compile(r"t|time|date|year", re.IGNORECASE)
 #: Groups under these names are parts of the calendar, and no units of a panel.
@@ -30,6 +32,10 @@ def _positions(column: pd.Series, is_time: bool = False) -> Array | None:
     is_time = is_time or (column.dtype.kind in "iu" and bool(_TIME.fullmatch(str(column.name))))
     if not is_time and column.dtype.kind in "biuf":
         return None
+    if not is_time and len(column) > 2 * TRIAL_ROWS:
+        spaced = np.linspace(0, len(column) - 1, TRIAL_ROWS).astype(int)
+        if _positions(column.iloc[spaced]) is None:
+            return None
     try:
         codes, reading = read_column(column, "")
     except DataError:

@@ -27,7 +27,7 @@ def read_max_gap(max_gap: Any, axis: Axis) -> float | None:
     if max_gap is None:
         return None
     length = np.nan
-    if isinstance(max_gap, Real) and not isinstance(max_gap, bool):
+    if isinstance(max_gap, Real) and not isinstance(max_gap, bool | np.timedelta64):
         length = float(max_gap)
     elif axis.dates:
         length = seconds_in(max_gap) / 86_400

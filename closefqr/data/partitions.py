@@ -47,7 +47,8 @@ class _Order:
         """Read the plan of a frame's computation."""
         planned = " ".join(type(step).__name__ for step in data.expr.walk())
         steps = " ".join(type(step).__name__ for step in data.optimize(fuse=False).expr.walk())
-        last = re.search("Sort|Shuffle|P2P|BroadcastJoin", steps)  # the walk starts at the result
+        # The walk starts at the result, so the first match is the last such step.
+        last = re.search("Sort|Shuffle|P2P|BroadcastJoin|Sample", steps)
         return cls(
             "Shuffle" in steps or "P2P" in steps,
             "Sort" in steps,
@@ -189,11 +190,11 @@ class PartitionSource(Source):
         self._parts = []
         return PartitionRows(blocks, spans)
 
-    def _gather(self, name: str) -> None:
+    def _gather(self, name: str, what: str) -> None:
         """Fetch a column, in the order in which the rows were projected."""
         if name in self._gathered.columns or name in self._gathered.index.names:
             return
-        self.header.column(name)
+        self.header.column(name, what)
         if self._order.shuffled:
             pieces = dask.compute(*(task(_column_of, frame, name) for frame in self._others))
         else:
@@ -237,10 +238,10 @@ class PartitionSource(Source):
         if is_dask(values):
             values = self._own_column(values) or values.compute()
         if isinstance(values, str):
-            self._gather(values)
+            self._gather(values, what)
             return Table(self._gathered, {}).per_row(values, what)
         self._check_order(values, what)
         if is_pandas(values):
             for name in key_names(values.index, self.header.frame) or ():
-                self._gather(str(name))
+                self._gather(str(name), what)
         return Table(self._gathered, {}).per_row(values, what)

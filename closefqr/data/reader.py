@@ -199,7 +199,7 @@ def as_index(labels: Sequence[Any] | Array | pd.Index | pd.Series) -> pd.Index:
     if dtype == np.dtype(object) or isinstance(dtype, pd.CategoricalDtype):
         index = pd.Index(list(labels))
     else:
-        index = pd.Index(labels)
+        index = pd.Index(labels, dtype=float if dtype == np.float16 else None)
     name = getattr(labels, "name", None)
     return index if isinstance(index, pd.MultiIndex) else index.rename(name)
 

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import count
+from .._messages import count, warn
 from ..core.arrays import Array
-from ..errors import DataError, OptionError
+from ..errors import DataError, DataWarning, OptionError
 from .clock import SLACK
 from .codes import warn_of_codes
 from .dates import AmbiguousDates
-from .frames import foreign_column, foreign_columns
+from .frames import foreign_column, foreign_columns, is_pandas, shape_of_values
 from .keys import find_keys, joint_keys
 from .labels import read_column
 from .lags import MAX_LAGS, is_count_of_lags, lag_axis
+from .matching import NUMBERED
 from .numbers import to_numbers
 from .table import as_table, column_names
 from .timeline import Timeline
@@ -41,8 +42,10 @@ def _read_at(at: Any, time: str, by: list[str]) -> tuple[pd.Series, list[pd.Seri
     at = foreign_column(at)
     if isinstance(at, str) and not any(character.isdigit() for character in at):
         raise OptionError(f"at must hold the times themselves, as in at=outcomes[{at!r}].")
-    if np.ndim(at) > 1 or isinstance(at, pd.MultiIndex):
-        raise DataError("at must have one time for each row of the result.")
+    if isinstance(at, pd.MultiIndex | set) or len(shape_of_values(at)) > 1:
+        raise DataError("at must have one time for each row of the result, in order.")
+    if isinstance(at, pd.Index) and at.name is None and at.dtype.kind in "iu":
+        at = at.rename(time)  # or its times would pass for the numbers of rows
     return at.to_series() if isinstance(at, pd.Index) else pd.Series(at), []
 
 
@@ -73,6 +76,17 @@ def _ticks_at(timeline: Timeline, times: pd.Series, series: Array) -> Array:
     own = series[known]
     steps = (clock.positions(reading, "at")[codes[known]] - timeline.starts[own]) / clock.step
     steps = np.floor(steps + (SLACK if clock.unit == "number" and clock.step % 1 else 1e-6))
+    if reading.dates is not None and clock.zone is not None and clock.unit in ("day", "month"):
+        ahead = timeline.stamps(own, steps) - reading.points[codes[known]]
+        if reading.dates.instants.tz is not None:
+            steps -= ahead > 0
+        elif clock.zone == "UTC" and clock.unit == "day" and (ahead > 0.5).any():
+            warn(
+                f"{timeline.what} is stamped late in the day in UTC, as local midnights east of "
+                "Greenwich are, and at has no time zone, so lag 0 may be the day after. Convert "
+                "the series to its own zone with tz_convert, or give at a zone.",
+                DataWarning,
+            )
     if len(outside := known[(steps < 0) | (steps >= timeline.lengths[own])]):
         raise _outside(timeline, times.iloc[outside], series[outside[0]])
     ticks = np.full(len(times), -1)
@@ -137,7 +151,8 @@ def curves_from_series(
         the times: an hour, a calendar day, a week or a month, say.
     at
         The time of each outcome. Lag 0 is the series' last step at or before it. With ``by``,
-        a frame that has the column ``time`` and those of ``by``.
+        a frame that has the column ``time`` and those of ``by``. Pass the outcomes' own column,
+        whose index keeps each curve with its row; an array has none.
     lags
         The last lag, up to 10,000.
     by
@@ -178,7 +193,7 @@ def curves_from_series(
             "Average the lags with step=."
         )
     table, what = as_table(frame), f"The column {value!r}"
-    values = to_numbers(table.per_row(value, what), what)
+    values = to_numbers(table.per_row(value, "value"), what)
     if np.isinf(values).any():
         raise DataError(f"{what} has infinite values. Correct them, or set them to NaN.")
     warn_of_codes(values, what)
@@ -198,4 +213,13 @@ def curves_from_series(
     for first in range(0, len(times), run):
         rows = slice(first, first + run)
         curves[rows] = by_place[timeline.places(series[rows], ticks[rows], back)]
-    return pd.DataFrame(curves, times.index, lag_axis(lags), copy=False)
+    if timeline.lacks_weekends() and np.isnan(curves).any(axis=1).all():
+        warn(
+            f"Every curve has gaps. {timeline.describe_absent()} To count lags in working days, "
+            "number those days, and give the numbers as time and at. Or fill the weekends first.",
+            DataWarning,
+        )
+    result = pd.DataFrame(curves, times.index, lag_axis(lags), copy=False)
+    if not is_pandas(at) and not isinstance(at, pd.Index):
+        result.attrs[NUMBERED] = True
+    return result

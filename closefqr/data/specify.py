@@ -7,15 +7,15 @@ from numbers import Integral
 
 import numpy as np
 
-from .._checks import is_number
 from .._messages import warn
 from ..core.arrays import Array
 from ..core.bases import DiscreteBasis, PeriodicBasis
 from ..core.basis import Basis, SplineBasis
 from ..errors import DataError, DataWarning, FormulaError
-from .clock import seconds_in
+from .clock import is_bare_number, seconds_in
 from .curves import ROUNDING, CurveOptions, CurveSpec
 from .derivative import default_reach
+from .frames import shape_of_values
 from .grid import Axis
 from .labels import warn_of_leaps
 from .placing import place
@@ -94,22 +94,24 @@ def _period(options: CurveOptions, axis: Axis) -> float | None:
         raise FormulaError(
             f"f({options.name}) cannot have both period= and window=: a part of a cycle has ends."
         )
-    period = float(given) if is_number(given) else np.nan
-    if not is_number(given) and axis.unit == "time of day":
-        period = seconds_in(given) / 3600
-    elif not is_number(given) and (axis.dates or axis.name == "days"):
-        period = seconds_in(given) / 86_400
+    seconds, wanted = np.nan, "in the units of the grid, which holds plain numbers"
+    if axis.unit == "time of day":
+        seconds, wanted = 3600, "of hours, or a fixed length of time such as '24h'"
+    elif axis.dates or axis.name == "days" or axis.unit == "day of the year":
+        seconds, wanted = 86_400, "of days, such as 365.25, or a fixed length of time such as '24h'"
+    elif axis.cycle is not None:
+        wanted = f"in the units of the grid, such as {axis.cycle:g}"
+    period = float(given) if is_bare_number(given) else seconds_in(given) / seconds
     if not period > 0:
         raise FormulaError(
-            f"period= in f({options.name}) must be a positive number in the units of the grid"
-            f"{', days, or a length such as ' + repr('24h') if axis.dates else ''}; got {given!r}."
+            f"period= in f({options.name}) must be a positive number {wanted}; got {given!r}."
         )
     return period
 
 
 def _inside_window(options: CurveOptions, grid: Array, axis: Axis) -> Array:
     what = f"window= in f({options.name})"
-    if np.shape(np.asarray(options.window, dtype=object)) != (2,):
+    if shape_of_values(options.window) != (2,):
         raise FormulaError(f"{what} must be a pair, (start, end).")
     given_start, given_end = options.window
     start = -np.inf if given_start is None else float(axis.read(given_start, what))

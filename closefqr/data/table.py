@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+import reprlib
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from pandas.api.types import is_list_like
 
 from .._messages import suggest, warn
 from ..errors import DataError, DataWarning, OptionError
-from .frames import foreign_column, foreign_columns, is_dask, is_pandas
+from .frames import foreign_column, foreign_columns, is_dask, is_pandas, shape_of_values
 from .matching import match_rows
 
 #: A table of so few columns may be a file that was split at the wrong separator.
@@ -42,7 +43,8 @@ def unknown_name(name: str, columns: Iterable[str], others: Iterable[str] = ()) 
             )
     if near := suggest(name, [*columns, *others]):
         return near
-    if any(c.startswith(("sep=", "Unnamed: ")) for c in columns[-1:]) or len(columns) == 1:
+    title = len(columns) == 1 and not columns[0].isidentifier()
+    if title or any(c.startswith(("sep=", "Unnamed: ")) for c in columns[-1:]):
         return (
             f" The columns begin with {columns[0][:40]!r}. If the file has lines above "
             "its header, read it with skiprows=."
@@ -57,11 +59,14 @@ class Table:
     frame: pd.DataFrame
     matrices: Mapping[str, Any]
 
-    def column(self, name: str) -> pd.Series:
-        """Return the one column of this name."""
+    def column(self, name: str, what: str | None = None) -> pd.Series:
+        """Return the one column of this name. ``what`` is the argument or term that needs it."""
         if name not in self.frame.columns:
-            hint = unknown_name(name, self.frame.columns)
-            raise DataError(f"The data have no column {name!r}.{hint}")
+            levels = [level for level in self.frame.index.names if isinstance(level, str)]
+            hint = unknown_name(name, self.frame.columns, levels)
+            need = "" if what in (None, name) else f", which is needed for {what}"
+            way_out = f" Add it; their columns are {reprlib.repr(self.frame.columns.tolist())}."
+            raise DataError(f"The data have no column {name!r}{need}.{hint or way_out}")
         column = self.frame[name]
         if column.ndim > 1:
             raise DataError(f"The data have {column.shape[1]} columns named {name!r}; keep one.")
@@ -77,14 +82,14 @@ class Table:
             index = self.frame.index
             if values not in self.frame.columns and values in index.names:
                 return pd.Series(index.get_level_values(values), index, name=values)
-            return self.column(values)
+            return self.column(values, what)
         values = match_rows(values, self.frame, what)
         if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
             values = values.iloc[:, 0]
-        if np.ndim(values) != 1 or len(values) != len(self.frame):
+        if (shape := shape_of_values(values)) != (len(self.frame),):
             raise DataError(
                 f"{what} must be a column's name or have one value for each of the "
-                f"{len(self.frame):,} rows, but has the shape {np.shape(values)}."
+                f"{len(self.frame):,} rows, but has the shape {shape}."
             )
         return pd.Series(values)
 
@@ -102,6 +107,9 @@ def _is_matrix(values: Any) -> bool:
 
 
 def _common_length(columns: Mapping[Any, Any]) -> int | None:
+    for name, values in columns.items():
+        if isinstance(values, set | Iterator):
+            raise DataError(f"The column {name!r} is a {type(values).__name__}. Make it a list.")
     lengths = {name: len(values) for name, values in columns.items() if is_list_like(values)}
     if len(set(lengths.values())) > 1:
         short, long = min(lengths, key=lengths.__getitem__), max(lengths, key=lengths.__getitem__)

@@ -11,7 +11,7 @@ import pandas as pd
 from ..core.arrays import Array
 from ..errors import DataError
 from .clock import LONG_SERIES, REGULAR_SHARE, SLACK, Clock, learn_clock
-from .keys import joint_keys, warn_of_twins
+from .keys import joint_keys, warn_of_rounding, warn_of_twins
 from .labels import read_column
 
 #: Up to this many ticks for each row, a table of all ticks is worth its memory, and finds a
@@ -30,6 +30,7 @@ def series_of(by: Sequence[pd.Series], n_rows: int) -> tuple[Array, pd.Index | N
     codes = np.full(n_rows, -1)
     codes[complete], distinct = keys[complete].factorize()
     for level, column in enumerate(by):
+        warn_of_rounding(f"The column {column.name!r}", column)
         values = distinct.get_level_values(level)
         if values.dtype.kind in "OU":
             warn_of_twins(f"The column {column.name!r}", values.unique())
@@ -78,6 +79,7 @@ class Timeline:
         # The wall clock can put times in another order than that in which they passed.
         order = np.lexsort([positions, series[known]])
         self.rows, positions = known[order], positions[order]
+        self._stamps = reading.points[codes[self.rows]]
         own = series[self.rows]
         n_series = 1 if self.keys is None else len(self.keys)
         self.starts, self.lengths = np.full(n_series, np.inf), np.zeros(n_series, dtype="int64")
@@ -173,6 +175,12 @@ class Timeline:
             places = np.where(self._numbers[found] == wanted, found, -1)
         places[back > ticks[:, None]] = -1
         return places
+
+    def stamps(self, series: Array, ticks: Array) -> Array:
+        """Return the instant of each tick, in days. An absent one is reckoned from the last."""
+        within = np.clip(ticks, 0, self.lengths[series] - 1)
+        last = np.searchsorted(self._numbers, self._firsts[series] + within, "right") - 1
+        return self._stamps[last] + (ticks - self.ticks[self.rows[last]]) * self.clock.days
 
     def unbroken(self, length: int) -> Array:
         """Return, for each place, whether none of the ``length`` steps up to it is missing."""

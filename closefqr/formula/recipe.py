@@ -58,6 +58,8 @@ class Computed:
         values = evaluation.as_series(self.factor[0], value, int(present.sum()))
         if values.dtype.kind == "f":
             check_finite(self.shown, values.to_numpy(dtype=float))
+        elif values.dtype.kind in "iu" and not present.all():
+            values = values.convert_dtypes()  # a gap would turn ids into floats
         return values.set_axis(np.flatnonzero(present)).reindex(range(n_rows))
 
     def numbers(self, table: Table, learning: bool) -> Array:
@@ -68,7 +70,7 @@ class Computed:
 def read_key(key: Computed | str, table: Table, learning: bool = False) -> pd.Series:
     """Return the values of a ``time=`` or ``by=``, under the name that the formula gives them."""
     if isinstance(key, str):
-        return table.per_row(key, key)
+        return table.per_row(key, "lags()")
     return key.series(table, learning).rename(key.shown)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..data.curves import CurveSpec
+from ..data.keys import warn_of_rounding
 from ..data.layout import Coefficient, Layout
 from ..data.order import RowOrder
 from ..data.projection import project_new
@@ -20,7 +21,7 @@ from ..errors import DataError, OptionError
 from .effects import Effect
 from .engine import encode
 from .evaluation import Evaluation
-from .expression import FactorSpec, TermSpec, factors_of, names_in
+from .expression import FactorSpec, TermSpec, factors_of, is_call, names_in, parse
 from .recipe import Recipe, read_key
 from .smooths import Smooth
 from .state import State
@@ -30,6 +31,15 @@ from .variables import Variables
 def _same(one: pd.Index, other: pd.Index) -> bool:
     """pandas 2 finds equal dates unequal if their units differ, as a file's may."""
     return one.equals(other) or (len(one) == len(other) and one.tolist() == other.tolist())
+
+
+def ids_in(terms: Iterable[TermSpec], groupings: Iterable[FactorSpec]) -> list[str]:
+    """Return the texts that stand for groups: those of effects, and those in ``C()``."""
+    keys = [text for text, _ in groupings]
+    for expression in map(parse, factors_of(terms)):
+        if is_call(tree := expression.tree, "C") and tree.args:
+            keys.append(expression.text_of(tree.args[0]))
+    return list(dict.fromkeys(keys))
 
 
 @dataclass(frozen=True)
@@ -142,7 +152,7 @@ class Specification:
     def _column(self, table: Table, name: str) -> pd.Series:
         outside = self.outside.get(name)
         if outside is None or name in table.frame or not _same(outside.index, table.frame.index):
-            return table.per_row(name, name)
+            return table.per_row(name, "the formula")
         return outside
 
     def _samples(self, curve: CurveSpec, table: Table) -> Samples:
@@ -154,6 +164,9 @@ class Specification:
         """Evaluate the formula on new data."""
         n_rows, aliases = len(table.frame), self.variables.aliases
         raw = {key: self._column(table, aliases.original(key)) for key in self.variables.kinds}
+        for key in ids_in(self.terms, factors_of(effect.factors for effect in self.effects)):
+            if key in raw:
+                warn_of_rounding(f"The column {aliases.original(key)!r}", raw[key])
         evaluation = Evaluation(self.factors, self.variables, self.state, raw, n_rows)
         samples = [self._samples(curve, table) for curve in self.curves] if n_rows else []
         keep = evaluation.complete

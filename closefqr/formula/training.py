@@ -13,7 +13,7 @@ from .._messages import warn
 from ..core.arrays import Array
 from ..data.curves import CurveSpec
 from ..data.kept import warn_of_lost
-from ..data.keys import warn_of_twins
+from ..data.keys import warn_of_rounding, warn_of_twins
 from ..data.layout import Coefficient, Layout
 from ..data.source import MemorySource, Source
 from ..data.table import warn_unused
@@ -22,12 +22,12 @@ from .aliases import Aliases
 from .effects import Effect, group_codes, learn_effect, without_singletons
 from .engine import Matrix, encode
 from .evaluation import Evaluation
-from .expression import FactorSpec, TermSpec, factors_of, is_call, names_in, parse, placeholder
+from .expression import FactorSpec, TermSpec, factors_of, names_in, placeholder
 from .factors import show_term
 from .scope import Scope, is_row_wise
 from .smooths import learn_smooth
 from .sources import finders, read_formula
-from .spec import Specification
+from .spec import Specification, ids_in
 from .state import new_state
 from .terms import INTERCEPT, ParsedFormula
 from .transforms import MAX_COLUMNS
@@ -63,9 +63,9 @@ class Training:
         warn_unused(matrices, [name for c in parsed.curves for name in c.recipe.curves.values()])
         keys, values = scope.resolve([parsed.response, *parsed.factors])
         wanted = [*map(self.aliases.original, keys), weights_column]
-        parts = [part for curve in parsed.curves for part in curve.recipe.computed()]
-        shifted = [part.variables.kinds for part in parts if isinstance(source, MemorySource)]
-        wanted += [self.aliases.original(key) for kinds in shifted for key in kinds]
+        if isinstance(source, MemorySource):  # times and shifts inside f() are read again
+            parts = [part for curve in parsed.curves for part in curve.recipe.computed()]
+            wanted += [self.aliases.original(key) for part in parts for key in part.variables.kinds]
         names = [name for name in wanted if name is not None and name in scope.columns]
         options = [curve.options for curve in parsed.curves]
         ways = finders(parsed, scope, source)
@@ -79,6 +79,10 @@ class Training:
         }
         raw = read_columns(table, keys, self.aliases) | self._outside
         self._left, self._right = self._evaluations(raw, values, len(index))
+        for key in ids_in(parsed.terms, parsed.groupings):
+            if key in self._right.columns:
+                ids = raw[key] if raw[key].dtype.kind == "f" else self._right.columns[key]
+                warn_of_rounding(f"The column {self.aliases.original(key)!r}", ids)
         self.absent = self._left.absent | self._right.absent
         self.no_history = self.survey.no_history | self._left.no_history | self._right.no_history
 
@@ -98,13 +102,9 @@ class Training:
 
     def warn_of_lost_levels(self, keep: Array, wanted: Array) -> None:
         """Warn of the levels of factors and effects that gaps removed altogether."""
-        kinds, keys = self._right.variables.kinds, [text for text, _ in self.parsed.groupings]
-        for factor in factors_of(self.parsed.terms):
-            tree = parse(factor).tree
-            if is_call(tree, "C") and tree.args:
-                keys.append(parse(factor).text_of(tree.args[0]))
-            elif kinds.get(factor[0]) == "category":
-                keys.append(factor[0])
+        kinds, terms = self._right.variables.kinds, self.parsed.terms
+        keys = ids_in(terms, self.parsed.groupings)
+        keys += [text for text, _ in factors_of(terms) if kinds.get(text) == "category"]
         for key in dict.fromkeys(keys):
             if key in kinds:
                 warn_of_lost(self.aliases.original(key), self._right.columns[key], keep, wanted)

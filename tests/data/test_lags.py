@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import closefqr as cq
 from closefqr.data.lags import lagged
+from closefqr.data.matching import match_rows
 
 #: Each runs over a leap day, a change of the clocks or the end of a year.
 CALENDARS = {
@@ -132,6 +133,7 @@ def test_new_data_keep_the_step_and_the_spelling_of_the_fit():
 
 DAILY = two_cities(CALENDARS["days"])
 AYR = DAILY[:40]
+NOISE = np.random.default_rng(0).normal(size=40)
 WEEKLY = AYR.assign(t=CALENDARS["weeks"] + pd.to_timedelta(1 * (AYR["k"] == 9), "D"))
 NAIVE = AYR.assign(t=CALENDARS["hours"].tz_localize(None))
 
@@ -168,3 +170,45 @@ def test_a_series_that_is_mostly_gaps():
     days = np.add.outer(365 * np.arange(4), np.arange(10)).ravel()
     frame = AYR.assign(k=days, t=pd.Timestamp("2001-07-01") + pd.to_timedelta(days, "D"))
     assert_array_equal(curves(frame, frame["t"], 400), by_loop(frame, frame, 400))
+
+
+@pytest.mark.parametrize("zone", ["Europe/Athens", "Europe/London", "America/Denver", "Asia/Tokyo"])
+@pytest.mark.parametrize("frequency", ["D", "W", "MS"])
+@pytest.mark.parametrize("hour", [0, 12, 23])
+def test_with_zones_lag_0_is_the_last_stamp_before_the_event(zone, frequency, hour):
+    local = pd.date_range("2021-03-07", periods=40, freq=frequency, tz=zone)
+    frame = two_cities(local.tz_convert("UTC"))[:40]
+    at = pd.Series((local.tz_localize(None) + pd.Timedelta(hours=hour)).tz_localize(zone))
+    assert_array_equal(curves(frame, at), by_loop(frame, frame, 3))
+    holed = frame.drop(5)
+    assert_array_equal(curves(holed, at[6:]), by_loop(holed, frame[6:], 3))
+
+
+def test_local_days_in_utc_beside_dates_without_a_zone_draw_a_warning():
+    local = pd.date_range("2021-01-01", periods=40, tz="Europe/Athens")
+    with pytest.warns(cq.DataWarning, match="day after.*tz_convert"):
+        curves(two_cities(local.tz_convert("UTC"))[:40], ["2021-01-20"])
+
+
+@pytest.mark.parametrize("unlabelled", [np.asarray, list, pl.from_pandas])
+def test_curves_cut_at_an_array_do_not_meet_other_rows_in_silence(unlabelled):
+    events = AYR[5:].reset_index(drop=True).assign(y=np.cos(np.arange(35)))
+
+    def model(table, at):
+        return cq.fqr("y ~ f(past)", table, curves={"past": curves(AYR.assign(v=NOISE), at)})
+
+    expected = model(events, unlabelled(events["t"])).fit().fittedvalues
+    by_y, later = events.sort_values("y"), events[3:]
+    with pytest.warns(cq.DataWarning, match="numbered by position"):
+        model(by_y, unlabelled(by_y["t"]))
+    with pytest.raises(cq.DataError, match=r"at=data\['date'\]"):
+        model(later, unlabelled(later["t"]))
+    for at in (by_y["t"], pd.Index(by_y["t"])):
+        assert_allclose(model(by_y, at).fit().fittedvalues.sort_index(), expected, atol=1e-6)
+
+
+def test_an_index_of_numbered_times_is_not_taken_for_the_numbers_of_rows():
+    frame = AYR.assign(t=AYR["k"])
+    events = frame[::-1].reset_index(drop=True)
+    found = curves(frame, pd.Index(events["t"].to_numpy()))
+    assert_array_equal(match_rows(found, events, "the curve"), by_loop(frame, events, 3))

@@ -17,6 +17,6 @@ ENTRIES = (
         "name points origin labels axis grid basis sparse "
         "period anchor derivative reach decimal clock",
     ),
-    Entry("Spelling", Spelling, "decimal day_first zoned zone usual"),
+    Entry("Spelling", Spelling, "decimal day_first zoned zone usual exact"),
     Entry("Layout", Layout, "labels scalars coefficients"),
 )
