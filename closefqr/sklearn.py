@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from copy import copy
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.metrics import r2_score
     from sklearn.utils.validation import (
         check_array,
         check_consistent_length,
@@ -26,6 +28,11 @@ except ImportError as error:
 from ._checks import check_flag, check_level
 from ._options import Candidates, Windows
 from .core.arrays import Array
+from .data.frames import foreign_columns
+from .data.numbers import to_numbers
+from .data.placing import own_reading
+from .data.samples import find_samples
+from .data.table import as_table
 from .errors import DataError, OptionError
 from .model import FunctionalQuantReg, fqr
 from .records import Method, Select
@@ -36,8 +43,6 @@ __all__ = ["FunctionalQuantileRegressor", "QuantileRegressor"]
 RESPONSE = "response of the estimator"
 #: A response that is one name, bare or in backticks, or none at all.
 PLAIN_RESPONSE = re.compile(r"\s*(?:`(?P<quoted>[^`]+)`|(?P<bare>[\w.]*))\s*~")
-#: The number that ends a column's label, as in ``nir_1100``, ``x_-0.5`` or ``850``.
-POSITION = re.compile(r"(?:(?<![^_ ])-)?\d+(?:\.\d+)?$")
 
 
 def _split_formula(formula: str) -> tuple[str, str]:
@@ -55,12 +60,21 @@ def _split_formula(formula: str) -> tuple[str, str]:
     return RESPONSE, formula
 
 
-def _grid(labels: Any) -> Array | None:
-    """Return the numbers that end the columns' labels, if all have one and they are in order."""
-    found = [POSITION.search(str(label)) for label in labels]
-    points = np.array([float(match[0]) if match else np.nan for match in found])
-    steps = np.diff(points)
-    return points if len(steps) and ((steps > 0).all() or (steps < 0).all()) else None
+def _labels(x: Any) -> pd.Index | None:
+    """Return the labels of a frame's columns."""
+    labels = getattr(x, "column_names", getattr(x, "columns", None))  # Arrow's are its arrays
+    if labels is None:
+        return None
+    labels = labels if isinstance(labels, pd.Index) else pd.Index(labels)
+    if labels.has_duplicates:
+        raise DataError(f"X has two columns named {labels[labels.duplicated()][0]}; keep one.")
+    return labels
+
+
+def _give_positions(labels: pd.Index) -> bool:
+    """Whether ``f()`` finds positions in labels. It refuses those that are clearly faulty."""
+    table = as_table(None, {"curve": pd.DataFrame(columns=labels)})
+    return own_reading(find_samples("curve", table)) is not None
 
 
 def _read_weights(sample_weight: Any, y: Array) -> Array | None:
@@ -90,11 +104,9 @@ def _merged(x: Array, y: Array, weights: Array | None) -> tuple[Array, Array, Ar
     return x[first[order]], y[first[order]], np.bincount(copy_of, weights)[order]
 
 
-def _as_frame(x: Any) -> pd.DataFrame:
-    if isinstance(x, pd.DataFrame):
-        return x
-    if hasattr(x, "to_pandas"):
-        return x.to_pandas()
+def _as_columns(x: Any) -> pd.DataFrame | dict[str, Any]:
+    if (columns := x if isinstance(x, pd.DataFrame) else foreign_columns(x)) is not None:
+        return columns
     raise DataError(
         f"With a formula, X must be a data frame; got {type(x).__name__}. In a Pipeline, call "
         'set_output(transform="pandas").'
@@ -108,8 +120,8 @@ class FunctionalQuantileRegressor(RegressorMixin, BaseEstimator):
     ----------
     formula
         The terms, such as ``"irrig + f(tmax)"``, over the columns of a data frame X. A response
-        before ``~`` only names y. With no formula, X is one curve: its grid is the numbers
-        that end its columns' labels, and is otherwise even.
+        before ``~`` only names y. With no formula, X is one curve: its columns' labels are
+        read as ``f()`` reads them, and if they give no positions, the grid is even.
     quantile
         The quantile level.
     method, select, smoothing, sparsity, support, bandwidth, seed
@@ -168,16 +180,27 @@ class FunctionalQuantileRegressor(RegressorMixin, BaseEstimator):
         self.context = context
         self.seed = seed
 
+    def __sklearn_clone__(self) -> FunctionalQuantileRegressor:
+        """Clone all but the values in ``context``, since a module cannot be copied."""
+        bare = copy(self)
+        bare.context = None
+        clone = BaseEstimator.__sklearn_clone__(bare)
+        clone.context = copy(self.context)
+        return clone
+
     def _model_of_curve(self, x: Any, y: Any, sample_weight: Any) -> FunctionalQuantReg:
-        grid = _grid(getattr(x, "columns", ()))
+        labels = _labels(x)
         x, y = validate_data(
             self, x, y, dtype=float, y_numeric=True, ensure_min_samples=2, ensure_min_features=2
         )
-        options: dict[str, Any] = {} if grid is None else {"grid": grid}
+        options: dict[str, Any] = {}
         if x.shape[1] == 2:  # too few points for a spline, so each gets a coefficient
             options["discrete"] = True
         options |= self.curve_options or {}
         x, y, weights = _merged(x, y.astype(float), _read_weights(sample_weight, y))
+        self._labelled = labels is not None and ("grid" in options or _give_positions(labels))
+        if self._labelled:
+            x = pd.DataFrame(x, columns=labels)
         return FunctionalQuantReg(y, None, x, curve_options={"curve": options}, weights=weights)
 
     def _model_of_formula(
@@ -186,16 +209,15 @@ class FunctionalQuantileRegressor(RegressorMixin, BaseEstimator):
         if self.curve_options is not None:
             raise OptionError("curve_options has no use beside a formula. Write them in f().")
         response, terms = _split_formula(formula)
-        frame = _as_frame(x)
-        validate_data(self, frame, y, skip_check_array=True)
+        columns = copy(_as_columns(x))
+        validate_data(self, x, y, skip_check_array=True)
         # Columns are found by name. Given their number, MAPIE would try an array of zeros.
         del self.n_features_in_
         y = column_or_1d(y, warn=True)
-        check_consistent_length(frame, y)
+        check_consistent_length(x, y)
         weights = _read_weights(sample_weight, y)
-        frame = frame.copy(deep=False)
-        frame[response] = y
-        return fqr(f"`{response}` ~ {terms}", frame, weights=weights, context=self.context)
+        columns[response] = y
+        return fqr(f"`{response}` ~ {terms}", columns, weights=weights, context=self.context)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> FunctionalQuantileRegressor:
         """Tune and fit the model.
@@ -262,12 +284,49 @@ class FunctionalQuantileRegressor(RegressorMixin, BaseEstimator):
         (3,)
         """
         check_is_fitted(self, "results_")
-        if self.results_.model.formula is None:
-            curves = validate_data(self, X, dtype=float, reset=False)
-            predicted = self.results_.predict(None, curves, calibrate=self.calibrate)
+        data, curves = None, None
+        if self.results_.model.formula is not None:
+            data = _as_columns(X)
+        elif self._labelled and (labels := _labels(X)) is not None:
+            curves = pd.DataFrame(check_array(X, dtype=float, input_name="X"), columns=labels)
         else:
-            predicted = self.results_.predict(_as_frame(X), calibrate=self.calibrate)
-        return np.array(predicted, dtype=float)
+            curves = validate_data(self, X, dtype=float, reset=False)
+        return np.array(self.results_.predict(data, curves, calibrate=self.calibrate), dtype=float)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return R², over the rows that have a response and a prediction.
+
+        As in the fit, a row with a gap or without a history for its lags is left out.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `fit`.
+
+        Returns
+        -------
+        float
+            The coefficient of determination.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> from closefqr.sklearn import FunctionalQuantileRegressor
+        >>> days = cq.datasets.make_daily_deaths(300)  # simulated
+        >>> regressor = FunctionalQuantileRegressor("f(lags(temp, 3, time=date))")
+        >>> regressor.fit(days, days["death"]).score(days, days["death"]) > 0
+        True
+        """
+        predicted, y = self.predict(X), to_numbers(column_or_1d(y), "y")
+        check_consistent_length(predicted, y)
+        weights, known = _read_weights(sample_weight, y), ~np.isnan(predicted + y)
+        if not known.any():
+            raise DataError(
+                "No row can be scored: each has a missing value, or lacks the history for its "
+                "lags. Pass the rows before them too, and use folds that are runs of time."
+            )
+        weights = None if weights is None else weights[known]
+        return float(r2_score(y[known], predicted[known], sample_weight=weights))
 
 
 class QuantileRegressor(FunctionalQuantileRegressor):

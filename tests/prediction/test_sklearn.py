@@ -3,10 +3,13 @@
 import pickle
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from mapie.regression import ConformalizedQuantileRegressor, SplitConformalRegressor
 from numpy.testing import assert_allclose
-from sklearn.metrics import make_scorer, mean_pinball_loss
+from sklearn.base import clone
+from sklearn.metrics import make_scorer, mean_pinball_loss, r2_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -92,3 +95,53 @@ def test_mapie_gives_intervals_that_cover():
 def test_bad_input_is_named(data, options, as_array, cause):
     with pytest.raises(cq.ClosefqrError, match=cause):
         FunctionalQuantileRegressor(**options).fit(data.to_numpy() if as_array else data, data["y"])
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [f"nir_{i}" for i in range(12)],
+        [f"{400 + 50 * i}nm" for i in range(12)],
+        list(range(1, 13)),
+        list(pd.date_range("2021-12-25", periods=12).strftime("%d %b %Y")),
+    ],
+)
+def test_columns_lie_where_f_puts_them_in_the_fit_and_in_new_data(data, labels):
+    curves = data[X[8:20]].set_axis(labels, axis=1)
+    expected = cq.fqr("y ~ f(c)", data[["y"]], curves={"c": curves}).fit().fittedvalues
+    regressor = FunctionalQuantileRegressor().fit(
+        curves.sample(frac=1, axis=1, random_state=0), data["y"]
+    )
+    for new in (curves, curves.iloc[:, ::-1]):
+        assert_allclose(regressor.predict(new), expected, atol=1e-6)
+    with pytest.raises(cq.DataError, match="span"):
+        regressor.predict(curves.iloc[:, 3:])
+
+
+def test_a_column_that_is_no_point_of_the_curve_is_refused_unless_a_grid_is_given(data):
+    features = data[["z", *X[:5]]]
+    with pytest.raises(cq.DataError, match="'z' is unlike"):
+        FunctionalQuantileRegressor().fit(features, data["y"])
+    regressor = FunctionalQuantileRegressor(curve_options={"grid": range(6)})
+    assert list(regressor.fit(features, data["y"]).results_.curves["curve"].grid) == [*range(6)]
+    assert_allclose(regressor.predict(features.iloc[:, ::-1]), regressor.predict(features))
+    with pytest.raises(cq.DataError, match="two columns named z"):
+        regressor.fit(data[["z", "z"]], data["y"])
+
+
+def test_a_clone_keeps_a_module_in_its_context(data):
+    regressor = FunctionalQuantileRegressor("pd.cut(z, 2)", 0.3, context={"pd": pd})
+    twin = clone(make_pipeline(regressor.fit(data, data["y"])))[0]
+    assert twin.get_params() == regressor.get_params()
+    assert not hasattr(twin, "results_")
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
+def test_the_score_leaves_out_rows_without_a_history(data, convert):
+    features, y, weights = convert(data[["z"]]), data["y"], data["w"]
+    regressor = FunctionalQuantileRegressor("f(lags(z, 4))").fit(features, y)
+    expected = r2_score(y[4:], regressor.results_.fittedvalues, sample_weight=weights[4:])
+    assert regressor.score(features, y, weights) == pytest.approx(expected)
+    assert list(features.columns) == ["z"]
+    with pytest.raises(cq.DataError, match="history"):
+        regressor.score(features[:4], y[:4])
