@@ -56,7 +56,8 @@ def ufunc_signature(function: np.ufunc) -> Signature:
     """Return the signature of one of NumPy's elementwise functions."""
     inputs = " ".join(f"x{i}" for i in range(function.nin))
     any_values = function.__name__ in _COMPARING or function is np.add
-    return Signature(f"{inputs} * dtype", costs.free if any_values else costs.numbers)
+    cost = costs.numbers if function.signature is None else costs.matrix_product
+    return Signature(f"{inputs} * dtype", costs.free if any_values else cost)
 
 
 _SEVERAL = " ".join(f"x{i}" for i in range(64))
@@ -86,7 +87,7 @@ _FORMULAIC = {
         "data df knots degree include_intercept lower_bound upper_bound extrapolation", costs.basis
     ),
     "center": Signature("data", costs.numbers),
-    "hashed": Signature("data levels contrasts * spans_intercept"),
+    "hashed": Signature("data levels contrasts * spans_intercept", costs.one_by_one),
     "lag": Signature("data k * offset"),
     "poly": Signature("data degree raw", costs.basis),
     "scale": Signature("data center scale ddof", costs.numbers),
@@ -107,7 +108,7 @@ _NUMPY = {
         Signature("a axis * dtype ddof correction keepdims where", costs.numbers),
     ),
     "arange": Signature("start stop step dtype", costs.steps),
-    "array": Signature("object dtype * ndmin copy subok"),
+    "array": Signature("object dtype * ndmin copy subok", costs.converting),
     "clip": Signature("a a_min a_max * min max"),
     "digitize": Signature("x bins right"),
     "isin": Signature("element test_elements assume_unique invert", costs.searching),
@@ -123,10 +124,14 @@ _MATH = {
 } | dict.fromkeys(["comb", "factorial", "perm"], Signature("n k", costs.choosing))
 _PANDAS = {
     "Timedelta": Signature("value unit * weeks days hours minutes seconds"),
-    "Timestamp": Signature("ts_input"),
-    "cut": Signature("x bins right labels retbins precision include_lowest duplicates ordered"),
-    "qcut": Signature("x q labels * precision duplicates"),
-    "to_datetime": Signature("arg errors dayfirst yearfirst utc format exact unit * origin cache"),
+    "Timestamp": Signature("ts_input", costs.one_by_one),
+    "cut": Signature(
+        "x bins right labels retbins precision include_lowest duplicates ordered", costs.binning
+    ),
+    "qcut": Signature("x q labels * precision duplicates", costs.binning),
+    "to_datetime": Signature(
+        "arg errors dayfirst yearfirst utc format exact unit * origin cache", costs.one_by_one
+    ),
     "to_numeric": Signature("arg errors downcast"),
 }
 
@@ -171,7 +176,7 @@ METHODS = {
         ["cumsum", "mean", "median", "std", "sum"],
         Signature("axis * skipna numeric_only ddof keepdims", costs.sums),
     ),
-    "astype": Signature("dtype * errors copy"),
+    "astype": Signature("dtype * errors copy", costs.converting),
     "between": Signature("left right inclusive"),
     "clip": Signature("lower upper * min max axis"),
     "diff": Signature("periods", costs.numbers),

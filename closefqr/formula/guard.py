@@ -17,14 +17,12 @@ import pandas as pd
 from . import allowed, costs, sizes
 from .expression import FactorSpec, called_name, is_placeholder, parse
 from .interpreter import Interpreter, attribute_of
-from .sizes import TooMuch, broadcast_cells, cells
+from .sizes import Budget, TooMuch, broadcast_cells, cells
 from .state import State
-from .transforms import MAX_COLUMNS, is_stateful
+from .transforms import is_stateful
 
 #: One value may have this many cells, and this many times those of the largest input.
 VALUE_CELLS, VALUE_FACTOR = 200_000, 64
-#: All the operations on one frame may take this many cells, and this many for each row.
-TOTAL_CELLS, TOTAL_CELLS_A_ROW = 4_000_000, 3 * MAX_COLUMNS
 
 _SYNTAX = (
     *(ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.IfExp, ast.Subscript, ast.Slice),
@@ -127,34 +125,38 @@ class Vocabulary:
 class GuardedInterpreter(Interpreter):
     """Checks each expression against the lists, and each operation against a budget."""
 
-    def __init__(self, frame: pd.DataFrame, context: Mapping[str, Any], state: State) -> None:
+    def __init__(
+        self, frame: pd.DataFrame, context: Mapping[str, Any], state: State, budget: Budget
+    ) -> None:
         super().__init__(frame, context, state)
-        self.vocabulary = Vocabulary(self.columns, context)
+        self.vocabulary, self.budget = Vocabulary(self.columns, context), budget
         stored = [value for values in state.constants.values() for value in values.values()]
         self._largest = max(map(cells, [*context.values(), *stored, 0]))
-        self._left = TOTAL_CELLS + TOTAL_CELLS_A_ROW * len(frame) + VALUE_FACTOR * self._largest
         self._measured: set[str] = set()
 
     def run(self, factor: FactorSpec) -> Any:
         self.vocabulary.check(factor, self.state.constants.get(factor[0], ()))
         if factor[1] == "python":
             for name in self.columns.keys() - self._measured:
-                size = cells(self.columns[name])
-                self._largest = max(self._largest, size)
-                self._left += VALUE_FACTOR * size
+                self._admit(self.columns[name])
                 self._measured.add(name)
         return super().run(factor)
 
-    def _spend(self, amount: int) -> None:
-        self._left -= amount
-        if self._left < 0:
-            raise TooMuch("it takes too much work")
+    def _admit(self, data: Any) -> None:
+        """Add to the budget for each run of a curve's rows, and once for the largest column."""
+        size, budget = cells(data), self.budget
+        self._largest = max(self._largest, size)
+        if data.ndim == 2:
+            budget.left += VALUE_FACTOR * size
+        elif size > budget.largest_column:
+            budget.left += VALUE_FACTOR * (size - budget.largest_column)
+            budget.largest_column = size
 
     def _reserve(self, amount: int) -> None:
         """Spend on one value."""
         if amount > VALUE_CELLS + VALUE_FACTOR * self._largest:
             raise TooMuch("it makes too large a value")
-        self._spend(amount)
+        self.budget.spend(amount)
 
     def _pair(self, operands: Sequence[Any]) -> None:
         """Spend on an operation that may pair its operands' elements, by position or label."""
@@ -164,14 +166,26 @@ class GuardedInterpreter(Interpreter):
         if not aligned and not all(index.is_unique for index in indexes):
             raise TooMuch("it joins series whose labels repeat")
 
+    def _is_column(self, value: Any) -> bool:
+        """Whether a value has one element for each row. Its text costs no more than numbers."""
+        return isinstance(value, pd.Series) and len(value) == len(self.frame)
+
+    def evaluate(self, node: ast.expr) -> Any:
+        value = super().evaluate(node)
+        if self.expression.text_of(node) in self.columns:
+            return value
+        if self._is_column(value):
+            self.budget.spend(cells(value))
+        else:
+            self.budget.spend_on(value)
+        return value
+
     def compute(self, node: ast.expr) -> Any:
         value = super().compute(node)
         if callable(value) and not any(value is listed for listed in _NAMEABLE):
             raise NotAllowed(self.expression.text_of(node))
         if isinstance(value, int) and abs(value) > sizes.LARGEST_INTEGER:
             return float(value)
-        if not isinstance(node, ast.Name):
-            self._spend(cells(value))
         return value
 
     def variable(self, name: str) -> Any:
@@ -201,6 +215,8 @@ class GuardedInterpreter(Interpreter):
             self._reserve(cells(operands[0]) * cells(operands[1]))
         elif not isinstance(operation, _BOUNDED):
             sizes.require_numeric(operands)
+        if isinstance(operation, ast.MatMult):
+            self.budget.spend(costs.all_pairs(*operands))
         if isinstance(operation, ast.LShift) and np.max(operands[1]) > costs.MAX_DIGITS:
             raise TooMuch("it makes too large a number")
         return super().operate(operation, operands)
@@ -219,15 +235,18 @@ class GuardedInterpreter(Interpreter):
         options = {str(keyword.arg): self.evaluate(keyword.value) for keyword in node.keywords}
         arguments |= dict(zip(signature.positional, args, strict=False)) | options
         memory = self.state.transforms.get(self.expression.text_of(node), {})
+        self.budget.spend_on(memory)
         if is_stateful(function):
             arguments["_state"] = memory
         self._pair([*(v for key, v in arguments.items() if key != "_state"), *memory.values()])
         costs.check_options(arguments)
+        if signature.cost in (costs.one_by_one, costs.converting):
+            arguments = {key: v for key, v in arguments.items() if not self._is_column(v)}
         cost = signature.cost(arguments)
-        if is_stateful(function):
-            self._spend(cost)
-        else:
+        if signature.cost in (costs.steps, costs.spaced):  # these count the cells of one value
             self._reserve(cost)
+        else:
+            self.budget.spend(cost)
         return self.invoke(node, function, args, options)
 
 

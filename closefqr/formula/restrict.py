@@ -6,24 +6,26 @@ specification does not fit together.
 
 from __future__ import annotations
 
+import ast
 import datetime
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..data.curves import CurveSpec
+from ..data.table import Table
 from ..errors import FormulaError, ModelFileError
-from .costs import MAX_DIGITS
-from .expression import FactorSpec
+from .expression import FactorSpec, parse
 from .guard import Module, NotAllowed, Vocabulary
-from .parser import MAX_LENGTH, MAX_TERMS
+from .parser import MAX_TERMS
 from .recipe import Computed, Lags, Recipe
-from .sizes import cells
-from .spec import Specification
+from .sizes import CELLS_A_ROW, FREE_CELLS, OBJECT_CELLS, OPERATION_CELLS, Budget, TooMuch
+from .spec import NewRows, Specification
 from .state import State, new_state
 from .transforms import MAX_COLUMNS
 from .variables import Variables, cannot_hold
@@ -32,12 +34,13 @@ from .variables import Variables, cannot_hold
 MAX_TEXT, MAX_NAME = 20_000, 2_000
 #: The most factors in one term, and in all the terms together.
 MAX_FACTORS, MAX_FACTORS_IN_ALL = 32, 6 * MAX_TERMS
-#: The most cells in the caller's values, and in what an expression remembers.
-MAX_STORED_CELLS = 20_000_000
+#: The cells of setting up one part of a formula, and of each lag, which is read for every row.
+PART_CELLS, LAG_CELLS = 10 * OPERATION_CELLS, 100
 
 _LITERAL = re.compile(r"\d{0,30}\.?\d{0,30}")
+_OPERATIONS = (ast.Call, ast.Attribute, ast.Subscript, ast.BinOp, ast.UnaryOp, ast.cmpop)
 _SCALARS = (
-    *(type(None), type(pd.NA), type(pd.NaT), str, int, float, range, np.generic),
+    *(type(None), type(pd.NA), type(pd.NaT), str, int, float, Decimal, range, np.generic),
     *(datetime.date, datetime.time, datetime.timedelta, pd.Period, pd.Interval),
 )
 #: Two rows of each kind of column, on which a formula is tried.
@@ -65,12 +68,10 @@ def _is_plain(value: Any) -> bool:
         return value.dtype.kind != "O" or _is_plain(np.asarray(value).ravel().tolist())
     if isinstance(value, list | tuple):
         return all(map(_is_plain, value))
-    if isinstance(value, Decimal):
-        return abs(value.adjusted()) <= MAX_DIGITS
     return isinstance(value, _SCALARS)
 
 
-def _check_values(variables: Variables, state: State) -> None:
+def _check_values(variables: Variables, state: State, budget: Budget) -> None:
     stored = [*state.transforms.values(), *state.constants.values(), *state.levels.values()]
     for key, value in variables.context.items():
         name = variables.aliases.original(key)
@@ -81,14 +82,14 @@ def _check_values(variables: Variables, state: State) -> None:
             _require(_is_plain(value), f"{name[:60]} is not plain numbers, text or dates")
             stored.append(value)
     _require(_is_plain(stored), "it remembers values that are not numbers, text or dates")
-    _require(sum(map(cells, stored)) <= MAX_STORED_CELLS, "its variables are too large")
+    budget.spend_on(stored)
     for levels in state.levels.values():
         scalars = all(pd.api.types.is_hashable(level) for level in levels)
         _require(scalars and len(levels) <= MAX_COLUMNS, "a factor has impossible levels")
 
 
 def _check_syntax(
-    factor: FactorSpec, vocabulary: Vocabulary, variables: Variables, state: State
+    factor: FactorSpec, vocabulary: Vocabulary, variables: Variables, state: State, budget: Budget
 ) -> None:
     text, how = factor
     show = variables.aliases.show
@@ -96,29 +97,38 @@ def _check_syntax(
     _require(how in ("lookup", "python", "literal"), "a term is of an unknown kind")
     if not text.isprintable() or (how == "literal" and not _LITERAL.fullmatch(text)):
         raise cannot_hold(repr(text), "characters")
+    budget.spend(OBJECT_CELLS * len(text))
     try:
         vocabulary.check(factor, state.constants.get(text, ()))
     except NotAllowed as part:
         raise cannot_hold(show(text), show(str(part))) from None
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise cannot_hold(show(text), "syntax") from None
+    operations = sum(isinstance(node, _OPERATIONS) for node in parse(factor).walk())
+    budget.spend(OPERATION_CELLS * operations)
 
 
 def _check_factors(
-    factors: Sequence[FactorSpec], variables: Variables, state: State, inputs: Iterable[str] = ()
+    factors: Sequence[FactorSpec],
+    variables: Variables,
+    state: State,
+    budget: Budget,
+    inputs: Iterable[str] = (),
 ) -> None:
     """Check some factors' syntax and values, and try them on two made-up rows."""
     names = variables.aliases.names.values()
     _require(all(len(name) <= MAX_NAME for name in names), "a name is too long")
     _require(set(variables.kinds.values()) <= set(_TRIAL_ROWS), "a column is of an unknown kind")
     kinds = variables.kinds | dict.fromkeys(inputs, "number")
+    budget.spend(PART_CELLS + OPERATION_CELLS * (len(kinds) + len(state.early) + len(factors)))
     early = [(text, "python") for text in state.early]
     for group, columns in ((early, kinds), (factors, kinds | dict.fromkeys(state.early, "number"))):
         for factor in group:
-            _check_syntax(factor, Vocabulary(columns, variables.context), variables, state)
-    _check_values(variables, state)
-    _try(early, kinds, variables, state)
-    _try(factors, kinds | dict.fromkeys(state.early, "number"), variables, state)
+            _check_syntax(factor, Vocabulary(columns, variables.context), variables, state, budget)
+    _check_values(variables, state, budget)
+    guarded = replace(variables, trusted=False, budget=budget)
+    _try(early, kinds, guarded, state)
+    _try(factors, kinds | dict.fromkeys(state.early, "number"), guarded, state)
 
 
 def _try(
@@ -128,22 +138,27 @@ def _try(
     if not computed:
         return
     columns = {key: pd.Series(_TRIAL_ROWS[kind]) for key, kind in kinds.items()}
-    guarded = replace(variables, trusted=False)
-    interpreter = guarded.interpreter(pd.DataFrame(columns, index=range(2)), state)
+    interpreter = variables.interpreter(pd.DataFrame(columns, index=range(2)), state)
     for factor in computed:
         try:
-            guarded.evaluate(interpreter, [factor])
+            variables.evaluate(interpreter, [factor])
         except FormulaError:
             continue  # made-up rows may lie outside a spline's range, say
 
 
-def _check_recipe(recipe: Recipe, n_points: int) -> None:
+def _check_recipe(recipe: Recipe, curve: CurveSpec, budget: Budget) -> None:
     _require(bool(recipe.curves or recipe.lags), "a curve has no source")
+    names = recipe.curves.values()  # each may stand both bare and in backticks
+    _require(len(names) <= 2 * len(set(names)), "it reads one curve many times")
+    n_points = len(curve.points)
     for lags in recipe.lags.values():
         _require(lags.count + 1 == n_points, "the lags of a curve do not match its grid")
-    _check_factors([recipe.factor], recipe.variables, new_state(), recipe.inputs)
+        # The file, and not the new data, sets the size of the projection and the derivative.
+        width = max(curve.basis.size, n_points if curve.derivative else 0)
+        budget.spend(n_points * (LAG_CELLS + width))
+    _check_factors([recipe.factor], recipe.variables, new_state(), budget, recipe.inputs)
     for part in recipe.computed():
-        _check_factors([part.factor], part.variables, part.state)
+        _check_factors([part.factor], part.variables, part.state, budget)
 
 
 def _check_sizes(spec: Specification) -> None:
@@ -151,13 +166,6 @@ def _check_sizes(spec: Specification) -> None:
     groups = [*spec.terms, *(effect.factors for effect in spec.effects)]
     _require(all(0 < len(term) <= MAX_FACTORS for term in groups), "a term has too many factors")
     _require(sum(map(len, groups)) <= MAX_FACTORS_IN_ALL, "its terms have too many factors")
-    texts = [text for text, _ in spec.factors] + spec.state.early
-    for recipe in spec.recipes.values():
-        texts.append(recipe.factor[0])
-        texts += [
-            text for part in recipe.computed() for text in (part.factor[0], *part.state.early)
-        ]
-    _require(sum(map(len, texts)) <= 2 * MAX_LENGTH, "it is too long")
 
 
 def _check_layout(spec: Specification) -> None:
@@ -174,31 +182,54 @@ def _check_layout(spec: Specification) -> None:
         _require(matches and effect.levels.is_unique, "an effect's levels do not match it")
 
 
-def check_portable(spec: Specification) -> None:
-    """Raise `ModelFileError` unless a formula may stand in a file. It is cheap."""
+def check_portable(spec: Specification, budget: Budget | None = None) -> None:
+    """Raise `ModelFileError` unless a formula may stand in a file with this budget."""
+    budget = budget or Budget()
     _check_sizes(spec)
     _check_layout(spec)
-    _check_factors(spec.factors, spec.variables, spec.state)
-    for curve in spec.curves:
-        if curve.name in spec.recipes:
-            _check_recipe(spec.recipes[curve.name], len(curve.points))
+    try:
+        _check_factors(spec.factors, spec.variables, spec.state, budget)
+        for curve in spec.curves:
+            if curve.name in spec.recipes:
+                _check_recipe(spec.recipes[curve.name], curve, budget)
+    except TooMuch as excess:
+        raise ModelFileError(
+            f"A saved model cannot hold this formula: {excess} for the size of its file. Compute "
+            "its longest terms, and those that use large variables, as columns of the data."
+        ) from None
 
 
-def _untrusted(part: Any) -> Any:
-    """Return a specification, or a part of one, with none of its variables trusted."""
+def _untrusted(part: Any, budget: Budget | None = None) -> Any:
+    """Return a specification, or a part of one, whose variables are all held to one budget."""
     if isinstance(part, Lags):
-        by = tuple(map(_untrusted, part.by))
-        return replace(part, values=_untrusted(part.values), time=_untrusted(part.time), by=by)
+        values, time, *by = (_untrusted(key, budget) for key in (part.values, part.time, *part.by))
+        return replace(part, values=values, time=time, by=tuple(by))
     if not isinstance(part, Specification | Recipe | Computed):
         return part
-    changes: dict[str, Any] = {"variables": replace(part.variables, trusted=False)}
+    changes: dict[str, Any] = {"variables": replace(part.variables, trusted=False, budget=budget)}
     for name in ("recipes", "lags", "scalars"):
         if hasattr(part, name):
-            changes[name] = {key: _untrusted(inner) for key, inner in getattr(part, name).items()}
+            inner = getattr(part, name)
+            changes[name] = {key: _untrusted(inner[key], budget) for key in inner}
     return replace(part, **changes)
 
 
-def as_loaded(spec: Specification) -> Specification:
+@dataclass(frozen=True)
+class LoadedSpecification(Specification):
+    """A specification from a file, which left it an ``allowance`` of cells to spend."""
+
+    allowance: int = FREE_CELLS
+
+    def read(self, table: Table) -> NewRows:
+        """Evaluate the formula on new data, with one budget for all its parts."""
+        budget = Budget(self.allowance + CELLS_A_ROW * len(table.frame))
+        return Specification.read(_untrusted(self, budget), table)
+
+
+def as_loaded(spec: Specification, budget: Budget | None = None) -> Specification:
     """Check a specification from a file, and return it held to the lists of `allowed`."""
-    check_portable(spec)
-    return _untrusted(spec)
+    budget = budget or Budget()
+    parts = {field.name: getattr(spec, field.name) for field in fields(Specification)}
+    loaded = LoadedSpecification(**parts, allowance=budget.left)
+    check_portable(spec, budget)
+    return _untrusted(loaded)

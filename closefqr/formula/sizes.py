@@ -1,6 +1,6 @@
 """How much memory and work a value, or an operation on some values, may take.
 
-The unit is a cell: one number, or eight characters.
+The unit is a cell: one number or eight characters, or the time to compute with one.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .transforms import unwrap
+from .transforms import MAX_COLUMNS, unwrap
 
 _ARRAYS = (np.ndarray, pd.Series, pd.Index, pd.DataFrame, pd.api.extensions.ExtensionArray)
 _TIMES = (datetime.date, datetime.timedelta, pd.Period)
@@ -24,6 +24,11 @@ _TIMES = (datetime.date, datetime.timedelta, pd.Period)
 LARGEST_INTEGER = 2**63 - 1
 #: The longest ``%`` format, in characters.
 MAX_FORMAT = 200
+#: The cells that any file may spend, and those that it gains by each row that it predicts.
+FREE_CELLS, CELLS_A_ROW = 4_000_000, 3 * MAX_COLUMNS
+#: Python takes as long over one object as NumPy over this many cells, and pandas as long over
+#: one operation, however small its operands.
+OBJECT_CELLS, OPERATION_CELLS = 16, 500
 
 
 class TooMuch(Exception):
@@ -76,6 +81,38 @@ def cells(value: Any) -> int:
     """Return a bound on the cells of a value, even if it were made a rectangular array."""
     shape, weight = _extent(value)
     return prod(shape) * weight
+
+
+class Budget:
+    """The cells left to one load of a file, or to one prediction of the model that it held."""
+
+    def __init__(self, left: int = FREE_CELLS) -> None:
+        self.left, self.largest_column = left, 0
+
+    def spend(self, amount: int, excess: str = "it takes too much work") -> None:
+        """Take cells from the budget, or raise `TooMuch` with the given reason."""
+        self.left -= amount
+        if self.left < 0:
+            raise TooMuch(excess)
+
+    def spend_on(self, value: Any) -> None:
+        """Pay for one pass over a value."""
+        value = unwrap(value)
+        if isinstance(value, dict):
+            value = [*value, *value.values()]
+        if isinstance(value, list | tuple):
+            self.spend(OBJECT_CELLS * len(value))
+            for item in value:
+                self.spend_on(item)
+            return
+        shape, weight = _extent(value)
+        # Dates in a zone become objects in NumPy. Text may be read as a date, in a time that
+        # grows with the square of its length.
+        plain = is_numeric(value) and not isinstance(
+            getattr(value, "dtype", None), pd.DatetimeTZDtype
+        )
+        rate = 1 if plain else OBJECT_CELLS + weight // 200
+        self.spend(prod(shape) * weight * rate)
 
 
 def broadcast_cells(values: Iterable[Any]) -> int:

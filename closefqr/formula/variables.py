@@ -18,7 +18,7 @@ from .aliases import Aliases
 from .expression import FactorSpec, Names
 from .guard import GuardedInterpreter, Module, NotAllowed
 from .interpreter import Interpreter
-from .sizes import TooMuch
+from .sizes import CELLS_A_ROW, FREE_CELLS, Budget, TooMuch
 from .state import State
 from .typed import TypedInterpreter
 
@@ -53,6 +53,8 @@ class Variables:
     trusted
         Whether the user typed the formula, so that it may use all of Python. A file cannot
         set this.
+    budget
+        What an untrusted formula may spend, shared with the other parts of its model.
     """
 
     aliases: Aliases
@@ -60,6 +62,7 @@ class Variables:
     context: dict[str, Any]
     spellings: dict[str, Spelling] = field(default_factory=dict)
     trusted: bool = False
+    budget: Budget | None = field(default=None, compare=False)
 
     @classmethod
     def learn(
@@ -99,7 +102,8 @@ class Variables:
     def interpreter(self, frame: pd.DataFrame, state: State, learning: bool = False) -> Interpreter:
         """Return the interpreter that this formula deserves, on the rows of a frame."""
         if not self.trusted:
-            return GuardedInterpreter(frame, self.context, state)
+            budget = self.budget or Budget(FREE_CELLS + CELLS_A_ROW * len(frame))
+            return GuardedInterpreter(frame, self.context, state, budget)
         context = {
             key: importlib.import_module(value.name) if isinstance(value, Module) else value
             for key, value in self.context.items()

@@ -65,13 +65,13 @@ def _check_record(record: FitRecord, spec: Specification, rows: int) -> None:
 
 
 def _check_uncertainty(found: Uncertainty, spec: Specification) -> None:
-    width, scalars, curves = spec.width, len(spec.scalar_labels), range(len(spec.columns()))
+    width, scalars, curves = spec.width, len(spec.scalar_labels), set(range(len(spec.columns())))
     _shaped("covariances", (width,), found.reference, found.rougher_shift)
     _shaped("covariances", (width, width), found.reference_covariance, found.selected_covariance)
     _shaped("covariances", (scalars, scalars), found.scalar_covariance)
     _require(found.df > 0 and len(found.pvalues) == len(curves) + len(spec.smooths), "tests")
     sets = [*(family for family, _ in found.families), *(split.curves for split in found.splits)]
-    _require(all(members and set(members) <= set(curves) for members in sets), "tests")
+    _require(all(members and set(members) <= curves for members in sets), "tests")
 
 
 def _check_average(average: Average, spec: Specification) -> None:

@@ -15,15 +15,19 @@ import numpy as np
 from .._version import __version__
 from ..errors import ModelFileError
 from ..formula.restrict import as_loaded, check_portable
+from ..formula.sizes import FREE_CELLS, Budget
 from .agreement import check_agreement
-from .codec import Decoder, Encoder
+from .codec import CELLS_A_BYTE, Decoder, Encoder
 from .contents import Contents
-from .members import Members
+from .members import MAX_UNPACKED, Members
 from .migrations import STEPS
 
 FORMAT, VERSION, DOCUMENT = "closefqr", 2, "model.json"
 #: The fastest compression. More would take longer and save little of floats.
 COMPRESSION_LEVEL = 1
+#: Arrays of rows and draws make a file large, but not its formula costly. Each of their bytes
+#: lets the formula spend only this many cells of the budget.
+FORMULA_CELLS_A_BYTE = 4
 
 
 def _pack(file: BinaryIO, contents: Contents) -> None:
@@ -56,7 +60,7 @@ def write(path: str | os.PathLike[str], contents: Contents) -> None:
 
     So a failure leaves any old file whole, and what is written always loads.
     """
-    check_portable(contents.spec)
+    check_portable(contents.spec, Budget(MAX_UNPACKED))  # the file's size is not known yet
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(
@@ -77,7 +81,8 @@ def write(path: str | os.PathLike[str], contents: Contents) -> None:
 
 
 def _unpack(members: Members, path: object) -> Contents:
-    document = json.loads(members.content(DOCUMENT))
+    decoder = Decoder(members.array, members.packed_size)
+    document = decoder.parse(members.content(DOCUMENT))
     if document["format"] != FORMAT:
         raise ValueError("it is in another format")
     if document["version"] > VERSION:
@@ -88,10 +93,14 @@ def _unpack(members: Members, path: object) -> Contents:
     encoded = document["contents"]
     for version in range(document["version"], VERSION):
         encoded = STEPS[version](encoded)
-    contents = Decoder(members.array, members.size).decode(encoded)
+    contents = decoder.decode(encoded)
     if not isinstance(contents, Contents):
         raise ValueError("it holds no model")
-    contents = replace(contents, spec=as_loaded(contents.spec))
+    share = (
+        CELLS_A_BYTE * members.packed_size_of(DOCUMENT) + FORMULA_CELLS_A_BYTE * members.packed_size
+    )
+    budget = Budget(min(decoder.budget.left, FREE_CELLS + share))
+    contents = replace(contents, spec=as_loaded(contents.spec, budget))
     check_agreement(contents)
     return contents
 

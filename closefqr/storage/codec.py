@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,15 +12,21 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..errors import ModelFileError
+from ..formula.costs import MAX_DIGITS
+from ..formula.restrict import LoadedSpecification
+from ..formula.sizes import FREE_CELLS, OBJECT_CELLS, OPERATION_CELLS, Budget, cells
+from ..formula.spec import Specification
 from .schema import ENTRIES
 from .values import FORMS
 
 _BY_TAG = {entry.tag: entry for entry in ENTRIES}
 _BY_KIND = {entry.kind: entry for entry in ENTRIES}
+_BY_KIND[LoadedSpecification] = _BY_KIND[Specification]
 #: The kinds of dtype that stand in a file as arrays: booleans, numbers and times.
 ARRAY_KINDS = "biufmM"
-#: The values that any file may declare, and the bytes that it needs for each one more.
-FREE_VALUES, BYTES_PER_VALUE = 2 * 10**6, 4
+#: The cells that a file may spend for each of its bytes, beyond the free ones.
+CELLS_A_BYTE = 200
+_TOO_LARGE = 10**MAX_DIGITS
 
 
 class Encoder:
@@ -58,35 +66,43 @@ class Encoder:
 class Decoder:
     """Rebuilds what `Encoder.encode` returned. Only the listed types can come of it.
 
-    A range, or one more use of an array, costs a file a few bytes and its reader far more. So
-    all ranges and indexes together may be only as long as the file's ``size`` in bytes warrants.
+    A range, repeated text or one more use of an array costs a file a few bytes and its reader
+    far more. So all are paid for from one ``budget``, which grows with the file's ``size``.
     """
 
     def __init__(self, read_array: Callable[[str], Array], size: int) -> None:
-        self._read_array, self._values_left = read_array, FREE_VALUES + size // BYTES_PER_VALUE
+        self._read_array, self.budget = read_array, Budget(FREE_CELLS + CELLS_A_BYTE * size)
 
-    def _count(self, length: int) -> None:
-        self._values_left -= length
-        if self._values_left < 0:
-            raise ValueError(f"it declares a sequence of {length:,} values, beyond the limit")
+    def _count(self, length: int, cells_each: int = 1) -> None:
+        excess = f"it declares a sequence of {length:,} values, beyond the limit for its size"
+        self.budget.spend(length * cells_each, excess)
+
+    def parse(self, document: bytes) -> Any:
+        """Return a document in JSON's types, after paying for its text and its values."""
+        self.budget.spend(len(document) // 2, "its text is beyond the limit for its size")
+        self._count(sum(map(document.count, b",[{")), OBJECT_CELLS)
+        return json.loads(document)
 
     def decode(self, value: Any) -> Any:
         """Return the value that this JSON stands for."""
         if isinstance(value, list):
             return [self.decode(item) for item in value]
+        if isinstance(value, int) and abs(value) >= _TOO_LARGE:
+            raise ValueError(f"a whole number has more than {MAX_DIGITS} digits")
         if not isinstance(value, dict):
             return value
         ((tag, content),) = value.items()
         if tag == "array":
-            return self._read_array(content)
+            self._count(cells(array := self._read_array(content)))
+            return array
         if tag in _BY_TAG:
             return _BY_TAG[tag].build({key: self.decode(part) for key, part in content.items()})
         if not isinstance(content, list):
             raise ValueError(f"the parts of a {tag[:40]} are not listed")
-        parts = self.decode(content)
-        if tag not in ("tuple", "dict"):  # the others may copy their parts
-            self._count(sum(part.size for part in parts if isinstance(part, np.ndarray | pd.Index)))
-        built = FORMS[tag].build(*parts)
-        if isinstance(built, range | pd.RangeIndex):
-            self._count(len(built))
-        return built
+        form, parts = FORMS[tag], self.decode(content)
+        if not all(map(isinstance, parts, cycle(form.parts))):
+            raise ValueError(f"a part of a stored {tag} is of the wrong type")
+        if form.extent is not None:
+            self.budget.spend(4 * OPERATION_CELLS, "it holds too many sequences for its size")
+            self._count(*form.extent(*parts))
+        return form.build(*parts)

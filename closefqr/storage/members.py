@@ -31,8 +31,12 @@ class Members:
                 f"The file would unpack to {unpacked / 2**20:,.0f} MB, and the limit for one of "
                 f"its size is {limit / 2**20:,.0f} MB."
             )
-        self._archive, self.size = archive, unpacked
+        self._archive, self.packed_size = archive, packed_size
         self._arrays: dict[str, Array] = {}
+
+    def packed_size_of(self, name: str) -> int:
+        """Return the bytes that a member takes in the file."""
+        return min(self._archive.getinfo(name).compress_size, self.packed_size)
 
     def content(self, name: str) -> bytes:
         """Return a member, and no more of it than the archive declares."""

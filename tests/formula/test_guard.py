@@ -181,6 +181,14 @@ UNBOUNDED = [
     "bs(z, df=10**9)",
     "poly(np.arange(10**5), 2000)",
     " + ".join(["np.arange(10**5)[0]"] * 100),
+    "cr(z, df=1500)",
+    "pd.Timestamp('1' * 10**6)",
+    "pd.to_datetime('1', format='%d' * 1000)",
+    "np.arange(10**5).astype('M8[s]').astype('O')",
+    "(np.arange(440)[:, None] + np.arange(440)) @ (np.arange(440)[:, None] + np.arange(440))",
+    "np.matmul(np.arange(440)[:, None] + np.arange(440), np.arange(440)[:, None] + np.arange(440))",
+    " + ".join(["pd.cut(z, 2000, labels=False)"] * 20),
+    " + ".join(["bs(z, df=50, degree=20)[1]"] * 100),
 ]
 
 
@@ -238,6 +246,65 @@ def test_forged_labels_cannot_fill_the_memory():
 def test_forged_variables_are_refused(term, changes):
     with pytest.raises(cq.ClosefqrError):
         design(as_loaded(forged(term, **changes)), varied())
+
+
+def with_parts(term, count):
+    """Return a specification whose curve is computed from this many copies of a scalar term."""
+    spec, _ = read("y ~ f(x * u, knots=5)", varied())
+    ((name, recipe),) = spec.recipes.items()
+    (part,) = recipe.scalars.values()
+    copies = {f"copy{i}": replace(part, factor=(term, "python")) for i in range(count)}
+    return replace(spec, recipes={name: replace(recipe, scalars=recipe.scalars | copies)})
+
+
+@pytest.mark.parametrize(
+    ("term", "count"),
+    [("u + np.arange(10**5).max()", 30), (" + ".join(["u"] * 100), 100), ("u", 1000)],
+    ids=["large values", "many operations", "many parts"],
+)
+def test_parts_that_load_singly_are_refused_together(term, count):
+    assert np.isfinite(design(as_loaded(with_parts(term, 1)), varied())).all()
+    with pytest.raises(cq.ModelFileError, match="too much work"):
+        as_loaded(with_parts(term, count))
+
+
+def test_each_prediction_has_one_budget_for_all_parts():
+    # The made-up rows of loading have u <= 2, so only real rows reach the costly branch.
+    term, data = "u + (np.arange(10**5).max() if u.max() > 2 else 0)", varied()
+    few, many = as_loaded(with_parts(term, 10)), as_loaded(with_parts(term, 40))
+    first = design(few, data)
+    for _ in range(4):
+        assert_array_equal(design(few, data), first)
+    with pytest.raises(cq.ModelFileError, match="too much work"):
+        design(many, data)
+
+
+def test_many_factors_with_long_levels_predict_many_rows():
+    answers = np.random.default_rng(0).choice(["agree" * 20, "disagree" * 20], (5000, 40))
+    data = pd.DataFrame(answers).add_prefix("q").assign(y=np.arange(5000.0))
+    terms = " + ".join(f"C(q{i}.astype('str'))" for i in range(40))
+    spec, _ = read(f"y ~ {terms}", data[:400])
+    assert_array_equal(design(reloaded(spec), data), design(spec, data))
+
+
+def test_a_large_variable_does_not_enlarge_the_budget():
+    spec = forged("z + np.arange(2 * 10**7).max()", context={"unused": range(10**6)})
+    with pytest.raises(cq.ModelFileError, match="too much work"):
+        as_loaded(spec)
+
+
+def test_a_file_cannot_multiply_the_curves_that_are_read():
+    spec, _ = read("y ~ f(x * u, knots=5) + f(lags(z, 3))", varied())
+    (product, of_curves), (lagged, of_lags) = spec.recipes.items()
+    copies = [f"copy{i}" for i in range(3)]
+    of_curves = replace(of_curves, curves=of_curves.curves | dict.fromkeys(copies, "x"))
+    with pytest.raises(cq.ModelFileError, match="one curve many times"):
+        as_loaded(replace(spec, recipes={product: of_curves}))
+    (lags,) = of_lags.lags.values()
+    long = replace(of_lags, lags=dict.fromkeys(of_lags.lags, replace(lags, count=9999)))
+    curve = replace(spec.curves[1], points=np.arange(10_000.0), derivative=1)
+    with pytest.raises(cq.ModelFileError, match="too much work"):
+        as_loaded(replace(spec, recipes={lagged: long}, curves=(spec.curves[0], curve)))
 
 
 def test_only_a_typed_formula_is_trusted():

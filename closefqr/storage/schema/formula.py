@@ -33,5 +33,5 @@ ENTRIES = (
         "recipes smooths effects",
     ),
     Entry("State", State, "transforms levels constants early dependent version"),
-    Entry("Variables", Variables, "aliases kinds context spellings", unsaved=("trusted",)),
+    Entry("Variables", Variables, "aliases kinds context spellings", unsaved=("trusted", "budget")),
 )
