@@ -22,6 +22,7 @@ from ..data.source import MemorySource, Source
 from ..data.table import as_table
 from ..errors import DataError
 from ..terms import CurveInput, EffectInput, SmoothInput, assemble
+from .leakage import Leak
 from .spec import Specification
 from .training import Training
 
@@ -61,6 +62,7 @@ class Dataset(KeptRows):
     """The training data, ready to fit. ``keep`` marks the source's rows that are used."""
 
     design: Design = field(kw_only=True)
+    leaks: tuple[Leak, ...] = field(kw_only=True)
 
 
 def _source(data: Any, curves: Mapping[str, Any] | None) -> Source:
@@ -144,7 +146,7 @@ def _prepare(
     keep, effects, codes = training.effects(complete)
 
     y = training.response(keep)
-    spec, evaluated = training.specify(keep, effects)
+    spec, evaluated = training.specify(keep, effects, codes)
     training.check_order(spec, source)
     design, notes = _design(spec, source, keep, evaluated, y, row_weights, codes)
     account = RowAccount(
@@ -153,9 +155,10 @@ def _prepare(
         zero_weight=int((~weighty).sum()),
         filled=int(survey.filled[keep].sum()),
         weighted=row_weights is not None,
-        notes=tuple(notes),
+        notes=(*training.notes, *notes),
         examples=tuple(survey.examples),
         singletons=int((complete & ~keep).sum()),
         without_history=int((weighty & ~wanted).sum()),
     )
-    return spec, account, Dataset(source, keep, keep | (wanted & ~complete), design=design)
+    offered = keep | (wanted & ~complete)
+    return spec, account, Dataset(source, keep, offered, design=design, leaks=training.leaks(spec))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from formulaic import ModelSpec, SimpleFormula
 from formulaic.materializers import PandasMaterializer
+from formulaic.materializers.types import FactorValues
 from formulaic.parser.types import Factor, Term
 
 from .._messages import count
@@ -24,12 +25,17 @@ from .transforms import unwrap
 
 @dataclass(frozen=True)
 class Matrix:
-    """Coded terms: the values, each column's label and term, and each factor's levels."""
+    """Coded terms: the values, each column's label and term, and each factor's levels.
+
+    ``is_reference`` marks the columns of a level that ``C()`` names as the reference. They
+    exist where a term has no main effect to be compared with.
+    """
 
     values: Array
     labels: list[str]
     terms: list[TermSpec]
     levels: dict[str, list[Any]]
+    is_reference: list[bool]
 
 
 def _check_finite(matrix: Matrix, aliases: Aliases) -> None:
@@ -49,6 +55,17 @@ def check_finite(name: str, values: Array) -> None:
             f"{name} is {flaw}. Correct or drop them; log(0), the log of a negative number "
             "and a division by 0 are common causes."
         )
+
+
+def _named_references(values: Mapping[str, Any]) -> list[str]:
+    """Return each reference level that ``C()`` was given, as it stands in a column's label."""
+    coded = {text: value for text, value in values.items() if isinstance(value, FactorValues)}
+    contrasts = {
+        text: getattr(value.__formulaic_metadata__.encoder, "contrasts", None)
+        for text, value in coded.items()
+    }
+    bases = {text: getattr(own, "base", None) for text, own in contrasts.items()}
+    return [f"{text}[{base}]" for text, base in bases.items() if base is not None]
 
 
 def encode(
@@ -86,7 +103,9 @@ def encode(
         if "categories" in memory
     }
     owners = [term for term, row in zip(terms, spec.structure, strict=True) for _ in row.columns]
-    matrix = Matrix(numbers, list(spec.column_names), owners, levels)
+    labels, named = list(spec.column_names), _named_references(ready)
+    is_reference = [any(reference in label for reference in named) for label in labels]
+    matrix = Matrix(numbers, labels, owners, levels, is_reference)
     _check_finite(matrix, aliases)
     return matrix
 

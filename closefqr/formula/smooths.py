@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import datetime
+import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -25,6 +26,8 @@ from .expression import FactorSpec, factor_of
 from .scope import Scope
 
 _OPTIONS = ("periodic", "period", "knots", "k", "name")
+_TIME_OF_DAY = re.compile(r"\s*\d\d?:\d\d")
+
 #: Roughness goes with the cube of the range. Beyond so many interquartile ranges, rounding
 #: error can hide the bends among the ordinary values.
 TOO_FAR = 100.0
@@ -133,6 +136,12 @@ def labelled_apart(terms: Sequence[SmoothTerm]) -> list[SmoothTerm]:
         if times > 1:
             raise FormulaError(f"The smooth s({label}) stands twice. Write it once.")
     return sorted(labelled, key=lambda term: term.label)
+
+
+def holds_times_of_day(column: pd.Series) -> bool:
+    """Whether a column's first value is text such as ``9:30``."""
+    first = column.dropna().head(1).tolist()
+    return bool(first and isinstance(first[0], str) and _TIME_OF_DAY.match(first[0]))
 
 
 def _positions(column: pd.Series, label: str, axis: Axis | None) -> tuple[Array, Axis]:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._messages import warn
 from ..core.arrays import Array
+from ..core.term import LevelTerm
 from ..data.curves import CurveSpec
 from ..data.kept import warn_of_lost
 from ..data.keys import warn_of_rounding, warn_of_twins
@@ -24,8 +25,10 @@ from .engine import Matrix, encode
 from .evaluation import Evaluation
 from .expression import FactorSpec, TermSpec, factors_of, names_in, placeholder
 from .factors import show_term
+from .leakage import Leak, find_leaks
+from .references import without_references
 from .scope import Scope, is_row_wise
-from .smooths import learn_smooth
+from .smooths import holds_times_of_day, learn_smooth
 from .sources import finders, read_formula
 from .spec import Specification, ids_in
 from .state import new_state
@@ -46,6 +49,8 @@ class Training:
         What the pass over the data found.
     absent, no_history
         Where each scalar input is missing, and where a lag reaches beyond its series.
+    notes
+        What `specify` did that a summary must say.
     """
 
     def __init__(
@@ -91,10 +96,13 @@ class Training:
     ) -> list[Evaluation]:
         """Return the evaluations of the two sides of ``~``."""
         parsed, sides = self.parsed, []
-        others = factors_of([*parsed.terms, tuple(smooth.factor for smooth in parsed.smooths)])
+        smoothed = [smooth.factor for smooth in parsed.smooths]
+        # s() reads times of day itself, so they are handed on as text, like the names of groups.
+        clocks = [f for f in smoothed if f[0] in raw and holds_times_of_day(raw[f[0]])]
+        others = factors_of([*parsed.terms, tuple(f for f in smoothed if f not in clocks)])
         for factors, used, numbers in (
             ([parsed.response], names_in([parsed.response]), [parsed.response[0]]),
-            (parsed.factors, names_in(others, groupings=parsed.groupings), []),
+            (parsed.factors, names_in(others, groupings=[*parsed.groupings, *clocks]), []),
         ):
             variables = Variables.learn(self.aliases, raw, values, used, numbers)
             sides.append(Evaluation(factors, variables, new_state(), raw, n_rows, learning=True))
@@ -158,7 +166,17 @@ class Training:
             raise DataError(f"The response {name} is constant, so there is nothing to explain.")
         return y
 
-    def specify(self, keep: Array, effects: Sequence[Effect]) -> tuple[Specification, Array]:
+    def leaks(self, spec: Specification) -> tuple[Leak, ...]:
+        """Return the terms through which a row's response reaches other parts of the design."""
+        columns = [self.aliases.original(key) for key in self._left.variables.kinds]
+        if not columns:
+            return ()
+        # Of several, the first is the outcome and the others scale it, as in I(y / area).
+        return find_leaks(spec, self.parsed.response, columns[0], bool(self._left.state.dependent))
+
+    def specify(
+        self, keep: Array, effects: Sequence[Effect], codes: Sequence[Array]
+    ) -> tuple[Specification, Array]:
         """Return the frozen formula, and its evaluated columns on the kept rows."""
         parsed, right = self.parsed, self._right
         matrix = self._encode(right, parsed.terms, keep)
@@ -168,6 +186,13 @@ class Training:
         _warn_of_ratios(parsed, matrix, self.aliases)
         columns = right.series([term.factor for term in parsed.smooths], keep)
         smooths = [learn_smooth(term, x) for term, x in zip(parsed.smooths, columns, strict=True)]
+        layout = _layout(matrix, parsed, self.curves, self.aliases)
+        absorbed = [
+            LevelTerm(effect.label, own, len(effect.levels))
+            for effect, own in zip(effects, codes, strict=True)
+            if effect.kind == "absorbed"
+        ]
+        layout, self.notes = without_references(layout, matrix, absorbed)
         outside = {key: column for key, column in self._outside.items() if key in right.columns}
         spec = Specification(
             self.formula,
@@ -176,7 +201,7 @@ class Training:
             right.variables,
             replace(right.state, levels=matrix.levels),
             tuple(self.curves),
-            _layout(matrix, parsed, self.curves, self.aliases),
+            layout,
             self.interpolate,
             outside={self.aliases.original(key): column for key, column in outside.items()},
             recipes={c.options.name: c.recipe for c in parsed.curves if not c.is_plain},

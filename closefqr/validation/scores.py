@@ -19,6 +19,7 @@ from ..core.parallel import Parallelism
 from ..core.pilot import warm_start
 from ..errors import ConvergenceWarning, DataError, DataWarning, OptionError
 from ..formula.dataset import Dataset
+from ..formula.leakage import Leak
 from ..formula.spec import Specification
 from .folds import Fold, plan_folds, recoded
 from .training import Table, Training
@@ -114,6 +115,20 @@ def _measures(q: float, errors: Array, by_scalars: Array, shares: Array, units: 
     }
 
 
+def _check_leaks(leaks: Sequence[Leak], rolls_forward: bool) -> None:
+    """Refuse a formula that carries held-out responses into the rows that are fitted."""
+    for leak in leaks:
+        if leak.looks_back and rolls_forward:
+            continue
+        advice = "Compute it within each fold yourself, or leave it out."
+        if leak.looks_back:
+            advice = "Give time=, so that each fold is fitted to earlier rows alone."
+        raise OptionError(
+            f"{leak.term} is computed from the response on all the rows, so held-out responses "
+            f"would reach the folds through it. {advice}"
+        )
+
+
 def cross_validate(
     data: Dataset,
     spec: Specification,
@@ -129,6 +144,7 @@ def cross_validate(
     """Tune and fit each fold afresh, and return a row of measures for each increasing level."""
     if not data.design.rows.in_memory:
         raise OptionError("cross_validate cannot be used on a Dask data frame.")
+    _check_leaks(data.leaks, time is not None)
     table = Table.of(data.design, tuple(spec.scalar_labels))
     plan, scalars = (
         plan_folds(data, table.ranks(), folds, groups, time, seed),

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import closefqr as cq
-from closefqr.terms.smooth import SmoothBasis
+from closefqr.terms.splines import SmoothBasis
 
 
 @given(st.integers(0, 10**6), st.integers(5, 300), st.booleans())
@@ -70,3 +70,45 @@ def test_dates_follow_the_seasons_of_many_years():
 def test_unusable_smooths_are_named(data, formula, message):
     with pytest.raises(cq.DataError, match=message):
         cq.fqr(formula, data)
+
+
+def bump(far):
+    rng = np.random.default_rng(4)
+    x = rng.uniform(20, 30, 300)
+    truth = np.exp(-((x - 24) ** 2) / 2)
+    return pd.DataFrame({"x": [far, *x[1:]], "y": truth + 0.2 * rng.normal(size=300)}), truth
+
+
+@pytest.mark.parametrize("far", [450.0, -400.0])
+def test_a_distant_value_leaves_the_smooth_among_the_rest(far):
+    data, truth = bump(far)
+    assert np.abs(cq.fqr("y ~ s(x)", data).fit().fittedvalues - truth)[1:].mean() < 0.05
+
+
+def test_a_value_too_distant_for_the_arithmetic_is_named():
+    with pytest.warns(cq.DataWarning, match="far from all the rest, such as -9000"):
+        cq.fqr("y ~ s(x)", bump(-9000.0)[0])
+
+
+def test_a_guessed_period_is_announced(data):
+    data["month"] = 3 + data.index % 8
+    with pytest.warns(cq.DataWarning, match="joined after 8, which is a guess"):
+        cq.fqr("y ~ s(month, periodic=True)", data)
+    data["time"] = pd.date_range("2020-01-01", periods=len(data), freq="h")
+    with pytest.warns(cq.DataWarning, match="joined after 365.25 days"):
+        cq.fqr("y ~ s(time, periodic=True)", data)
+
+
+@pytest.mark.parametrize("period", ["0", "-7", "1", "'7'", "'NaT'", "'a week'", "[7]"])
+def test_a_bad_period_is_named(data, period):
+    data["day"] = pd.date_range("2020-01-01", periods=len(data))
+    with pytest.raises(cq.FormulaError, match="period"):
+        cq.fqr(f"y ~ s(day, period={period})", data)
+
+
+def test_times_of_day_are_a_variable_to_smooth(data):
+    hour = data.index % 24
+    data = data.assign(y=np.sin(hour * np.pi / 12) + data["z"], hour=hour)
+    data["clock"] = [f"{h}:00" for h in hour]
+    by_clock, by_hour = (cq.fqr(f"y ~ s({x}, period=24)", data).fit() for x in ("clock", "hour"))
+    assert_allclose(by_clock.predict(data[:30]), by_hour.fittedvalues[:30], atol=1e-6)
