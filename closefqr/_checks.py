@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -15,10 +16,10 @@ Choice = TypeVar("Choice", bound=str)
 
 
 def is_number(value: Any) -> bool:
-    """Whether a value is a finite real number, and not a boolean."""
-    return (
-        isinstance(value, Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
-    )
+    """Whether a value is a finite real number, and not a boolean or one of NumPy's durations."""
+    if not isinstance(value, Real) or isinstance(value, bool | np.timedelta64):
+        return False
+    return abs(value) <= sys.float_info.max  # type: ignore[operator]
 
 
 def check_level(value: Any, name: str) -> float:

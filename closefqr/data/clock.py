@@ -130,7 +130,7 @@ class Clock:
         """Return the user's ``step=`` in the clock's unit."""
         length = np.nan
         if self.unit == "number":
-            length = float(step) if is_bare_number(step) else np.nan
+            length = float(step) if is_number(step) else np.nan
         elif self.unit == "month":
             if (found := re.fullmatch(r"(\d*)([A-Z]+)", str(step))) and found[2] in _MONTHS_IN:
                 length = int(found[1] or 1) * _MONTHS_IN[found[2]]
@@ -152,16 +152,9 @@ def _has_offsets(dates: Dates) -> bool:
     return not dates.instants.tz_localize(None).equals(dates.wall)
 
 
-def is_bare_number(value: Any) -> bool:
-    """Whether a value is a number without a unit. NumPy counts its durations as integers."""
-    return not isinstance(value, np.timedelta64) and is_number(value)
-
-
 def seconds_in(duration: Any) -> float:
     """Return the seconds in a fixed length of time, or NaN if it is none."""
-    if is_bare_number(duration) or (
-        isinstance(duration, str) and not re.search(r"\D$|:", duration)
-    ):
+    if is_number(duration) or (isinstance(duration, str) and not re.search(r"\D$|:", duration)):
         return np.nan  # pandas would take a bare number for nanoseconds
     if isinstance(duration, str):
         if re.fullmatch(r"\d*\s*[MQY][SE]?", duration):

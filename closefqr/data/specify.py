@@ -7,12 +7,13 @@ from numbers import Integral
 
 import numpy as np
 
+from .._checks import is_number
 from .._messages import warn
 from ..core.arrays import Array
 from ..core.bases import DiscreteBasis, PeriodicBasis
 from ..core.basis import Basis, SplineBasis
 from ..errors import DataError, DataWarning, FormulaError
-from .clock import is_bare_number, seconds_in
+from .clock import seconds_in
 from .curves import ROUNDING, CurveOptions, CurveSpec
 from .derivative import default_reach
 from .frames import shape_of_values
@@ -101,7 +102,7 @@ def _period(options: CurveOptions, axis: Axis) -> float | None:
         seconds, wanted = 86_400, "of days, such as 365.25, or a fixed length of time such as '24h'"
     elif axis.cycle is not None:
         wanted = f"in the units of the grid, such as {axis.cycle:g}"
-    period = float(given) if is_bare_number(given) else seconds_in(given) / seconds
+    period = float(given) if is_number(given) else seconds_in(given) / seconds
     if not period > 0:
         raise FormulaError(
             f"period= in f({options.name}) must be a positive number {wanted}; got {given!r}."

@@ -53,7 +53,7 @@ class Computed:
         if not present.any():
             return pd.Series(np.full(n_rows, np.nan))
         value = evaluation.values([self.factor], present)[self.factor[0]]
-        if pd.api.types.is_scalar(value):
+        if pd.api.types.is_scalar(unwrap(value)):
             return pd.Series(value, range(n_rows))
         values = evaluation.as_series(self.factor[0], value, int(present.sum()))
         if values.dtype.kind == "f":
