@@ -19,10 +19,10 @@ from .data.curves import CurveSpec
 from .errors import OptionError
 from .formula.dataset import Dataset
 from .formula.spec import Specification
-from .inference.windows import CurveAxis
-from .records import Method, Select
+from .inference.windows import DRAWS, CurveAxis
+from .records import BAYESIAN, Method, Preset, Select
 from .results.analysis import choose_covariance
-from .results.estimation import Options
+from .results.estimation import Options, check_draws
 from .results.levels import SAME_LEVEL
 
 #: The most workers, levels, and candidates for γ or λ. Each is far above real use.
@@ -117,10 +117,10 @@ def read_curves(
         if method == "sql" and value is not None:
             raise OptionError(f"{name} has no meaning for method='sql', which has no null regions.")
     for name, value in {"sparsity": sparsity, "edge_weight": edge_weight}.items():
-        if method == "average" and value is not None:
-            raise OptionError(f"{name} has no meaning for method='average', which picks no window.")
-    if method == "average" and smoothing is not None:
-        raise OptionError("smoothing has no meaning for method='average', which averages over it.")
+        if method in BAYESIAN and value is not None:
+            raise OptionError(f"{name} has no meaning for {method=}, which picks no window.")
+    if method in BAYESIAN and smoothing is not None:
+        raise OptionError(f"smoothing has no meaning for {method=}, which averages over it.")
     given = zip(
         _by_curve(smoothing, "smoothing", spec, False),
         *(_by_curve(value, name, spec, True) for name, value in sparse.items()),
@@ -175,14 +175,48 @@ def _axes(spec: Specification, settings: Settings) -> tuple[CurveAxis, ...]:
 
 def _for_dask(settings: Settings, parallelism: Parallelism) -> Parallelism:
     if settings.select == "bic":
-        raise OptionError("select='bic' cannot be used on a Dask data frame.")
+        raise OptionError(
+            "select='bic', which preset='paper' sets, cannot be used on a Dask data frame."
+        )
     if parallelism.n_jobs not in (None, 1):
         raise OptionError("n_jobs cannot be used on a Dask data frame.")
     return replace(parallelism, n_jobs=1)
 
 
+def _with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Fill in the arguments that were left at ``None``, from the preset if there is one."""
+    defaults = {"select": "evidence", "cov_type": "robust", "draws": DRAWS}
+    if given["preset"] is not None:
+        check_choice(given["preset"], "preset", get_args(Preset))
+        defaults |= {"select": "bic", "bandwidth": "paper", "cov_type": "wild"}
+    filled = {**given, **{name: value for name, value in defaults.items() if given[name] is None}}
+    is_wild = str(filled["cov_type"]).lower() == "wild"
+    if given["preset"] and is_wild and isinstance(given["cov_kwds"], Mapping | None):
+        filled["cov_kwds"] = {"recipe": "paper", **(given["cov_kwds"] or {})}
+    return filled
+
+
+def _check_preset(options: Options) -> None:
+    """Refuse the arguments that would make a fit other than the paper's under its name."""
+    settings = options.settings
+    departures = {
+        f"method={options.method!r}": options.method in BAYESIAN,
+        "joint=True": options.joint,
+        f"select={settings.select!r}": settings.select != "bic",
+        "a bandwidth of your own": settings.bandwidth != "paper",
+        f"the covariance {options.covariance.label}": not options.covariance.takes_support_as_known,
+    }
+    for departure, applies in departures.items():
+        if applies:
+            raise OptionError(
+                f"preset='paper' cannot be used with {departure}. To mix the paper's choices with "
+                "others, leave it out and set select=, bandwidth= and cov_type= one by one."
+            )
+
+
 def read_options(spec: Specification, data: Dataset, given: Mapping[str, Any]) -> Options:
     """Check the arguments of ``fit``, all of which ``given`` holds by name."""
+    given = _with_defaults(given)
     levels, several = read_levels(given["q"])
     covariance = choose_covariance(given["cov_type"], given["cov_kwds"], spec, data)
     parallelism = _parallelism(given["n_jobs"], given["progress"])
@@ -202,4 +236,10 @@ def read_options(spec: Specification, data: Dataset, given: Mapping[str, Any]) -
     if not data.design.rows.in_memory:
         parallelism = _for_dask(settings, parallelism)
     joint, axes = check_flag(given["joint"], "joint"), _axes(spec, settings)
-    return Options(levels, several, method, joint, settings, axes, covariance, parallelism)
+    draws, preset = check_draws(given["draws"]), given["preset"]
+    options = Options(
+        levels, several, method, joint, settings, axes, covariance, parallelism, draws, preset
+    )
+    if preset is not None:
+        _check_preset(options)
+    return options

@@ -15,9 +15,9 @@ from .core.parallel import Parallelism, one_blas_thread
 from .errors import ConvergenceWarning, InferenceWarning
 from .formula.dataset import Dataset, RowAccount
 from .formula.spec import Specification
-from .records import Analysis
+from .records import BAYESIAN, Analysis
 from .results.analysis import Inference
-from .results.estimation import Estimates, Options, estimate_levels
+from .results.estimation import Options, Posteriors, tune_levels
 from .results.findings import Findings
 from .validation import restrict
 from .validation.folds import recoded
@@ -37,9 +37,8 @@ def _has_cluster() -> bool:
     return bool(dask.config.get("scheduler", None) in ("dask.distributed", "distributed"))
 
 
-def _warn_of_doubts(analyses: Sequence[Analysis], estimates: Estimates) -> None:
+def _warn_of_doubts(analyses: Sequence[Analysis]) -> None:
     doubts = [d for fit in analyses for d in (*fit.record.doubts, *fit.covariance.doubts)]
-    doubts += [doubt for average in estimates.averages for doubt in average.doubts]
     for doubt in dict.fromkeys(doubts):
         warn(doubt, InferenceWarning)
     for record in (analysis.record for analysis in analyses):
@@ -53,14 +52,16 @@ def fit_model(
 ) -> Findings:
     """Tune and fit every level. Inference waits until it is asked for."""
     with one_blas_thread():
-        estimates = estimate_levels(data.design, options, options.covariance.dependence)
+        estimates = tune_levels(data.design, options)
     inference = Inference(data, options, estimates)
-    analyses = inference.analyses(options.levels)
+    analyses = inference.analyses
     if options.covariance.n_boot and _asks_for_workers(options.parallelism):
         for analysis in analyses:
             _ = analysis.uncertainty
-    _warn_of_doubts(analyses, estimates)
+    _warn_of_doubts(analyses)
     findings = Findings(spec, account, analyses, options.several, inference)
+    if options.method in BAYESIAN:
+        findings = findings.posterior(method=options.method)
     if not data.design.rows.in_memory and _has_cluster():
         findings.contents()  # the rows go when the client closes, so nothing may wait
     return findings
@@ -71,6 +72,10 @@ def fit_fold(options: Options, design: Design, rows: Array) -> Sequence[Estimate
     groups = options.settings.groups
     settings = replace(options.settings, groups=None if groups is None else recoded(groups[rows]))
     own = replace(options, settings=settings, parallelism=Parallelism(1, False))
-    dependence = restrict(options.covariance.dependence, rows)
     with one_blas_thread():
-        return estimate_levels(design, own, dependence, thorough=False).reported
+        tuned = tune_levels(design, own)
+    if options.method not in BAYESIAN:
+        return tuned.fits
+    dependence = restrict(options.covariance.dependence, rows)
+    posteriors = Posteriors(tuned, own, dependence, thorough=False)
+    return [posteriors.level(position)[0] for position in range(len(tuned.fits))]

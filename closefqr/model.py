@@ -22,7 +22,7 @@ from .fitting import fit_fold, fit_model
 from .formula.dataset import Dataset, RowAccount, prepare
 from .formula.plain import as_formula
 from .formula.spec import Specification
-from .records import Method, Select
+from .records import Method, Preset, Select
 from .results.base import plot_observed
 from .results.findings import Findings
 from .results.multi import MultiQuantileResults
@@ -201,8 +201,9 @@ class FunctionalQuantReg:
         q: float | Sequence[float] = 0.5,
         *,
         method: Method = "close",
+        preset: Preset | None = None,
         joint: bool = False,
-        select: Select = "evidence",
+        select: Select | None = None,
         smoothing: Candidates = None,
         sparsity: Candidates = None,
         support: Windows = None,
@@ -211,8 +212,9 @@ class FunctionalQuantReg:
         kernel: Kernel = "gaussian",
         standardize: bool = True,
         debias: bool | None = None,
-        cov_type: CovType = "robust",
+        cov_type: CovType | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
+        draws: int | None = None,
         seed: int = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -224,12 +226,17 @@ class FunctionalQuantReg:
         q
             The quantile level, or a list of levels.
         method
-            ``"close"`` finds null regions and drops curves, ``"average"`` averages over
-            all windows, and ``"sql"`` only smooths.
+            ``"close"`` finds null regions and drops curves, and ``"sql"`` only smooths. Both have
+            frequentist errors. ``"bayes"`` is Bayesian model averaging over windows, and
+            ``"average"`` is its older name.
+        preset
+            ``"paper"`` sets the paper's tuning, bandwidth, bootstrap and bands at once. Its
+            intervals take the selected windows as known.
         joint
             Whether a list of levels shares strength, through their location, spread and skew.
         select
-            Tune by ``"evidence"``, or by ``"bic"``: the paper's cross-validation and BIC.
+            Tune by ``"evidence"`` (the default), or by ``"bic"``: the paper's cross-validation
+            and BIC.
         smoothing, sparsity
             γ and λ: ``None`` to tune, a number, a list of candidates, or a dict of those
             by curve.
@@ -248,11 +255,13 @@ class FunctionalQuantReg:
             Whether to correct the bias of absorbed effects with few rows a level. By default
             it is corrected where it is noticeable.
         cov_type, cov_kwds
-            ``"robust"``; ``"cluster"`` (``groups``: one or two); ``"hac"`` or
+            ``"robust"`` (the default); ``"cluster"`` (``groups``: one or two); ``"hac"`` or
             ``"hac-groupsum"`` (``time``, ``maxlags``); ``"conley"`` (``lat``, ``lon``,
             ``cutoff``); ``"wild"`` (``n_boot``, ``groups``, ``recipe``); or ``"paper"``.
+        draws
+            The number of draws from the posterior: 2,000 by default, and from 100 to 20,000.
         seed
-            Seeds the average over windows, the bootstrap and the folds.
+            Seeds the posterior, the bootstrap and the folds.
         n_jobs
             Workers for bootstrap draws or levels, up to 512. It never changes the numbers.
         progress

@@ -7,19 +7,10 @@ import closefqr as cq
 from .helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-NUMBER = r"-?\d+(?:\.\d+)?"
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-
-
-def words(text):
-    return " ".join(re.sub(NUMBER, "", text).split())
-
-
-def figures(text):
-    return list(map(float, re.findall(NUMBER, text)))
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
@@ -28,13 +19,7 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsy
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
     printed = capsys.readouterr().out
     for shown in blocks(page, "text"):
-        exact, _, sampled = shown.partition("Curves and their windows")
-        assert exact in printed
-        # Draws of windows differ between processors, as they do between seeds.
-        assert words(sampled) in words(printed)
-        assert figures(printed)[-len(figures(shown)) :] == pytest.approx(
-            figures(shown), rel=0.03, abs=0.08
-        )
+        assert shown in printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

@@ -1,5 +1,7 @@
 """The real data sets, where they are present."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.integrate import trapezoid
@@ -58,3 +60,25 @@ def test_canada_has_fewer_rows_than_points(real):
     assert fit.df_model < 15
     assert 0.3 < fit.prsquared < 0.9
     assert fit.bse.between(0.05, 3).all()
+
+
+@pytest.mark.filterwarnings("ignore::closefqr.InferenceWarning")
+@pytest.mark.parametrize(
+    ("name", "formula", "options"),
+    [
+        ("soybean/soybean.csv", "yield ~ precip + irrig + f(tmax) + f(tmin)", {}),
+        (
+            "dti.csv",
+            "pasat ~ f(cca) + f(rcst)",
+            {"cov_type": "cluster", "cov_kwds": {"groups": "id"}},
+        ),
+        ("tecator.csv", "fat ~ f(absorbance, derivative=2)", {}),
+        ("chicago.csv", "np.log(death) ~ f(lags(temp, 21, time=date))", {"cov_type": "hac"}),
+    ],
+)
+def test_a_summary_has_at_most_six_lines_of_notes(real, name, formula, options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cq.DataWarning)
+        fits = cq.fqr(formula, real(name)).fit([0.25, 0.5], **options)
+    for result in (fits, fits[0.5]):
+        assert 0 < len(str(result).rpartition("=" * 78 + "\n")[2].splitlines()) <= 6

@@ -109,13 +109,14 @@ def _choose(
 
 
 def select_by_bic(
-    pilot: Pilot, choices: Sequence[Choices], groups: Array | None, seed: int
+    pilot: Pilot, choices: Sequence[Choices], groups: Array | None
 ) -> list[Selection]:
     """Choose each curve's (λ, γ) in turn, refitting with it the curves that it resembles."""
     design, shapes, selections = pilot.quadratic.design, list(pilot.shapes), []
     if any(choice.smoothing is None for choice in choices):
         candidates = [[replace(s, smoothing=s.smoothing * f) for s in shapes] for f in CV_FACTORS]
-        folds = assign_folds(design, FOLDS, groups, np.random.default_rng(seed))
+        # The folds are always the same, so that the estimate is a function of the data alone.
+        folds = assign_folds(design, FOLDS, groups, np.random.default_rng(0))
         shapes = list(_cross_validate(pilot, candidates, folds))
     coef = pilot.quadratic.solve(shapes)
     for which, choice in enumerate(choices):

@@ -16,7 +16,7 @@ from .rows import Block, LocalRows, Rows, cut, gram, moment, residuals
 from .system import System
 from .term import PenalisedTerm, Shape, Term
 
-__all__ = ["Design", "Shape", "centre_rows"]
+__all__ = ["Design", "Shape", "centre_rows", "uncentre"]
 
 #: Curves that overlap less than this are tuned as if they were unrelated.
 SLIGHT_OVERLAP = 0.2
@@ -242,12 +242,7 @@ class Design:
 
     def uncentre(self, values: Array) -> Array:
         """Map the design's coefficients (along axis 0) to the user's, but for ``y_centre``."""
-        if self.mixing is not None:
-            mixed = len(self.mixing)
-            values = np.concatenate([self.mixing @ values[:mixed], values[mixed:]])
-        if self.constant is None:
-            return values
-        return values - np.multiply.outer(self.constant, self.x_centre @ values)
+        return uncentre(values, self.x_centre, self.mixing, self.constant)
 
     def subset(self, index: Array) -> Design:
         """Return the design of the rows at increasing positions, in memory."""
@@ -271,3 +266,12 @@ def centre_rows(x: Array, x_centre: Array, mixing: Array | None) -> Array:
     if mixing is not None:
         centred[:, : len(mixing)] = centred[:, : len(mixing)] @ mixing
     return centred
+
+
+def uncentre(values: Array, x_centre: Array, mixing: Array | None, constant: Array | None) -> Array:
+    """Map coefficients of such a design (along axis 0) to the user's, but for ``y_centre``."""
+    if mixing is not None:
+        values = np.concatenate([mixing @ values[: len(mixing)], values[len(mixing) :]])
+    if constant is None:
+        return values
+    return values - np.multiply.outer(constant, x_centre @ values)

@@ -235,7 +235,7 @@ def _select(
         return [], converged
     pilot, _ = fold(pilot, pilot.solution, pilot.loss, pilot.shapes)
     if settings.select == "bic":
-        selections = select_by_bic(pilot, choices, settings.groups, settings.seed)
+        selections = select_by_bic(pilot, choices, settings.groups)
     else:
         selections = select_by_evidence(pilot, choices)
     for which, selection in found.items():

@@ -62,7 +62,6 @@ def related_effects(pilot: Pilot) -> tuple[str, ...]:
         return ()
     names = [term.label for term in design.factors.terms if term.shrunk]
     return (
-        f"The effect of {effects[int(np.argmax(scores))][0]} within the levels of "
-        f"{' and '.join(names)} differs from that between them, so the random effects are not "
-        f"unrelated to it, as re() supposes. Write '| {' + '.join(names)}' for the effect within.",
+        f"The effect of {effects[int(np.argmax(scores))][0]!r} within levels differs from that "
+        f"between them, which re() rules out. Write '| {' + '.join(names)}' for the effect within.",
     )

@@ -116,14 +116,14 @@ def _quantile_gap(
     return (picked - picked_by_halves) * max(blur / (more_blur - blur), 1.0)
 
 
-def _doubt(design: PanelDesign, q: float, consequence: str) -> str:
+def _doubt(design: PanelDesign, consequence: str) -> str:
     term = design.factors.terms[design.factors.largest]
-    advice = "Use a quantile nearer the median, or coarser groups."
+    advice = "Use a more central q, or coarser groups."
     if not term.shrunk:
-        advice = f"Use a quantile nearer the median, coarser groups, or re({term.label})."
+        advice = f"Use a more central q, or re({term.label})."
     return (
-        f"{term.label} has about {design.n / term.n_levels:.0f} rows a level, which draws the "
-        f"effects at q={q:g} towards those at the centre. {consequence} {advice}"
+        f"{term.label!r} has about {design.n / term.n_levels:.0f} rows a level, which "
+        f"{consequence} {advice}"
     )
 
 
@@ -141,7 +141,8 @@ def find_correction(
     if spread.pvalue > SIGNIFICANT:
         if beyond >= NONE_BEYOND:
             return Correction()
-        return Correction(None, (_doubt(design, loss.q, "So few cannot tell them apart."),))
+        consequence = f"cannot tell the effects at q={loss.q:g} from those at the median."
+        return Correction(None, (_doubt(design, consequence),))
     # A residual holds some of its level's other rows, which dilutes its own spread.
     leverage = min(design.level_degrees / design.n, MAX_LEVERAGE)
     gap = _quantile_gap(start, pilot, design, loss, seed) * (1 - leverage) / (1 - 2 * leverage)
@@ -149,11 +150,9 @@ def find_correction(
     corrected = wanted and bias > TOLERATED_BIAS
     left = SHARE_LEFT * bias if corrected else bias
     doubtful = left > HARMFUL_BIAS or (beyond < FEW_BEYOND and bias > TOLERATED_BIAS)
-    done = "Part of it was corrected" if corrected else "debias=True corrects part of it"
-    consequence = (
-        f"The spread follows the covariates, so this is a bias. {done}, but intervals may miss."
-    )
-    doubts = (_doubt(design, loss.q, consequence),) if doubtful else ()
+    done = "only part was corrected" if corrected else "debias=True corrects a part"
+    consequence = f"biases the effects at q={loss.q:g} towards the median's; {done}."
+    doubts = (_doubt(design, consequence),) if doubtful else ()
     if not corrected:
         return Correction(None, doubts)
     return Correction(gap * spread.slopes, doubts, 1 + ADDED_NOISE * abs(gap) / noise.scale)

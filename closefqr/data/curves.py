@@ -150,15 +150,20 @@ class CurveSpec:
             raise OptionError("A window's start and end must each be a single number or date.")
         first = self.domain[0] if start is None else float(self._inside(start, "A window's start"))
         last = self.domain[1] if end is None else float(self._inside(end, "A window's end"))
-        ends = np.clip(self.to_unit(np.array([first, last])), 0.0, 1.0)
-        if self.period is not None:
-            turns = (last - first) / self.period
-            if abs(turns) > 1 + ROUNDING:
-                raise OptionError(f"The window from {start} to {end} is longer than the period.")
-            return float(ends[0]), float(ends[0] + (min(turns, 1.0) if turns >= 0 else turns + 1))
-        if ends[0] > ends[1]:
+        if self.period is not None and abs(last - first) > (1 + ROUNDING) * self.period:
+            raise OptionError(f"The window from {start} to {end} is longer than the period.")
+        window = self.window_between(first, last)
+        if window[0] > window[1]:
             raise OptionError(f"A window must start before it ends; got {start} and {end}.")
-        return float(ends[0]), float(ends[1])
+        return window
+
+    def window_between(self, first: float, last: float) -> tuple[float, float]:
+        """Do the same for two points of the domain, as the axis holds them."""
+        ends = np.clip(self.to_unit(np.array([first, last])), 0.0, 1.0)
+        if self.period is None:
+            return float(ends[0]), float(ends[1])
+        turns = (last - first) / self.period
+        return float(ends[0]), float(ends[0] + (min(turns, 1.0) if turns >= 0 else turns + 1))
 
     def integral(self, first: float, last: float) -> Array:
         """Return what turns coefficients into the effect of a window on [0, 1]."""

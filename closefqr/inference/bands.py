@@ -84,11 +84,10 @@ def band(
     return np.minimum(lower, estimate - own_reach), np.maximum(upper, estimate + own_reach)
 
 
-def hull(estimate: Array, reference: Array, se: Array, multiple: float) -> tuple[Array, Array]:
-    """Return limits that hold the intervals around both fits.
-
-    An integral averages noise away but not the bias of a wrong support, so it needs more
-    protection than a single point.
-    """
-    low, high = np.minimum(estimate, reference), np.maximum(estimate, reference)
-    return low - multiple * se, high + multiple * se
+def credible_reach(deviations: Array, alpha: float, simultaneous: bool) -> Array:
+    """Return the lower and upper limits, about its mean, of a function with these draws."""
+    if not simultaneous:
+        return np.quantile(deviations, [alpha / 2, 1 - alpha / 2], axis=0)
+    sd = np.maximum(deviations.std(axis=0), np.finfo(float).tiny)
+    multiple = np.quantile(np.abs(deviations / sd).max(axis=1), 1 - alpha)
+    return np.outer([-multiple, multiple], sd)

@@ -8,7 +8,7 @@ intercept leans to the second. The data cannot tell which is meant.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import betainc
@@ -60,6 +60,16 @@ class ClusterSplit:
     within: float
     within_se: float
     pvalue: float
+
+    @property
+    def statistic(self) -> float:
+        """The effect between clusters less the one within them, in standard errors."""
+        return float((self.between - self.within) / np.hypot(self.between_se, self.within_se))
+
+    @property
+    def disagrees(self) -> bool:
+        """Whether the test rejects, and the two effects are also visibly apart."""
+        return self.pvalue <= LEVEL and abs(self.statistic) > LEAST_GAP
 
 
 @dataclass(frozen=True)
@@ -178,16 +188,11 @@ def _sets_of_curves(design: Design) -> list[list[int]]:
     return sets
 
 
-def disagreements(bundles: Bundles) -> tuple[ClusterSplit, ...]:
-    """Return a window for each curve, or set of twins, on which the two effects disagree."""
+def splits(bundles: Bundles) -> list[ClusterSplit]:
+    """Test each curve, or set of collinear curves, with Bonferroni's correction over them."""
     sets = _sets_of_curves(bundles.design)
     if not sets:
-        return ()
-    mundlak, found = Mundlak(bundles), []
-    for curves in sets:
-        split = mundlak.split(curves, scanned_windows(WIDTHS))
-        if split is not None and split.pvalue * len(sets) <= LEVEL:
-            margin = LEAST_GAP * np.hypot(split.between_se, split.within_se)
-            if abs(split.between - split.within) > margin:
-                found.append(split)
-    return tuple(found)
+        return []
+    mundlak = Mundlak(bundles)
+    found = [mundlak.split(curves, scanned_windows(WIDTHS)) for curves in sets]
+    return [replace(split, pvalue=min(split.pvalue * len(sets), 1.0)) for split in found if split]

@@ -219,13 +219,13 @@ def _sample(fit: Estimate) -> Design:
     )
 
 
-def gain_from_shocks(fit: Estimate) -> float:
-    """Return the likelihood ratio for shared shocks, or 0 if the design cannot show them."""
+def gain_from_shocks(fit: Estimate) -> float | None:
+    """Return the likelihood ratio for shared shocks, if the design can show them."""
     if not fit.design.curves:
-        return 0.0
+        return None
     sample = _sample(fit)
     if sample.n - sample.n_scalars < LEAST_ROWS or not np.ptp(sample.y):
-        return 0.0
+        return None
     x = sample.rows.take(np.arange(sample.n)).x
     y, shapes = _tuned(sample, x)
     means = _Means(sample, np.column_stack([x, y]), *_priors(sample, shapes))
@@ -235,4 +235,5 @@ def gain_from_shocks(fit: Estimate) -> float:
         if richer is None:
             break
         means = richer
-    return means.independent() - min(map(means.with_shocks, _groupings(x @ _curve_axes(sample))))
+    groupings = _groupings(x @ _curve_axes(sample))
+    return float(means.independent() - min(map(means.with_shocks, groupings)))

@@ -155,6 +155,22 @@ def _common_shapes(fits: Sequence[Estimate]) -> list[Shape]:
     ]
 
 
+def difference(lowest: Estimate, highest: Estimate, covariance: Covariance) -> tuple[Array, Array]:
+    """Return the undersmoothed fit at one quantile less that at a lower one, and its covariance."""
+    fits, identity = [lowest, highest], np.eye(highest.design.size)
+    pairs = zip(reference_model(lowest).shapes, reference_model(highest).shapes, strict=True)
+    shapes = [min(pair, key=lambda shape: shape.smoothing) for pair in pairs]
+    low, high = levels = [_level(fit, shapes, identity) for fit in fits]
+    contrast = np.vstack([-identity, identity])
+    joint, independent = (
+        contrast.T @ matrix @ contrast
+        for matrix in _joint_covariance(fits, highest.design, levels, covariance)
+    )
+    if covariance.needs_floor:
+        joint = kept_positive(joint, independent, independent)
+    return high.effects - low.effects, joint
+
+
 def equal_slopes(
     start: Start, fits: Sequence[Estimate], covariance: Covariance
 ) -> tuple[Outcome, ...]:

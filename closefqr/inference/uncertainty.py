@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,15 +10,12 @@ from ..core.arrays import Array
 from ..core.design import Design
 from ..core.estimator import Estimate, Settings, solve
 from ..core.parallel import Parallelism
-from ..core.solver import recentre
 from .bundles import bundle
 from .covariances import Covariance
 from .curvetest import CurveTests
-from .dependence import Independent, Series, SharedPeriods
-from .hidden import hidden_dependence
-from .mundlak import ClusterSplit, disagreements
+from .dependence import Series, SharedPeriods
 from .reference import bias_variance, reference_model, rougher_shift
-from .sandwich import Model, excess, linearise
+from .sandwich import Model, linearise
 
 
 @dataclass(frozen=True)
@@ -36,17 +33,15 @@ class Uncertainty:
     selected_covariance
         The covariance of the fit on its support, as if that had been known.
     scalar_covariance
-        The covariance of the scalar coefficients, no longer centred.
+        `squared_error` for the scalar coefficients as they are reported, no longer centred.
     pvalues
         For each penalised term, the test that it is zero throughout.
     families
         Each set of curves that nearly repeat each other, with the test that all are zero.
     df
         The degrees of freedom of t quantiles; infinite for Normal ones.
-    notes
-        Signs that the rows depend on each other in a way that the covariance ignores.
-    splits
-        Windows on which a curve's effects between clusters and within them disagree.
+    known_support
+        Whether errors take the selected windows as known, as the paper's do.
     """
 
     reference: Array
@@ -57,34 +52,24 @@ class Uncertainty:
     pvalues: tuple[float, ...]
     families: tuple[tuple[tuple[int, ...], float], ...]
     df: float
-    notes: tuple[str, ...] = ()
-    splits: tuple[ClusterSplit, ...] = ()
+    known_support: bool = False
+
+    def squared_error(self, coef: Array) -> Array:
+        """Return the matrix M for which r'Mr is the squared standard error of ``r @ coef``.
+
+        That is r'Vr + (r'coef - r'reference)², with V the undersmoothed fit's covariance. The
+        second term shows the bias that selection and smoothing have left in the estimate.
+        """
+        if self.known_support:
+            return self.selected_covariance
+        gap = coef - self.reference
+        return self.reference_covariance + np.outer(gap, gap)
 
 
 def _uncentred_scalars(design: Design, covariance: Array) -> Array:
     """Return the covariance of the scalar coefficients as they are reported."""
     scalars = slice(design.n_scalars)
     return design.uncentre(design.uncentre(covariance)[scalars].T)[scalars]
-
-
-def _scalar_covariance(design: Design, reference: Array, selected: Array, gap: Array) -> Array:
-    """Return the larger of the reference's covariance and the sparse fit's squared error.
-
-    A scalar that is correlated with a trimmed curve takes over some of its effect. The gap
-    between the two fits shows that bias. Slopes are compared on centred columns, so that
-    the origin of a curve cannot change them; the intercept is topped up afterwards.
-    """
-    scalars = slice(design.n_scalars)
-    error, larger = selected + np.outer(gap, gap), reference.copy()
-    if design.n_scalars:
-        larger[scalars, scalars] += excess(error[scalars, scalars], reference[scalars, scalars])
-    error, larger = _uncentred_scalars(design, error), _uncentred_scalars(design, larger)
-    if design.constant is not None:
-        constant = design.constant[scalars]
-        spanning = constant != 0
-        shortfall = (error - larger).diagonal()[spanning] / constant[spanning] ** 2
-        larger += max(shortfall.max(), 0.0) * np.outer(constant, constant)
-    return larger
 
 
 def assess(
@@ -97,32 +82,24 @@ def assess(
     solution = fit.solution
     if design.penalised:
         solution = solve(fit.pilot, fit.loss, reference.shapes, exact=False)
-    coef = recentre(design, solution.coef, fit.loss.q)[0]
-
+    # Both fits get the same shift to the exact quantile, whose noise the covariances count.
+    coef = solution.coef + (fit.coef - fit.solution.coef)
     models = [reference, Model.of(fit, fit.shapes)]
     meats = covariance.meats(equations, models)
     noise, selected = covariance.covariances(equations, models, meats, settings, parallelism)
     error = noise + bias_variance(equations, reference)
-    error = 0.5 * (error + error.T)
-    if covariance.takes_support_as_known:
-        scalar_covariance = _uncentred_scalars(design, selected)
-    else:
-        # The gap is taken before re-centring, whose noise the covariances already count.
-        gap = fit.solution.coef - solution.coef
-        scalar_covariance = _scalar_covariance(design, error, selected, gap)
-
     bundles = bundle(fit, covariance.dependence)
     tests = CurveTests(equations, reference, meats[0], covariance.df, bundles)
-    independent = isinstance(covariance.dependence, Independent)
-    return Uncertainty(
+    found = Uncertainty(
         reference=coef,
         rougher_shift=rougher_shift(equations, reference, coef),
-        reference_covariance=error,
+        reference_covariance=0.5 * (error + error.T),
         selected_covariance=selected,
-        scalar_covariance=scalar_covariance,
+        scalar_covariance=np.empty((0, 0)),
         pvalues=tests.of_each(),
         families=tests.of_families(),
         df=covariance.df,
-        notes=hidden_dependence(fit) if independent else (),
-        splits=() if bundles is None else disagreements(bundles),
+        known_support=covariance.takes_support_as_known,
     )
+    of_scalars = _uncentred_scalars(design, found.squared_error(fit.coef))
+    return replace(found, scalar_covariance=of_scalars)

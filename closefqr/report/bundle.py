@@ -7,17 +7,21 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-#: "left out" is the user's own choice. The last two stand in files of version 1.
-Verdict = Literal["matters", "no sign of an effect", "cannot tell", "left out", "kept", "dropped"]
-
 
 class Effect(NamedTuple):
-    """An estimate with its standard error and interval."""
+    """An estimate with its standard error, its test against no effect, and its interval."""
 
     estimate: float
     se: float
+    statistic: float
+    pvalue: float
     lower: float
     upper: float
+
+    @property
+    def figures(self) -> list[float]:
+        """The numbers that are in the estimate's units."""
+        return [self.estimate, self.se, self.lower, self.upper]
 
 
 class Span(NamedTuple):
@@ -33,35 +37,35 @@ class CurveSummary:
 
     Attributes
     ----------
-    name, heading
-        The term's label, and the same as the table shows it.
-    proviso, short_proviso
-        A few words that qualify the verdict, if it needs them, and the same for a column.
+    name, heading, axis
+        The term's label, the same as the table shows it, and the name of its axis.
+    windows
+        The selected windows, lobe by lobe, or those of which the posterior is sure.
+    is_zero, given
+        Whether the estimate is zero everywhere, and whether the user fixed its support.
+    pvalue, edf
+        Its test and its effective degrees of freedom, in a frequentist result.
     inclusion
-        The probability that the curve matters anywhere.
-    sure
-        The windows whose sign is sure.
-    findings
-        Other effects on which the verdict rests, such as the total.
-    guess
-        Each window of the single best fit, cut into its lobes of one sign. It is ``None``
-        where the estimate picks no windows.
-    guess_heading
-        What to call those windows.
+        The probability of an effect, in a Bayesian result that does not assume one.
     """
 
     name: str
     heading: str
-    verdict: Verdict
-    proviso: str
+    axis: str
+    total: Effect
+    windows: list[Span]
+    is_zero: bool
+    given: bool
+    pvalue: float | None
+    edf: float | None
     inclusion: float | None
-    pvalue: float
-    edf: float
-    sure: list[Span]
-    findings: list[Span]
-    guess: list[list[Span]] | None
-    guess_heading: str
-    short_proviso: str = ""
+
+
+class Collinear(NamedTuple):
+    """The headings of curves that can stand in for each other, and any test of all together."""
+
+    headings: tuple[str, ...]
+    pvalue: float | None
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ class SmoothSummary:
     name: str
     heading: str
     edf: float
-    pvalue: float
+    pvalue: float | None
 
 
 @dataclass(frozen=True)
@@ -89,10 +93,14 @@ class FitSummary:
 
     Attributes
     ----------
-    covariance_label
-        The ``cov_type``, with its sizes.
+    draws
+        The number of draws, if the result is Bayesian.
+    covariance, covariance_label
+        The ``cov_type``, and the same with its sizes.
     uses_t
-        Whether tests and intervals use Student's law.
+        Whether tests and intervals use a t distribution.
+    ratios
+        Whether the estimates were exponentiated.
     scalars
         A row for each coefficient: estimate, se, statistic, pvalue, lower and upper.
     level_notes, model_notes
@@ -102,8 +110,11 @@ class FitSummary:
     response: str
     q: float
     method: str
+    draws: int | None
+    covariance: str
     covariance_label: str
     uses_t: bool
+    ratios: bool
     converged: bool
     nobs: int
     dropped: int
@@ -114,5 +125,6 @@ class FitSummary:
     groups: list[GroupSummary]
     smooths: list[SmoothSummary]
     curves: list[CurveSummary]
+    collinear: list[Collinear]
     level_notes: list[str]
     model_notes: list[str]

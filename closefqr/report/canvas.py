@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from math import ceil
-from typing import Any
 
 import numpy as np
 from matplotlib import dates, ticker
@@ -14,24 +13,21 @@ from matplotlib.figure import Figure
 
 from .._messages import count
 from ..errors import OptionError
-from .pictures import Domain
+from .pictures import UNNAMED, Domain, Panel
+from .selection import Selection
 
 #: Okabe and Ito's blue and vermilion, which differ in grey and for colour-blind readers.
-#: No meaning rests on colour alone: each also has its own line style or hatching.
 BLUE, VERMILION = "#005a94", "#d55e00"
 BAND, GUIDE = "#a9cde6", "#555555"
-NULL_REGION: dict[str, Any] = {
-    "facecolor": "#f4f4f4",
-    "edgecolor": "#cfcfcf",
-    "hatch": "///",
-    "linewidth": 0,
-}
 #: The most panels side by side.
 COLUMNS = 4
 #: The same, where the plot does not choose.
 USUAL_COLUMNS = 3
 #: The part of a panel in which a legend may stand: left, bottom, width and height.
 ABOVE_THE_STRIP = 0.0, 0.1, 1.0, 0.9
+
+#: The names of a plot that was given no ``labels``.
+AS_THEY_ARE = Selection([], {})
 
 #: The user's axes, one for each panel, or ``None`` for a new figure.
 Panels = Axes | Sequence[Axes] | np.ndarray | None
@@ -68,7 +64,7 @@ def panels(ax: Panels, number: int, columns: int | None = None) -> tuple[Figure,
 def legend(ax: Panels, axes: Sequence[Axes], handles: Sequence[Artist]) -> None:
     """Put the legend below a figure of ours, or inside the first of the user's axes."""
     if ax is None:
-        columns = min(len(handles), 3 if len(axes) > 1 else 2)
+        columns = len(handles) if len(axes) > 1 else 1
         axes[0].figure.legend(
             handles=handles, loc="outside lower center", ncols=columns, frameon=False
         )
@@ -76,10 +72,18 @@ def legend(ax: Panels, axes: Sequence[Axes], handles: Sequence[Artist]) -> None:
         axes[0].legend(handles=handles, fontsize="x-small", bbox_to_anchor=ABOVE_THE_STRIP)
 
 
-def domain_axis(axes: Axes, domain: Domain) -> None:
-    """Span the horizontal axis over a domain."""
+def title_of(panel: Panel, names: Selection) -> str:
+    """Return a term as a plot names it, without its ``f()`` or ``s()``."""
+    heading = names.heading(panel.heading, panel.name)
+    return heading[2:-1] if heading == panel.heading else heading
+
+
+def domain_axis(axes: Axes, domain: Domain, term: str, names: Selection = AS_THEY_ARE) -> None:
+    """Span the horizontal axis over the domain of a term."""
+    label = names.rename(domain.label)
     axes.set_xlim(*domain.limits)
-    axes.set_xlabel(literal(domain.label))
+    is_unnamed = label == UNNAMED != term
+    axes.set_xlabel(literal(f"position along {term}" if is_unnamed else label))
     if domain.ticks:
         axes.set_xticks([place for place, _ in domain.ticks], [name for _, name in domain.ticks])
     elif domain.dates:

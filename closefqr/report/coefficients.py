@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 
 from . import canvas
 from .pictures import BandPicture, Strip
+from .selection import Selection
 
 _ESTIMATE: dict[str, Any] = {"color": canvas.BLUE, "linewidth": 1.8}
 _SMOOTH: dict[str, Any] = {
@@ -23,10 +24,11 @@ _SMOOTH: dict[str, Any] = {
     "linestyle": "--",
     "label": "SQL fit",
 }
-_SURE: dict[str, Any] = {"color": canvas.VERMILION, "linewidth": 3.0}
 _SHADES = LinearSegmentedColormap.from_list("probability", ["white", "#1a1a1a"])
-#: As shares of a panel's height: the strip's top, the sure windows' bar, and the room for both.
-STRIP_TOP, SURE_BAR, STRIP_ROOM = 0.06, 0.08, 0.1
+#: As shares of a panel's height: the strip's top, and the room that is kept for it.
+STRIP_TOP, STRIP_ROOM = 0.06, 0.08
+#: The most entries in a legend.
+ENTRIES = 3
 
 
 def _draw_strip(axes: Axes, strip: Strip) -> None:
@@ -43,14 +45,9 @@ def _draw_strip(axes: Axes, strip: Strip) -> None:
         zorder=2,
     )
     axes.hlines(STRIP_TOP, *strip.edges[[0, -1]], transform=along, color=canvas.GUIDE, lw=0.5)
-    for span in strip.sure:
-        axes.hlines(SURE_BAR, *span, transform=along, **_SURE)
 
 
-def _draw(axes: Axes, picture: BandPicture) -> None:
-    floor = 0.0 if picture.strip is None else STRIP_TOP
-    for start, end in picture.null_spans:
-        axes.axvspan(start, end, ymin=floor, zorder=0, **canvas.NULL_REGION)
+def _draw(axes: Axes, picture: BandPicture, names: Selection) -> None:
     if picture.domain.discrete:
         width = min(5.0, 120 / len(picture.t))
         axes.vlines(picture.t, picture.lower, picture.upper, color=canvas.BAND, linewidth=width)
@@ -62,17 +59,23 @@ def _draw(axes: Axes, picture: BandPicture) -> None:
         axes.plot(picture.t, picture.estimate, zorder=4, **_ESTIMATE)
     if picture.smooth is not None:
         axes.plot(picture.t, picture.smooth, **_SMOOTH)
-    axes.axhline(0.0, color=canvas.GUIDE, linewidth=0.6)
+    axes.axhline(float(picture.ratios), color=canvas.GUIDE, linewidth=0.6)
     if picture.strip is not None:
         _draw_strip(axes, picture.strip)
-    axes.set_title(canvas.literal(picture.title), fontsize="medium")
-    canvas.domain_axis(axes, picture.domain)
+    title = canvas.title_of(picture.panel, names)
+    axes.set_title(canvas.literal(f"{title}, {picture.panel.quantile}"), fontsize="medium")
+    canvas.domain_axis(axes, picture.domain, names.rename(picture.panel.name), names)
+
+
+def _y_label(picture: BandPicture, names: Selection) -> str:
+    label = "ratio" if picture.ratios else f"effect on {names.rename(picture.panel.response)}"
+    return f"cumulative {label}" if picture.cumulative else label
 
 
 def _vertical_range(pictures: Sequence[BandPicture]) -> tuple[float, float]:
-    """Return limits that hold zero and every line, with room below for a strip."""
+    """Return limits that hold every line and that of no effect, with room below for a strip."""
     lines = [line for p in pictures for line in (p.lower, p.upper, p.smooth) if line is not None]
-    values = np.concatenate([[0.0], *lines])
+    values = np.concatenate([[float(pictures[0].ratios)], *lines])
     height = float(np.ptp(values)) or 1.0
     low, high = values.min() - 0.05 * height, values.max() + 0.05 * height
     if pictures[0].strip is not None:
@@ -84,20 +87,19 @@ def _handles(pictures: Sequence[BandPicture]) -> list[Artist]:
     first = pictures[0]
     dots: dict[str, Any] = {"marker": "o", "linestyle": ""} if first.domain.discrete else {}
     handles: list[Artist] = [Line2D([], [], label=first.line_label, **_ESTIMATE, **dots)]
+    handles.append(Patch(color=canvas.BAND, label=max((p.band_label for p in pictures), key=len)))
     if first.smooth is not None:
         handles.append(Line2D([], [], **_SMOOTH))
-    handles.append(Patch(color=canvas.BAND, label=first.band_label))
-    if any(picture.null_spans for picture in pictures):
-        handles.append(Patch(label="zero in that fit", **canvas.NULL_REGION))
-    strips = [picture.strip for picture in pictures if picture.strip is not None]
-    for label in dict.fromkeys(strip.label for strip in strips):
-        handles.append(Patch(color=_SHADES(0.8), label=f"{label} (black: 1)"))
-    if any(strip.sure for strip in strips):
-        handles.append(Line2D([], [], label="sure window", **_SURE))
-    return handles
+    if strips := dict.fromkeys(p.strip.label for p in pictures if p.strip is not None):
+        handles.append(Patch(color=_SHADES(0.8), label=f"{', or '.join(strips)} (black is 1)"))
+    return handles[:ENTRIES]
 
 
-def plot_bands(pictures: Sequence[Sequence[BandPicture]], ax: canvas.Panels) -> Figure:
+def plot_bands(
+    pictures: Sequence[Sequence[BandPicture]],
+    ax: canvas.Panels,
+    names: Selection = canvas.AS_THEY_ARE,
+) -> Figure:
     """Draw a panel for each term (the outer list) at each level (the inner ones)."""
     flat, levels = [picture for term in pictures for picture in term], len(pictures[0])
     columns = None
@@ -105,9 +107,9 @@ def plot_bands(pictures: Sequence[Sequence[BandPicture]], ax: canvas.Panels) -> 
         columns = levels if levels <= canvas.COLUMNS + 1 else canvas.COLUMNS
     figure, axes = canvas.panels(ax, len(flat), columns)
     for i, (own, picture) in enumerate(zip(axes, flat, strict=True)):
-        _draw(own, picture)
+        _draw(own, picture, names)
         own.set_ylim(_vertical_range(pictures[i // levels] if ax is None else [picture]))
         if ax is not None or i % (columns or 1) == 0:
-            own.set_ylabel(canvas.literal(picture.y_label))
+            own.set_ylabel(canvas.literal(_y_label(picture, names)))
     canvas.legend(ax, axes, _handles(flat))
     return figure

@@ -3,121 +3,149 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import zip_longest
+from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
 from . import numbers
 from .bundle import CurveSummary, Effect, FitSummary, Span
-from .legends import how_to_read
-from .summary import TITLE, curve_table, limit_headings
-from .tables import Row, Summary, Table
+from .grid import Row, Table
+from .selection import parts_of
+from .summary import TITLE, curve_table, how_to_read, method_of
+from .tables import Summary
 
 Fits = Sequence[FitSummary]
-Curves = Sequence[CurveSummary | None]
+Item = TypeVar("Item")
+
 #: A window of more characters than this, as one of dates, is written on two rows.
 LONG_WINDOW = 18
-#: The verdicts that are too long for a column, in short.
-_SHORT = {"no sign of an effect": "no sign"}
+#: A regression table may be this wide as text before its columns are split.
+WIDEST = 140
+
+_EFFECTS = {"absorbed": " effects", "random": " random effects", "folded": ""}
 
 
-def _cells(curves: Curves, write: Callable[[CurveSummary], str]) -> list[str]:
-    return ["" if curve is None else write(curve) for curve in curves]
+class Heading(NamedTuple):
+    """The name of a column's result, which several columns may share, and that of the column."""
+
+    result: str
+    column: str
 
 
-def _inclusion(curve: CurveSummary) -> str:
-    return "" if curve.inclusion is None else numbers.probability(curve.inclusion)
+@dataclass(frozen=True)
+class Style:
+    """What stands beside and under each estimate, and whether windows have their effects."""
+
+    alpha: float
+    stars: bool
+    errors: bool
+    intervals: bool
+    digits: int | None = None
+    window_effects: bool = False
 
 
-def _guess_status(curve: CurveSummary) -> str:
-    if curve.guess is None:
-        return ""
-    return "kept" if curve.guess else "dropped"
+def _aligned(
+    columns: Iterable[Iterable[tuple[str, Item]]],
+) -> Iterator[tuple[str, list[Item | None]]]:
+    """Yield each label with its item in each column. An interaction's order does not matter."""
+    tables, labels = list[dict[frozenset[str], Item]](), dict[frozenset[str], str]()
+    for column in columns:
+        tables.append({})
+        for label, item in column:
+            key = frozenset(parts_of(label))
+            tables[-1][key] = item
+            labels.setdefault(key, label)
+    for key, label in labels.items():
+        yield label, [table.get(key) for table in tables]
+
+
+def _values(items: Iterable[object], name: str) -> list[float | None]:
+    return [None if item is None else getattr(item, name) for item in items]
+
+
+def _number_row(
+    label: str, values: Iterable[float | None], write: Callable[[float], str]
+) -> list[Row]:
+    """Return a row of one number a column, or no row if no column has it."""
+    cells = ["" if value is None else write(value) for value in values]
+    return [Row(label, cells, 1)] if any(cells) else []
 
 
 class _Body:
-    """Writes the rows of terms. With an ``alpha``, each estimate also gets its interval."""
+    """Writes the rows of terms."""
 
-    def __init__(self, fits: Fits, alpha: float | None, stars: bool, digits: int | None) -> None:
-        self.fits, self.alpha, self.stars, self.digits = fits, alpha, stars, digits
+    def __init__(self, fits: Fits, style: Style) -> None:
+        self.fits, self.style = fits, style
 
-    def _lines(self, effect: Effect | None, se: float, pvalue: float) -> list[str]:
-        if effect is None:
-            return []
-        estimate, error, lower, upper = numbers.matched(effect, se, self.digits)
-        lines = [estimate + numbers.stars(pvalue) if self.stars else estimate, f"({error})"]
-        return lines if self.alpha is None else [*lines, f"[{lower}, {upper}]"]
+    def _lines(self, effect: Effect, is_zero: bool, se: float) -> list[str]:
+        estimate, error, lower, upper = numbers.of_effect(effect, is_zero, se, self.style.digits)
+        lines = [estimate + numbers.stars(effect.pvalue) if self.style.stars else estimate]
+        lines += [f"({error})"] if self.style.errors else []
+        return [*lines, f"[{lower}, {upper}]"] if self.style.intervals else lines
 
     def _rows(
-        self, label: str, effects: Sequence[Effect | None], pvalues: Sequence[float], indent: int
+        self, label: str, effects: Sequence[Effect | None], indent: int, zeros: Sequence[bool] = ()
     ) -> Iterator[Row]:
-        se = min(effect.se for effect in effects if effect is not None)
-        columns = [self._lines(e, se, p) for e, p in zip(effects, pvalues, strict=True)]
+        se = min((e.se for e in effects if e is not None and e.se > 0), default=0.0)
+        columns = [
+            [] if effect is None else self._lines(effect, bool(is_zero), se)
+            for effect, is_zero in zip_longest(effects, zeros)
+        ]
         for i, cells in enumerate(zip_longest(*columns, fillvalue="")):
             yield Row("" if i else label, cells, indent)
 
     def _scalars(self) -> Iterator[Row]:
-        tables = [dict(fit.scalars.iterrows()) for fit in self.fits]
-        for name in dict.fromkeys(name for table in tables for name in table):
-            terms = [table.get(name) for table in tables]
-            effects = [None if t is None else Effect(*t[list(Effect._fields)]) for t in terms]
-            pvalues = [1.0 if term is None else term["pvalue"] for term in terms]
-            yield from self._rows(str(name), effects, pvalues, 0)
+        columns = (
+            [(str(label), Effect(*term)) for label, term in fit.scalars.iterrows()]
+            for fit in self.fits
+        )
+        for label, effects in _aligned(columns):
+            yield from self._rows(label, effects, 0)
 
     def _smooths(self) -> Iterator[Row]:
-        tables = [{smooth.heading: smooth for smooth in fit.smooths} for fit in self.fits]
-        for heading in dict.fromkeys(heading for table in tables for heading in table):
-            smooths = [table.get(heading) for table in tables]
-            yield Row(heading, [f"edf {s.edf:.1f}" if s else "" for s in smooths], rule=True)
-            yield Row("p-value", [numbers.pvalue(s.pvalue) if s else "" for s in smooths], 1)
+        for heading, smooths in _aligned(
+            [(s.heading, s) for s in fit.smooths] for fit in self.fits
+        ):
+            yield Row(heading, rule=True)
+            yield from _number_row("edf", _values(smooths, "edf"), "{:.1f}".format)
+            yield from _number_row("p-value", _values(smooths, "pvalue"), numbers.pvalue)
 
-    def _effect_rows(self, label: str, spans: Sequence[Span | None]) -> Iterator[Row]:
-        effects = [None if span is None else span.effect for span in spans]
-        yield from self._rows(label, effects, [1.0] * len(spans), 1)
+    def _window(self, label: str, spans: Sequence[Span | None]) -> Iterator[Row]:
+        texts = [span.text if span else "" for span in spans]
+        if max(map(len, texts)) > LONG_WINDOW:
+            starts, _, ends = zip(*(text.partition(" to ") for text in texts), strict=True)
+            yield from (Row(f"{label} from", starts, 1), Row(f"{label} to", ends, 1))
+        else:
+            yield Row(label, texts, 1)
+        if self.style.window_effects:
+            yield from self._rows("effect", [span.effect if span else None for span in spans], 2)
 
-    def _windows(self, prefix: str, columns: Sequence[Sequence[Span]]) -> Iterator[Row]:
-        for number, spans in enumerate(zip_longest(*columns), 1):
-            label, texts = f"{prefix}window {number}", [s.text if s else "" for s in spans]
-            if max(map(len, texts)) > LONG_WINDOW:
-                starts, _, ends = zip(*(text.partition(" to ") for text in texts), strict=True)
-                yield Row(f"{label} from", starts, 1)
-                yield Row(f"{label} to", ends, 1)
-            else:
-                yield Row(label, texts, 1)
-            yield from self._effect_rows(f"{prefix}effect {number}", spans)
-
-    def _curve(self, heading: str, curves: Curves) -> Iterator[Row]:
-        yield Row(heading, _cells(curves, lambda c: _SHORT.get(c.verdict, c.verdict)), rule=True)
-        if any(provisos := _cells(curves, lambda curve: curve.short_proviso)):
-            yield Row("", provisos, 1)
-        if any(inclusions := _cells(curves, _inclusion)):
-            yield Row("probability", inclusions, 1)
-        yield Row("p-value", _cells(curves, lambda c: numbers.pvalue(c.pvalue)), 1)
-        yield from self._windows("sure ", [curve.sure if curve else [] for curve in curves])
-        findings = [{span.text: span for span in c.findings} if c else {} for c in curves]
-        for text in dict.fromkeys(text for found in findings for text in found):
-            yield from self._effect_rows(text, [found.get(text) for found in findings])
-        if any(guesses := _cells(curves, _guess_status)) and any(inclusions):
-            yield Row("best single guess", guesses, 1)
-        guessed = [curve.guess or [] if curve else [] for curve in curves]
-        yield from self._windows("", [[lobe for lobes in g for lobe in lobes] for g in guessed])
+    def _curve(self, heading: str, curves: Sequence[CurveSummary | None]) -> Iterator[Row]:
+        yield Row(heading, rule=True)
+        totals = [curve.total if curve else None for curve in curves]
+        yield from self._rows("total", totals, 1, [bool(c and c.is_zero) for c in curves])
+        windows = zip_longest(*(curve.windows if curve else [] for curve in curves))
+        for number, spans in enumerate(windows, 1):
+            yield from self._window(f"window {number}", spans)
+        yield from _number_row("p-value", _values(curves, "pvalue"), numbers.pvalue)
+        yield from _number_row("probability", _values(curves, "inclusion"), numbers.probability)
 
     def _curves(self) -> Iterator[Row]:
-        tables = [{curve.heading: curve for curve in fit.curves} for fit in self.fits]
-        for heading in dict.fromkeys(heading for table in tables for heading in table):
-            yield from self._curve(heading, [table.get(heading) for table in tables])
+        for heading, curves in _aligned([(c.heading, c) for c in fit.curves] for fit in self.fits):
+            yield from self._curve(heading, curves)
+        tests = ([(" and ".join(h), p) for h, p in fit.collinear] for fit in self.fits)
+        for heading, pvalues in _aligned(tests):
+            if rows := _number_row("joint p-value", pvalues, numbers.pvalue):
+                yield from (Row(heading, rule=True), *rows)
 
     def _groups(self) -> Iterator[Row]:
-        suffixes = {"absorbed": " effects", "random": " random effects", "folded": ""}
-        tables = [
-            {(frozenset(g.heading.split(":")), g.kind): g for g in fit.groups} for fit in self.fits
-        ]
-        for key in dict.fromkeys(key for table in tables for key in table):
-            group = next(table[key] for table in tables if key in table)
-            label = group.heading + suffixes[group.kind]
-            yield Row(label, ["yes" if key in table else "no" for table in tables])
+        for kind, suffix in _EFFECTS.items():
+            columns = ([(g.heading, g) for g in fit.groups if g.kind == kind] for fit in self.fits)
+            for heading, groups in _aligned(columns):
+                yield Row(heading + suffix, ["yes" if group else "no" for group in groups])
 
     def table(
         self, header: Sequence[Row], facts: Mapping[str, Callable[[FitSummary], str]]
@@ -127,17 +155,24 @@ class _Body:
         foot += [Row(label, list(map(fact, self.fits))) for label, fact in facts.items()]
         rows = [*self._scalars(), *self._smooths(), *self._curves()]
         rows += [replace(foot[0], rule=True), *foot[1:]]
-        return Table(header, [replace(rows[0], rule=False), *rows[1:]])
+        return Table(header, [replace(rows[0], rule=False), *rows[1:]], centred=True)
 
-    def legend(self, more_curves: Sequence[CurveSummary] = ()) -> list[str]:
-        """Return the lines that say how to read the table."""
-        line = "Standard errors in parentheses."
-        if self.alpha is not None:
-            line = f"{line[:-1]}, {numbers.percent(1 - self.alpha)} intervals in brackets."
-        if self.stars:
-            line += f" {numbers.STAR_NOTE}"
-        curves = [*(curve for fit in self.fits for curve in fit.curves), *more_curves]
-        return [line, *how_to_read(curves, self.alpha or 0.05, self.alpha is not None)]
+    def legend(self) -> str:
+        """Return the sentence that says what stands under and beside the estimates."""
+        kinds, parts = {fit.draws is not None for fit in self.fits}, []
+        errors = {False: "standard errors", True: "standard deviations"}
+        intervals = {False: "confidence", True: "credible"}
+        if self.style.errors:
+            parts.append(f"{' or '.join(errors[kind] for kind in sorted(kinds))} in parentheses")
+        if self.style.intervals:
+            names = " or ".join(intervals[kind] for kind in sorted(kinds))
+            parts.append(f"{numbers.percent(1 - self.style.alpha)} {names} intervals in brackets")
+        line = f"{', '.join(parts).capitalize()}."
+        if self.style.stars and True in kinds:
+            return (
+                f"{line} *, ** and ***: a null effect lies outside the 90%, 95% and 99% interval."
+            )
+        return f"{line} * p < 0.1, ** p < 0.05, *** p < 0.01." if self.style.stars else line
 
 
 def _notes_by_column(fits: Fits, headings: Sequence[str], prefix: str) -> list[str]:
@@ -154,10 +189,10 @@ def _notes_by_column(fits: Fits, headings: Sequence[str], prefix: str) -> list[s
 
 def summarise_levels(fits: Fits, spread: Sequence[CurveSummary], alpha: float) -> Summary:
     """Return one model's fits at several levels, and the curves' effects on their spread."""
-    first, body = fits[0], _Body(fits, alpha, False, None)
+    first, body = fits[0], _Body(fits, Style(alpha, False, True, True, window_effects=True))
     facts = [
         ("Dep. Variable", first.response),
-        ("Method", first.method),
+        ("Method", method_of(first)),
         ("Covariance Type", first.covariance_label),
         ("No. Observations", str(first.nobs)),
         ("Dropped (missing)", str(first.dropped)),
@@ -166,19 +201,23 @@ def summarise_levels(fits: Fits, spread: Sequence[CurveSummary], alpha: float) -
     levels = [f"{fit.q:g}" for fit in fits]
     statistics: dict[str, Callable[[FitSummary], str]] = {
         "Bandwidth": lambda fit: f"{fit.bandwidth:.4g}",
-        "Pseudo R-squared": lambda fit: f"{fit.prsquared:.3f}",
-        "Share below fit": lambda fit: f"{fit.share_below:.3f}",
+        "Pseudo R-squared": lambda fit: numbers.share(fit.prsquared),
+        "Share below fit": lambda fit: numbers.share(fit.share_below),
     }
     tables = [body.table([Row("Quantile", levels)], statistics)]
     if spread:
         title = f"Spread, q = {levels[-1]} less q = {levels[0]}"
-        tables.append(curve_table(spread, limit_headings(alpha), title))
-    notes = [*_notes_by_column(fits, levels, "At q = "), *first.model_notes, *body.legend(spread)]
-    return Summary(TITLE, facts, tables, notes)
+        tables.append(curve_table(replace(first, curves=list(spread), collinear=[]), alpha, title))
+    notes = [*_notes_by_column(fits, levels, "At q = "), *first.model_notes, body.legend()]
+    return Summary(TITLE, facts, tables, [*notes, *how_to_read(first, alpha)])
 
 
 class Comparison(Summary):
     """A regression table. It shows and exports as a summary does."""
+
+    def __init__(self, table: Table, columns: Sequence[str], notes: Sequence[str]) -> None:
+        super().__init__("", [], [table], notes, WIDEST)
+        self._columns = list(columns)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table's text, with a column for each model.
@@ -199,22 +238,39 @@ class Comparison(Summary):
         for row in table.rows:
             owner = owner if row.indent else row.label
             labels.append(f"{owner} {row.label}" if row.indent and row.label else row.label)
-        return pd.DataFrame(
-            [list(row.cells) for row in table.rows], labels, list(table.header[0].cells)
-        )
+        cells = [list(row.cells) or [""] * table.size for row in table.rows]
+        return pd.DataFrame(cells, labels, self._columns)
 
 
-def tabulate(fits: Fits, names: Sequence[str], stars: bool, digits: int | None) -> Comparison:
+def _definitions(fits: Fits) -> Iterator[str]:
+    """Yield what a reader of a paper needs to know of the rows."""
+    curves = [curve for fit in fits for curve in fit.curves]
+    if fits[0].ratios:
+        yield "Estimates are ratios, exp(coefficient)."
+    if curves:
+        yield "A curve's total is the effect of one more unit throughout."
+    if any(curve.pvalue is not None for curve in curves):
+        yield "Its p-value tests that it is zero everywhere."
+    if any(fit.curves and fit.draws is not None for fit in fits):
+        yield "In a Bayesian column, a window's sign is 95% sure at each point."
+    sized = [fit.covariance_label for fit in fits if fit.covariance_label != fit.covariance]
+    if sized:
+        yield f"Covariance: {'; '.join(dict.fromkeys(sized))}."
+
+
+def tabulate(fits: Fits, headings: Sequence[Heading], style: Style) -> Comparison:
     """Return a regression table with a column for each fit."""
-    body = _Body(fits, None, stars, digits)
+    body, (results, columns) = _Body(fits, style), zip(*headings, strict=True)
+    header = [Row("", [fit.response for fit in fits], merged=True), Row("", results, merged=True)]
     table = body.table(
-        [Row("", names), Row("", [fit.response for fit in fits])],
+        header,
         {
             "Quantile": lambda fit: f"{fit.q:g}",
             "N": lambda fit: str(fit.nobs),
-            "Pseudo R-squared": lambda fit: f"{fit.prsquared:.3f}",
+            "Pseudo R-squared": lambda fit: numbers.share(fit.prsquared),
             "Method": lambda fit: fit.method,
-            "Covariance": lambda fit: fit.covariance_label,
+            "Covariance": lambda fit: fit.covariance,
         },
     )
-    return Comparison("", [], [table], [*body.legend(), *_notes_by_column(fits, names, "")])
+    notes = [" ".join([body.legend(), *_definitions(fits)]), *_notes_by_column(fits, columns, "")]
+    return Comparison(table, columns, notes)

@@ -36,7 +36,7 @@ def plot_curves(pictures: Sequence[ObservedPicture], ax: canvas.Panels) -> Figur
         median = np.ma.median(np.ma.masked_invalid(values), axis=0)
         (line,) = own.plot(t, median, color=canvas.BLUE, linewidth=1.8, label="their median")
         own.set_ylabel(canvas.literal(picture.name))
-        canvas.domain_axis(own, picture.domain)
+        canvas.domain_axis(own, picture.domain, picture.name)
     sample = Line2D([], [], color="#8fa9bb", linewidth=0.8, label=f"{len(values)} observed curves")
     canvas.legend(ax, axes, [sample, line])
     return figure

@@ -24,6 +24,7 @@ _LATEX = {
     "`": r"\textasciigrave{}",
     "²": r"$^2$",
     "−": "$-$",
+    "×": r"$\times$",
     "≤": r"$\leq$",
     "≥": r"$\geq$",
     **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},

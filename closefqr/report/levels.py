@@ -11,19 +11,25 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..core.basis import windows
 from . import canvas
 from .numbers import percent
 from .pictures import HeatPicture
+from .selection import Selection
 
 #: Up to this many levels, each gets its own tick and error bar.
 FEW_LEVELS = 7
 #: The most levels that are labelled on a heat map.
 MAX_TICKS = 10
+#: The grey of exact zeros on a heat map.
+ZERO = "#d4d4d4"
 
 
 def plot_params(
-    tables: Sequence[pd.DataFrame], levels: Sequence[float], ax: canvas.Panels, alpha: float
+    tables: Sequence[pd.DataFrame],
+    levels: Sequence[float],
+    ax: canvas.Panels,
+    alpha: float,
+    ratios: bool,
 ) -> Figure:
     """Draw each scalar coefficient, with its interval, against the level."""
     names = list(tables[0].index)
@@ -46,55 +52,38 @@ def plot_params(
                 levels, estimate, reach, fmt="none", color=canvas.BLUE, capsize=3, label=label
             )
             own.set_xticks(levels, [f"{q:g}" for q in levels])
-        if lower.min() < 0 < upper.max():
-            own.axhline(0.0, color=canvas.GUIDE, linewidth=0.6)
+        if lower.min() < ratios < upper.max():
+            own.axhline(float(ratios), color=canvas.GUIDE, linewidth=0.6)
         own.set_xlim(0, 1)
-        own.set_xlabel("quantile level q")
+        own.set_xlabel("quantile")
         own.set_title(canvas.literal(name), fontsize="medium")
-    axes[0].set_ylabel("coefficient")
+    axes[0].set_ylabel("ratio" if ratios else "coefficient")
     canvas.legend(ax, axes, [line, interval])
     return figure
 
 
 def plot_heatmap(
-    pictures: Sequence[HeatPicture], levels: Sequence[float], ax: canvas.Panels
+    pictures: Sequence[HeatPicture], levels: Sequence[float], ax: canvas.Panels, names: Selection
 ) -> Figure:
-    """Draw β(t, q) for each curve. Exact zeros are hatched; negative values are dotted."""
+    """Draw β(t, q) for each curve, on a background that shows where it is exactly zero."""
     figure, axes = canvas.panels(ax, len(pictures), min(len(pictures), 2))
     rows, ticks = np.arange(len(levels) + 1) - 0.5, slice(None, None, ceil(len(levels) / MAX_TICKS))
-    zero = {
-        **canvas.NULL_REGION,
-        "facecolor": "white",
-        "edgecolor": "#999999",
-        "label": "exactly zero",
-    }
-    dots: dict[str, Any] = {
-        "facecolor": "none",
-        "edgecolor": "#222222",
-        "hatch": "..",
-        "linewidth": 0,
-    }
-    signs = set()
     for own, picture in zip(axes, pictures, strict=True):
-        t, values = picture.edges, picture.values
-        reach = np.abs(values).max()
-        own.axvspan(t[0], t[-1], zorder=0, **zero)
+        panel, reach = picture.panel, np.abs(picture.values).max()
+        own.set_facecolor(ZERO)
         if reach > 0:
-            shown = np.ma.masked_equal(values, 0.0)
+            shown = np.ma.masked_equal(picture.values, 0.0)
             mesh = own.pcolormesh(
-                t, rows, shown, cmap="coolwarm", vmin=-reach, vmax=reach, rasterized=True
+                picture.edges, rows, shown, cmap="RdBu_r", vmin=-reach, vmax=reach, rasterized=True
             )
-            own.figure.colorbar(mesh, ax=own, label="β(t, q)")
-        # In grey the two ends of the scale look alike, so a texture carries the sign.
-        for row, negative in enumerate(values < 0):
-            for first, last in windows(negative):
-                own.fill_between(t[[first, last]], row - 0.5, row + 0.5, **dots)
-                signs.add("negative")
+            label = canvas.literal(f"effect on {names.rename(panel.response)}")
+            own.figure.colorbar(mesh, ax=own, label=label)
         own.set_ylim(rows[0], rows[-1])
         own.set_yticks(np.arange(len(levels))[ticks], [f"{q:g}" for q in levels[ticks]])
-        own.set_ylabel("quantile level q")
-        title = picture.name if reach else f"{picture.name} (dropped)"
+        own.set_ylabel("quantile")
+        title = canvas.title_of(panel, names) + ("" if reach else " (not selected)")
         own.set_title(canvas.literal(title), fontsize="medium")
-        canvas.domain_axis(own, picture.domain)
-    canvas.legend(ax, axes, [Patch(**zero), *(Patch(label=sign, **dots) for sign in signs)])
+        canvas.domain_axis(own, picture.domain, names.rename(panel.name), names)
+    if not all(picture.values.all() for picture in pictures):
+        canvas.legend(ax, axes, [Patch(color=ZERO, label="exactly zero")])
     return figure

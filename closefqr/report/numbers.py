@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import floor, isfinite, log10
 
+from .bundle import Effect
+
 #: A p-value below each of these earns a star, as in statsmodels' ``summary_col``.
 STAR_LEVELS = (0.1, 0.05, 0.01)
-STAR_NOTE = "* p < 0.1, ** p < 0.05, *** p < 0.01."
 #: Numbers with more decimals, or more characters, are written with an exponent.
 MOST_DECIMALS, WIDEST = 6, 8
 
@@ -48,3 +49,19 @@ def stars(value: float) -> str:
 def percent(level: float) -> str:
     """Write a confidence level."""
     return f"{100 * level:.6g}%"
+
+
+def stated(value: float) -> str:
+    """Write a p-value as a statement."""
+    return "p < 0.001" if value < 0.001 else f"p = {pvalue(value)}"
+
+
+def share(value: float) -> str:
+    """Write a statistic between 0 and 1, which an older file may lack."""
+    return f"{value:.3f}" if isfinite(value) else ""
+
+
+def of_effect(effect: Effect, is_zero: bool, se: float, digits: int | None = None) -> list[str]:
+    """Write an effect's figures. An estimate that is zero by construction gets no decimals."""
+    estimate, *others = matched(effect.figures, se, digits)
+    return [f"{effect.estimate + 0.0:.0f}" if is_zero else estimate, *others]

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 from ..core.arrays import Array
 
+#: The name of an axis that the data do not name.
+UNNAMED = "t"
+
 
 @dataclass(frozen=True)
 class Domain:
@@ -23,12 +26,21 @@ class Domain:
 
 @dataclass(frozen=True)
 class Strip:
-    """The probability of an effect in the cells between ``edges``, and the sure spans."""
+    """A probability in each of the cells between ``edges``."""
 
     edges: Array
     probability: Array
-    sure: list[Array]
     label: str
+
+
+@dataclass(frozen=True)
+class Panel:
+    """What a panel shows: a term's name and heading, its quantile in words, and the response."""
+
+    name: str
+    heading: str
+    quantile: str
+    response: str
 
 
 @dataclass(frozen=True)
@@ -37,15 +49,15 @@ class BandPicture:
 
     Attributes
     ----------
-    line_label, band_label, y_label
-        What the line, the band and the vertical axis show.
+    line_label, band_label
+        What the line and the band show.
+    ratios, cumulative
+        Whether the values were exponentiated, and whether they are running totals.
     smooth
         The fit without null regions, if it is to be drawn.
-    null_spans
-        The stretches on which the estimate is exactly zero.
     """
 
-    title: str
+    panel: Panel
     domain: Domain
     t: Array
     estimate: Array
@@ -53,9 +65,9 @@ class BandPicture:
     upper: Array
     line_label: str
     band_label: str
-    y_label: str
+    ratios: bool
+    cumulative: bool = False
     smooth: Array | None = None
-    null_spans: tuple[Array, ...] = ()
     strip: Strip | None = None
 
 
@@ -63,7 +75,7 @@ class BandPicture:
 class HeatPicture:
     """One curve at several levels: ``values`` has a row for each, in cells between ``edges``."""
 
-    name: str
+    panel: Panel
     domain: Domain
     edges: Array
     values: Array

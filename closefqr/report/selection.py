@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._messages import count, suggest
 from ..errors import OptionError
-from .bundle import CurveSummary, FitSummary, GroupSummary, SmoothSummary
+from .bundle import Collinear, CurveSummary, FitSummary, GroupSummary, SmoothSummary
 
 Patterns = str | Sequence[str] | None
 Function = TypeVar("Function", CurveSummary, SmoothSummary)
@@ -26,6 +26,18 @@ def term_of(label: str) -> str:
     return re.sub(r"\[[^\]]*\]+(?=:|$)", "", label)
 
 
+def parts_of(label: str) -> list[str]:
+    """Split an interaction's label at the colons that no brackets enclose."""
+    parts, depth = [""], 0
+    for letter in label:
+        depth += (letter in "([") - (letter in ")]")
+        if letter == ":" and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += letter
+    return parts
+
+
 def _listed(patterns: Patterns, argument: str) -> list[str]:
     if patterns is None or isinstance(patterns, str):
         return [] if patterns is None else [patterns]
@@ -36,7 +48,9 @@ def _listed(patterns: Patterns, argument: str) -> list[str]:
 
 def _matches(pattern: str, names: Mapping[str, str], argument: str) -> list[str]:
     """Return the labels that a pattern names exactly or, failing that, those that it finds."""
-    found = [label for label, other_name in names.items() if pattern in (label, other_name)]
+    found = [
+        label for label, name in names.items() if pattern in (label, name, f"{label[:1]}({name})")
+    ]
     if not found:
         try:
             found = [label for label in names if re.search(pattern, label)]
@@ -61,6 +75,8 @@ class Selection:
         The name of each curve or smooth, by its heading: ``{"f(tmax)": "tmax"}``.
     groups
         The headings of absorbed and random effects.
+    others
+        What else ``labels`` may rename: responses and axes.
     """
 
     def __init__(
@@ -68,6 +84,7 @@ class Selection:
         scalars: Sequence[str],
         functions: Mapping[str, str],
         groups: Sequence[str] = (),
+        others: Sequence[str] = (),
         *,
         keep: Patterns = None,
         drop: Patterns = None,
@@ -81,7 +98,10 @@ class Selection:
         if labels is not None and not isinstance(labels, Mapping):
             raise OptionError(f"labels must be a dict of new names by term; got {labels!r}.")
         self._labels = {str(old): str(new) for old, new in (labels or {}).items()}
-        known = [*names, *names.values()]
+        self._functions = functions
+        known = [*names, *names.values(), *others]
+        known += [f"{heading[0]}({name})" for heading, name in functions.items()]
+        known += [name for x in known for part in parts_of(x) for name in (part, term_of(part))]
         unknown = [old for old in self._labels if old not in known]
         if unknown:
             raise OptionError(
@@ -101,17 +121,39 @@ class Selection:
         functions |= {smooth.heading: smooth.name for fit in fits for smooth in fit.smooths}
         scalars = [label for fit in fits for label in fit.scalars.index]
         groups = [group.heading for fit in fits for group in fit.groups]
-        return cls(scalars, functions, groups, keep=keep, drop=drop, labels=labels)
+        others = [fit.response for fit in fits] + [c.axis for fit in fits for c in fit.curves]
+        return cls(scalars, functions, groups, others, keep=keep, drop=drop, labels=labels)
 
-    def rename(self, label: str, other_name: str = "") -> str:
-        """Return the name to show. A factor's new name keeps its level in brackets."""
-        for name in (label, other_name):
+    def rename(self, label: str, *other_names: str) -> str:
+        """Return the name to show. Each part of an interaction may have its own new name.
+
+        A factor's new name keeps its level in brackets.
+        """
+        for name in (label, *other_names):
             if name in self._labels:
                 return self._labels[name]
-        term = term_of(label)
+        term, parts = term_of(label), parts_of(label)
         if term in self._labels and label.startswith(term):
             return self._labels[term] + label.removeprefix(term)
-        return label
+        if len(parts) == 1:
+            return label
+        return ":".join(self.rename(part, f"f({part})") for part in parts)
+
+    def heading(self, heading: str, name: str) -> str:
+        """Return the heading of a curve or smooth. Under a new name, a derivative still shows."""
+        if heading in self._labels:
+            return self._labels[heading]
+        plain = f"{heading[0]}({name})"
+        renamed = self.rename(name, plain)
+        if renamed == name and not {name, plain} & self._labels.keys():
+            return heading
+        return renamed + heading[len(plain) - 1 : -1]
+
+    def _in_note(self, note: str) -> str:
+        """Rename the terms that a note names: in quotes, or as ``s(x)``."""
+        for heading, name in self._functions.items():
+            note = note.replace(heading, self.heading(heading, name))
+        return re.sub(r"(?<![\w=])'(\S(?:.*?\S)?)'(?!\w)", lambda m: f"'{self.rename(m[1])}'", note)
 
     def shows_function(self, heading: str) -> bool:
         """Whether a curve or smooth is shown. All are, unless ``keep`` names some of them."""
@@ -138,7 +180,7 @@ class Selection:
     def functions(self, functions: Sequence[Function]) -> list[Function]:
         """Return the chosen curves or smooths, under their new names."""
         return [
-            replace(function, heading=self.rename(function.heading, function.name))
+            replace(function, heading=self.heading(function.heading, function.name))
             for function in functions
             if self.shows_function(function.heading)
         ]
@@ -157,4 +199,19 @@ class Selection:
             if repeated:
                 raise OptionError(f"labels gives two terms of one fit the name {repeated[0]!r}.")
         groups = [*folded, *groups]
-        return replace(fit, scalars=scalars, groups=groups, smooths=smooths, curves=curves)
+        collinear = [
+            Collinear(tuple(self.heading(h, self._functions[h]) for h in headings), pvalue)
+            for headings, pvalue in fit.collinear
+            if all(map(self.shows_function, headings))
+        ]
+        return replace(
+            fit,
+            response=self._labels.get(fit.response, fit.response),
+            scalars=scalars,
+            groups=groups,
+            smooths=smooths,
+            curves=curves,
+            collinear=collinear,
+            level_notes=list(map(self._in_note, fit.level_notes)),
+            model_notes=list(map(self._in_note, fit.model_notes)),
+        )

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from .._messages import warn
+from ..core.arrays import Array
 from ..core.parallel import one_blas_thread
 from ..errors import InferenceWarning, OptionError
 from ..formula.dataset import Dataset
 from ..formula.spec import Specification
 from ..inference.calibration import calibration_shift
 from ..inference.covariances import Covariance, read_covariance
-from ..inference.joint import average_jointly
-from ..inference.slopes import Outcome, equal_slopes
+from ..inference.diagnostics import Check, diagnose
+from ..inference.slopes import Outcome, difference, equal_slopes
 from ..inference.uncertainty import Uncertainty, assess
-from ..inference.windows import Average, average_over_windows
-from ..records import Analysis, CovarianceRecord
-from .estimation import Estimates, Options, as_reported
+from ..inference.windows import Average, draw_deviations
+from ..records import CovarianceRecord, FitRecord, Method
+from .estimation import Estimates, Options, Posteriors
 from .recording import make_record, spread_record
 
 
@@ -41,107 +42,167 @@ def choose_covariance(
 
 
 class Inference:
-    """The inference of all levels of one call of ``fit``. Each part is computed once, if at all.
-
-    Levels go by their position. The spread of a joint fit stands after the last.
-    """
+    """The inference of all levels of one call of ``fit``. Each part is computed once, if at all."""
 
     def __init__(self, data: Dataset, options: Options, estimates: Estimates) -> None:
         self.data, self.options, self.estimates = data, options, estimates
-        self._averages = dict(enumerate(estimates.averages))
-        with one_blas_thread():
-            self.records = [make_record(fit, options) for fit in estimates.reported]
-
-    def under(self, covariance: Covariance) -> Inference:
-        """Return the inference of the same tuned fits under another covariance."""
-        options = replace(self.options, covariance=covariance)
-        with one_blas_thread():
-            estimates = as_reported(self.estimates, options, covariance.dependence)
-        return Inference(self.data, options, estimates)
-
-    def _work_out_average(self, position: int) -> None:
-        options, joint = self.options, self.estimates.joint
-        dependence, progress = options.covariance.dependence, options.parallelism.progress
-        how = dependence, options.axes, options.settings.seed, progress
-        if joint is None:
-            self._averages[position] = average_over_windows(self.estimates.tuned[position], *how)
-        else:
-            both = average_jointly(joint, *how)
-            self._averages = dict(enumerate([*both.levels, both.spread]))
-        for doubt in self._averages[position].doubts:
-            warn(doubt, InferenceWarning)
-
-    def average(self, position: int) -> Average | None:
-        """Return an average over windows, if there are curves."""
-        if self.options.axes and position not in self._averages:
-            self._work_out_average(position)
-        return self._averages.get(position)
+        self.posteriors = Posteriors(estimates, options, options.covariance.dependence)
+        self.analyses = [TunedAnalysis(self, i) for i in range(len(estimates.fits))]
 
     @cached_property
     def slopes(self) -> tuple[Outcome, ...]:
         """The tests that each term has the same effect at every level."""
         with one_blas_thread():
-            return equal_slopes(self.estimates.start, self.estimates.tuned, self.options.covariance)
+            return equal_slopes(self.estimates.start, self.estimates.fits, self.options.covariance)
 
-    def analyses(self, levels: Sequence[float]) -> list[LiveAnalysis]:
-        """Return the analyses at these levels."""
-        return [LiveAnalysis(self, self.options.levels.index(q)) for q in levels]
+    @cached_property
+    def spread(self) -> SpreadAnalysis:
+        """The curves' effects on the spread of a joint fit."""
+        return SpreadAnalysis(self, len(self.analyses) - 1)
+
+    def posteriors_under(self, draws: int, seed: int) -> Posteriors:
+        """Return the posteriors of so many draws from this seed. The fit's own are kept."""
+        options = self.options
+        if (draws, seed) == (options.draws, options.settings.seed):
+            return self.posteriors
+        options = replace(options, draws=draws, settings=replace(options.settings, seed=seed))
+        return Posteriors(self.estimates, options, options.covariance.dependence)
 
 
-class LiveAnalysis:
-    """One level of an `Inference`, as an `Analysis`."""
+class TunedAnalysis:
+    """One level's CLoSE or SQL fit, as an `Analysis`."""
 
     def __init__(self, inference: Inference, position: int) -> None:
-        self._inference, self._position = inference, position
-        self.record, covariance = inference.records[position], inference.options.covariance
+        self.inference, self.position = inference, position
+        self.fit, covariance = inference.estimates.fits[position], inference.options.covariance
         with one_blas_thread():
-            doubts = tuple(covariance.doubts(inference.estimates.tuned[position]))
+            doubts = tuple(covariance.doubts(self.fit))
         self.covariance = CovarianceRecord(covariance.name, covariance.label, doubts)
+
+    @cached_property
+    def record(self) -> FitRecord:
+        """The estimates."""
+        options = self.inference.options
+        with one_blas_thread():
+            return make_record(self.fit, options, options.settings.method)
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
         """The covariance matrices and the tests of whole curves."""
-        fit, options = self._inference.estimates.tuned[self._position], self._inference.options
+        options = self.inference.options
         with one_blas_thread():
-            return assess(fit, options.settings, options.covariance, options.parallelism)
+            return assess(self.fit, options.settings, options.covariance, options.parallelism)
 
-    @property
-    def average(self) -> Average | None:
-        """The average over windows, if there are curves."""
-        return self._inference.average(self._position)
+    @cached_property
+    def checks(self) -> tuple[Check, ...]:
+        """The checks of the covariance."""
+        with one_blas_thread():
+            return diagnose(self.fit, self.inference.options.covariance.dependence)
 
     @cached_property
     def calibration(self) -> float | None:
         """The shift that puts a share q of new rows below the fit."""
         with one_blas_thread():
-            return calibration_shift(self._inference.estimates.reported[self._position])
+            return calibration_shift(self.fit)
 
-
-class SpreadAnalysis:
-    """The curves' effects on the spread of a joint fit, as an `Analysis`.
-
-    Its tests are those of equal slopes. The rest of its uncertainty is the highest level's,
-    and is not shown: intervals come from its average.
-    """
-
-    calibration = None
-
-    def __init__(self, inference: Inference, highest: Analysis) -> None:
-        estimates = inference.estimates
-        assert estimates.spread is not None and estimates.joint is not None
-        middle = estimates.tuned[estimates.joint.responses.rotation.middle]
-        self._inference, self._highest, self.covariance = inference, highest, highest.covariance
-        self.record = spread_record(estimates.spread, middle, inference.records, inference.options)
+    def sampled(self, posteriors: Posteriors, method: Method) -> BayesianAnalysis:
+        """Return the Bayesian analysis of the same fit, under one of the method's names."""
+        return BayesianAnalysis(self, posteriors, method)
 
     @cached_property
-    def uncertainty(self) -> Uncertainty:
-        """The test that each term leaves the spread alone."""
-        tested = {outcome.column: outcome.pvalue for outcome in self._inference.slopes}
-        terms = self._inference.estimates.tuned[-1].design.penalised
-        pvalues = tuple(tested.get(term.columns.start, float("nan")) for term in terms)
-        return replace(self._highest.uncertainty, pvalues=pvalues, families=(), splits=())
+    def posterior(self) -> BayesianAnalysis:
+        """The Bayesian analysis under the fit's own seed."""
+        return self.sampled(self.inference.posteriors, "bayes")
 
     @property
     def average(self) -> Average | None:
-        """The average over windows, if there are curves."""
-        return self._inference.average(len(self._inference.records))
+        """The posterior's draws of the curves."""
+        return self.posterior.average
+
+    @property
+    def deviations(self) -> Array | None:
+        """The posterior's draws of all coefficients, less their mean."""
+        return self.posterior.deviations
+
+
+class BayesianAnalysis:
+    """The posterior of a tuned fit, as an `Analysis`. Making one runs the sampler."""
+
+    def __init__(self, tuned: TunedAnalysis, posteriors: Posteriors, method: Method) -> None:
+        self.tuned, self.covariance = tuned, tuned.covariance
+        self.fit, self.average = posteriors.level(tuned.position)
+        with one_blas_thread():
+            self.record = make_record(self.fit, posteriors.options, method)
+        for doubt in self.average.doubts if self.average else ():
+            warn(doubt, InferenceWarning)
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        """The tuned fit's, whose covariance the draws of the scalars follow."""
+        return self.tuned.uncertainty
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """The checks of the covariance."""
+        return self.tuned.checks
+
+    @cached_property
+    def calibration(self) -> float | None:
+        """The shift that puts a share q of new rows below the fit."""
+        with one_blas_thread():
+            return calibration_shift(self.fit)
+
+    @cached_property
+    def deviations(self) -> Array | None:
+        """The draws of all coefficients, less their mean."""
+        curves, record = self.average.curves if self.average else (), self.record
+        with one_blas_thread():
+            return draw_deviations(self.fit, curves, self.uncertainty, record.draws, record.seed)
+
+    @property
+    def posterior(self) -> BayesianAnalysis:
+        """Itself."""
+        return self
+
+
+class SpreadAnalysis(TunedAnalysis):
+    """The curves' effects on the spread of a joint fit. Its scalars are not shown."""
+
+    @cached_property
+    def record(self) -> FitRecord:
+        """The estimates."""
+        estimates, options = self.inference.estimates, self.inference.options
+        assert estimates.joint is not None
+        highest = self.inference.analyses[-1].record
+        return spread_record(estimates.joint.spread, estimates.joint, highest, options)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        """The error of the difference of two levels, and the tests of equal slopes."""
+        inference, fits = self.inference, self.inference.estimates.fits
+        tested = {outcome.column: outcome.pvalue for outcome in inference.slopes}
+        terms = self.fit.design.penalised
+        with one_blas_thread():
+            reference, covariance = difference(fits[0], fits[-1], inference.options.covariance)
+        return replace(
+            inference.analyses[-1].uncertainty,
+            reference=reference,
+            reference_covariance=covariance,
+            pvalues=tuple(tested.get(term.columns.start, float("nan")) for term in terms),
+            families=(),
+            known_support=False,
+        )
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """None of its own."""
+        return ()
+
+    def sampled(self, posteriors: Posteriors, method: Method) -> BayesianAnalysis:
+        """Return the posterior of the spread."""
+        analysis, joint = super().sampled(posteriors, method), self.inference.estimates.joint
+        assert joint is not None
+        spread, analysis.average = posteriors.spread()
+        analysis.record = spread_record(spread, joint, analysis.record, posteriors.options)
+        analysis.deviations = None
+        return analysis

@@ -6,19 +6,16 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from .._checks import check_flag
 from ..errors import OptionError
 from ..formula.dataset import RowAccount
 from ..formula.spec import Specification
-from ..report.selection import Patterns, Selection
+from ..report.selection import Patterns
 from ..report.tables import Summary
 from ..storage.archive import write
-from .coefficient import summed_effect
 from .findings import Findings
+from .frames import selection
+from .intervals import as_ratios, wants_ratios
 from .picturing import PlotKind, band_picture, observed_picture
-from .smooth import smooth_picture
 from .view import FitView, Model
 
 if TYPE_CHECKING:
@@ -34,43 +31,6 @@ def plot_observed(spec: Specification, account: RowAccount, ax: Panels) -> Figur
     if not spec.curves:
         raise OptionError("The model has no curves to plot.")
     return plot_curves(list(map(observed_picture, spec.curves, account.examples)), ax)
-
-
-def _selection(
-    view: FitView, keep: Patterns, drop: Patterns, labels: Mapping[str, str] | None
-) -> Selection:
-    functions = {f"f({name})": name for name in view.curves}
-    functions |= {f"s({name})": name for name in view.smooths}
-    groups = [effect.label for effect in view.spec.effects]
-    scalars = view.spec.scalar_labels
-    return Selection(scalars, functions, groups, keep=keep, drop=drop, labels=labels)
-
-
-def tidy_table(
-    view: FitView,
-    alpha: float,
-    curves: bool,
-    keep: Patterns,
-    drop: Patterns,
-    labels: Mapping[str, str] | None,
-) -> pd.DataFrame:
-    """Return a row for each scalar coefficient, or for each window of each curve's estimate."""
-    chosen, scalars = _selection(view, keep, drop, labels), view.scalar_table(alpha)
-    if not check_flag(curves, "curves"):
-        return chosen.scalars(scalars).rename(chosen.rename).rename_axis("term")
-    rows = [
-        (
-            chosen.rename(name, f"f({name})"),
-            *curve.spec.axis.show(curve.spec.window_at(*span)),
-            *summed_effect([curve], [span], alpha),
-            curve.pvalue,
-        )
-        for name, curve in view.curves.items()
-        if chosen.shows_function(f"f({name})")
-        for span in curve.unit_windows()
-    ]
-    columns = ["term", "start", "end", "estimate", "se", "lower", "upper", "pvalue"]
-    return pd.DataFrame(rows, columns=columns).set_index("term")
 
 
 class Results:
@@ -108,6 +68,8 @@ class Results:
         alpha: float = 0.05,
         kind: PlotKind = "simultaneous",
         sql: bool = False,
+        exponentiate: bool = False,
+        labels: Mapping[str, str] | None = None,
     ) -> Figure:
         """Draw each coefficient curve, at each level, as `CoefficientCurve.plot` does.
 
@@ -123,6 +85,11 @@ class Results:
             A kind of `CoefficientCurve.conf_band`, or ``"cumulative"`` for running totals.
         sql
             Whether to add the smooth fit that has no null regions.
+        exponentiate
+            Whether to give ratios, for a response that is a natural logarithm.
+        labels
+            A dict of the names to show for curves, the response and axes. An axis that the
+            data do not name is ``"t"``.
 
         Returns
         -------
@@ -140,16 +107,16 @@ class Results:
 
         views = self._findings.views
         pictures = [
-            [band_picture(view.curves[name], alpha, kind, sql) for view in views]
+            [band_picture(view.curves[name], alpha, kind, sql, exponentiate) for view in views]
             for name in views[0].curves
         ]
         pictures = pictures or [
-            [smooth_picture(view.smooths[name], view.record.q, alpha, kind) for view in views]
+            [view.smooths[name]._picture(alpha, kind, exponentiate) for view in views]
             for name in views[0].smooths
         ]
         if not pictures:
-            return self.plot_params(ax, alpha=alpha)
-        return plot_bands(pictures, ax)
+            return self.plot_params(ax, alpha=alpha, labels=labels, exponentiate=exponentiate)
+        return plot_bands(pictures, ax, selection(views[0], None, None, labels))
 
     def plot_params(
         self,
@@ -159,6 +126,7 @@ class Results:
         keep: Patterns = None,
         drop: Patterns = None,
         labels: Mapping[str, str] | None = None,
+        exponentiate: bool = False,
     ) -> Figure:
         """Draw each scalar coefficient against the level, with its intervals.
 
@@ -175,6 +143,8 @@ class Results:
             expression, or a list of those. Curves stay unless ``keep`` names some of them.
         labels
             A dict of the names to show, by label or by factor.
+        exponentiate
+            Whether to give ratios, for a response that is a natural logarithm.
 
         Returns
         -------
@@ -191,11 +161,13 @@ class Results:
         from ..report.levels import plot_params
 
         views = self._findings.views
-        chosen = _selection(views[0], keep, drop, labels)
+        chosen = selection(views[0], keep, drop, labels)
         tables = [chosen.folded(view.scalar_table(alpha))[0] for view in views]
         if tables[0].empty:
             raise OptionError("There are no scalar terms to plot. Name a large factor in keep=.")
-        return plot_params(tables, [view.record.q for view in views], ax, alpha)
+        if ratios := wants_ratios(exponentiate, views[0].spec.response):
+            tables = list(map(as_ratios, tables))
+        return plot_params(tables, [view.record.q for view in views], ax, alpha, ratios)
 
     def plot_curves(self, ax: Panels = None) -> Figure:
         """Draw up to 50 of the observed curves of each term, with their median.
@@ -240,8 +212,23 @@ class Results:
         """
         write(path, self._findings.contents())
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return self.summary().as_text()
 
+    def _facts(self) -> list[tuple[str, str]]:
+        records = [analysis.record for analysis in self._findings.analyses]
+        return [
+            ("formula", self.model.formula or "from arrays"),
+            ("q", ", ".join(f"{record.q:g}" for record in records)),
+            ("method", records[0].method),
+            ("nobs", str(self.nobs)),
+        ]
+
+    def __repr__(self) -> str:
+        (_, formula), *facts = self._facts()
+        shown = "; ".join(f"{name}={value}" for name, value in facts)
+        return f"<{type(self).__name__} {formula}; {shown}>"
+
     def _repr_html_(self) -> str:
-        return self.summary().as_html()
+        notes = ["For the estimates, call .summary()."]
+        return Summary(type(self).__name__, self._facts(), [], notes).as_html()

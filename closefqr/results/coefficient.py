@@ -4,21 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from .._checks import check_choice, check_level
 from ..core.arrays import Array
 from ..data.curves import CurveSpec
-from ..errors import ModelFileError, OptionError
+from ..errors import OptionError
 from ..inference import bands, windows
 from ..records import Analysis, TermTuning
-from ..report.bundle import Effect
+from .intervals import WITHOUT_TEST, as_ratios, confidence_table, credible_table, wants_ratios
 from .reference import ReferenceBand
 
 BandKind = Literal["simultaneous", "pointwise", "gumbel", "oracle"]
 BAND_KINDS: tuple[BandKind, ...] = ("simultaneous", "pointwise", "gumbel", "oracle")
+#: A stretch of a curve's domain, on [0, 1]. One that runs across a cycle's ends passes 1.
+Window = tuple[float, float]
+
 #: Points in each knot interval over which a band from the reference fit takes its maximum.
 POINTS_PER_INTERVAL = 3
 #: A point this near the edge of an interval, in intervals, lies on it.
@@ -36,12 +40,35 @@ class Coefficient:
     """
 
     name: str
+    response: str
     spec: CurveSpec
     analysis: Analysis
     which: int
     columns: slice
     is_spread: bool = False
     _reference: ReferenceBand | None = field(default=None, repr=False)
+
+    @property
+    def title(self) -> str:
+        """Its label, with any derivative that the label does not show."""
+        derivative = f", derivative={self.spec.derivative}"
+        return (
+            self.name + derivative
+            if self.spec.derivative and derivative not in self.name
+            else self.name
+        )
+
+    @property
+    def posterior(self) -> Coefficient:
+        """The same curve in the Bayesian analysis of its fit."""
+        return replace(self, analysis=self.analysis.posterior)
+
+    @property
+    def is_spline(self) -> bool:
+        """Whether the estimate is the spline of the coefficients, and not a mean of draws."""
+        if not self.analysis.record.is_bayesian:
+            return True
+        return self.analysis.average is None or self.analysis.average.mean_is_spline
 
     @property
     def tuning(self) -> TermTuning:
@@ -65,21 +92,18 @@ class Coefficient:
 
     @property
     def has_draws(self) -> bool:
-        """Whether there is an average over windows; a file of version 1 has none."""
+        """Whether there is a posterior, which this samples. A file of version 1 has none."""
         return self.analysis.average is not None
 
     @property
     def draws(self) -> windows.Draws:
-        """The draws of β from the average over windows."""
-        if self.analysis.average is None:
-            raise ModelFileError(
-                "This model was saved in format version 1, which holds its bands but no window "
-                "probabilities. They need a refit: make the model with fqr() and fit it again."
-            )
-        return self.analysis.average.curves[self.which]
+        """The posterior's draws of β."""
+        average = self.analysis.posterior.average
+        assert average is not None
+        return average.curves[self.which]
 
-    def unit_windows(self) -> list[tuple[float, float]]:
-        """Return the windows of the estimate. One that runs across a cycle's ends passes 1."""
+    def unit_windows(self) -> list[Window]:
+        """Return the windows outside which the estimate is zero."""
         basis = self.spec.basis
         runs = basis.windows(self.tuning.support)
         if basis.periodic:
@@ -88,6 +112,8 @@ class Coefficient:
 
     def values(self, unit: Array) -> Array:
         """Return the estimate, with no rounding error left at the edges of windows."""
+        if not self.is_spline:
+            return self.draws.mean_at(unit)
         basis = self.spec.basis
         values = basis.evaluate(unit) @ self.analysis.record.coef[self.columns]
         if basis.discrete:
@@ -102,11 +128,17 @@ class Coefficient:
         """Return the fit without null regions that selection started from."""
         return self.spec.basis.evaluate(unit) @ self.analysis.record.smooth[self.columns]
 
-    def integral_row(self, first: float, last: float) -> Array:
-        """Return the row whose product with all coefficients is the integral over a window."""
-        row = np.zeros(len(self.analysis.record.coef))
-        row[self.columns] = self.spec.integral(first, last)
-        return row
+    def integral_rows(self, windows: Sequence[Window]) -> Array:
+        """Return rows whose products with all coefficients are the integrals over windows."""
+        rows = np.zeros((len(windows), len(self.analysis.record.coef)))
+        for row, window in zip(rows, windows, strict=True):
+            row[self.columns] = self.spec.integral(*window)
+        return rows
+
+    def integral_weights(self, windows: Sequence[Window]) -> Array:
+        """Return columns whose products with a draw are its integrals over windows."""
+        weights = [self.draws.weights(*window) for window in windows]
+        return self.scale * np.reshape(weights, (len(windows), len(self.draws.nodes))).T
 
     def _reference_band(self) -> ReferenceBand:
         if self._reference is None:
@@ -118,8 +150,8 @@ class Coefficient:
     def _paper_reach(self, unit: Array, alpha: float, kind: BandKind) -> Array:
         """Return the half-width of a band that takes the support as known."""
         record, uncertainty = self.analysis.record, self.analysis.uncertainty
-        if self.is_spread or record.method == "average":
-            what = "spread" if self.is_spread else "method='average'"
+        if self.is_spread or record.is_bayesian:
+            what = "spread" if self.is_spread else f"method={record.method!r}"
             raise OptionError(f"kind={kind!r} is a band of the paper's, and not for {what}.")
         covariance = uncertainty.selected_covariance[self.columns, self.columns]
         se = bands.standard_errors(self.spec.basis.evaluate(unit), covariance)
@@ -127,10 +159,17 @@ class Coefficient:
             return bands.critical_value(alpha, uncertainty.df) * se
         return bands.gumbel_value(bands.gumbel_points(self.tuning.support), alpha) * se
 
+    def band_kind(self, kind: BandKind) -> BandKind:
+        """Return the kind of band to make. Under ``preset="paper"`` all are the paper's."""
+        check_choice(kind, "kind", BAND_KINDS)
+        if self.analysis.record.preset is None:
+            return kind
+        return "gumbel" if kind in ("simultaneous", "gumbel") else "oracle"
+
     def limits(self, unit: Array, alpha: float, kind: BandKind) -> tuple[Array, Array, Array]:
         """Return the estimate and the limits of its band, which always hold it."""
         check_level(alpha, "alpha")
-        check_choice(kind, "kind", BAND_KINDS)
+        kind = self.band_kind(kind)
         estimate, simultaneous = self.values(unit), kind == "simultaneous"
         if kind in ("gumbel", "oracle"):
             reach = np.where(estimate != 0, self._paper_reach(unit, alpha, kind), 0.0)
@@ -147,33 +186,33 @@ class Coefficient:
         return estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)
 
 
-def summarise_draws(values: Array, alpha: float, estimate: float | None = None) -> Effect:
-    """Return the interval of an effect's draws, around their mean or a given estimate.
+def summed_effects(
+    curves: Sequence[Coefficient], windows: Sequence[Sequence[Window]], alpha: float
+) -> pd.DataFrame:
+    """Return a row for the sum of the curves' integrals over each of their windows in turn.
 
-    The standard error is the root mean square of that estimate's error.
+    ``windows`` has a list for each curve. Every effect that a result shows is computed here.
     """
-    mean, se, lower, upper = map(float, windows.interval(values, alpha))
-    estimate = mean if estimate is None else estimate
-    se = float(np.hypot(se, estimate - mean))
-    return Effect(estimate, se, min(lower, estimate), max(upper, estimate))
+    analysis, pairs = curves[0].analysis, list(zip(curves, windows, strict=True))
+    record, rows = analysis.record, np.sum([c.integral_rows(own) for c, own in pairs], axis=0)
+    if not record.is_bayesian:
+        found = analysis.uncertainty
+        se = bands.standard_errors(rows, found.squared_error(record.coef))
+        return confidence_table(rows @ record.coef, se, found.df, alpha)
+    weights = [(curve.draws, curve.integral_weights(own)) for curve, own in pairs]
+    mean = np.sum([draws.mean @ own for draws, own in weights], axis=0)
+    totals = np.sum([draws.values @ own for draws, own in weights], axis=0)
+    return credible_table(rows @ record.coef if curves[0].is_spline else mean, totals, alpha)
 
 
-def summed_effect(
-    curves: Sequence[Coefficient], spans: Sequence[tuple[float, float]], alpha: float
-) -> Effect:
-    """Return the sum of some curves' integrals, each over its span of [0, 1]."""
-    check_level(alpha, "alpha")
-    analysis, pairs = curves[0].analysis, list(zip(curves, spans, strict=True))
-    row = np.sum([curve.integral_row(*span) for curve, span in pairs], axis=0)
-    estimate = float(row @ analysis.record.coef)
-    if curves[0].has_draws:
-        totals = np.sum([c.scale * c.draws.integrals(*span) for c, span in pairs], axis=0)
-        return summarise_draws(totals, alpha, estimate)
-    found = analysis.uncertainty
-    se = bands.standard_errors(row[None], found.reference_covariance)[0]
-    multiple = bands.critical_value(alpha, found.df)
-    lower, upper = bands.hull(np.array(estimate), row @ found.reference, se, multiple)
-    return Effect(estimate, float(se), float(lower), float(upper))
+def window_effect(
+    curves: Sequence[Coefficient], start: Any, end: Any, alpha: float, exponentiate: bool
+) -> pd.Series:
+    """Return the effect of some curves together, over a window on the user's axis."""
+    table = summed_effects(curves, [[c.spec.locate_window(start, end)] for c in curves], alpha)
+    if wants_ratios(exponentiate, curves[0].response):
+        table = as_ratios(table)
+    return table.loc[0, WITHOUT_TEST].rename(" + ".join(curve.name for curve in curves))
 
 
 def _share_an_axis(one: CurveSpec, other: CurveSpec) -> bool:
@@ -202,8 +241,3 @@ def summed_draws(curves: Sequence[Coefficient]) -> windows.Draws:
             allowed=total.allowed | (other.draws.interpolate(other.draws.allowed, unit) > 0),
         )
     return total
-
-
-def lie_on_one_axis(curves: Sequence[Coefficient]) -> bool:
-    """Whether the curves can be added point by point."""
-    return all(_share_an_axis(curves[0].spec, other.spec) for other in curves[1:])

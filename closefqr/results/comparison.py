@@ -3,37 +3,61 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from .._checks import check_flag, check_whole
 from ..errors import OptionError
-from ..report.comparison import Comparison, tabulate
+from ..report.comparison import Comparison, Heading, Style, tabulate
 from ..report.selection import Patterns, Selection
 from .base import Results
 from .describing import describe
 from .multi import MultiQuantileResults
-from .view import FitView
 
 #: A float has no more decimals than this that mean anything, unless it is tiny.
 MAX_DIGITS = 20
+#: Intervals are at 95%, and so are sure windows.
+ALPHA = 0.05
 
 Compared = Results | Iterable[Results] | Mapping[str, Results]
 
 
-def _columns(results: Compared) -> tuple[list[FitView], list[str] | None]:
-    """Return a fit for each column, and their names if a dict gave any."""
+def _named(results: Compared) -> list[tuple[str | None, Results]]:
+    """Return each result, with its name if a dict gave one."""
     if isinstance(results, Results) or not isinstance(results, Iterable):
         results = [results]
-    views: list[FitView] = []
-    names: list[str] = []
-    for name, result in results.items() if isinstance(results, Mapping) else enumerate(results):
+    named: list[tuple[str | None, Results]]
+    if isinstance(results, Mapping):
+        named = [(str(name), result) for name, result in results.items()]
+    else:
+        named = [(None, result) for result in results]
+    for _, result in named:
         if not isinstance(result, Results):
             raise OptionError(f"compare takes the results of fit(), not a {type(result).__name__}.")
-        views += result.__views__()
-        several = isinstance(result, MultiQuantileResults)
-        names += [f"{name} ({v.record.q:g})" if several else str(name) for v in result.__views__()]
-    if not views:
+    if not named:
         raise OptionError("compare needs at least one result.")
-    return views, names if isinstance(results, Mapping) else None
+    return named
+
+
+def _headings(named: Sequence[tuple[str | None, Results]], names: Any) -> list[Heading]:
+    """Return the heading of each column. ``names`` has one for each column, or each result."""
+    count = sum(len(result.__views__()) for _, result in named)
+    if names is None and named[0][0] is None:
+        names = [f"({i + 1})" for i in range(count)]
+    if names is None:
+        names = [name for name, _ in named]
+    elif isinstance(names, str) or len(names) not in (count, len(named)):
+        raise OptionError(
+            f"names must be a list of {count} headings, one for each column, or one a result."
+        )
+    elif len(names) == count:
+        return [Heading(str(name), str(name)) for name in names]
+    headings = []
+    for name, (_, result) in zip(map(str, names), named, strict=True):
+        if isinstance(result, MultiQuantileResults):
+            headings += [Heading(name, f"{name} ({q:g})") for q in result.q]
+        else:
+            headings.append(Heading(name, name))
+    return headings
 
 
 def compare(
@@ -41,10 +65,12 @@ def compare(
     names: Sequence[str] | None = None,
     *,
     stars: bool = True,
+    intervals: bool = False,
     digits: int | None = None,
     keep: Patterns = None,
     drop: Patterns = None,
     labels: Mapping[str, str] | None = None,
+    exponentiate: bool = False,
 ) -> Comparison:
     """Make a regression table with a column for each fit.
 
@@ -54,9 +80,11 @@ def compare(
         A list of results, or a dict of them by name. A result with several levels gives a
         column for each.
     names
-        The headings of the columns; by default (1), (2), ...
+        A heading for each column, or for each result; by default (1), (2), ...
     stars
-        Whether to mark scalar coefficients with p below 0.1, 0.05 and 0.01.
+        Whether to mark estimates whose 90%, 95% and 99% intervals exclude zero.
+    intervals
+        Whether to print 95% intervals in place of standard errors.
     digits
         The number of decimals, up to 20. By default each row shows three digits of its
         standard error.
@@ -65,6 +93,8 @@ def compare(
         expression, or a list of those. Curves stay unless ``keep`` names some of them.
     labels
         A dict of the names to show, by label or by factor.
+    exponentiate
+        Whether to give ratios, for a response that is a natural logarithm.
 
     Returns
     -------
@@ -81,13 +111,11 @@ def compare(
     >>> list(table.to_frame())
     ['Bad years', 'Good years']
     """
-    views, keys = _columns(results)
-    if names is None:
-        names = keys or [f"({i + 1})" for i in range(len(views))]
-    if isinstance(names, str) or len(names) != len(views):
-        raise OptionError(f"names must be a list of {len(views)} headings, one for each column.")
-    check_flag(stars, "stars")
+    named = _named(results)
+    headings = _headings(named, names)
     digits = None if digits is None else check_whole(digits, "digits", 0, MAX_DIGITS)
-    fits = [describe(view, 0.05) for view in views]
+    intervals = check_flag(intervals, "intervals")
+    style = Style(ALPHA, check_flag(stars, "stars"), not intervals, intervals, digits)
+    fits = [describe(view, ALPHA, exponentiate) for _, own in named for view in own.__views__()]
     chosen = Selection.among(fits, keep, drop, labels)
-    return tabulate(list(map(chosen.apply, fits)), list(map(str, names)), stars, digits)
+    return tabulate(list(map(chosen.apply, fits)), headings, style)

@@ -11,6 +11,7 @@ from ..core.arrays import Array
 from ..errors import OptionError
 from ..formula.hypotheses import linear_constraints
 from ..inference.bands import standard_errors
+from .intervals import tail_probability
 from .view import FitView
 
 if TYPE_CHECKING:
@@ -35,18 +36,24 @@ def _constraints(hypotheses: Any, labels: Sequence[str]) -> tuple[Array, Array]:
     return matrix, values
 
 
+def _degrees_of_freedom(view: FitView) -> float:
+    """The posterior's standard deviations already allow for few clusters."""
+    return view.analysis.uncertainty.df if view.scalar_draws is None else np.inf
+
+
 def t_test(view: FitView, hypotheses: Any) -> ContrastResults:
     """Test each hypothesis by itself."""
     from statsmodels.stats.contrast import ContrastResults
 
     matrix, values = _constraints(hypotheses, view.spec.scalar_labels)
-    scalars, found = view.record.scalars, view.analysis.uncertainty
-    effect, sd = matrix @ scalars, standard_errors(matrix, found.scalar_covariance)
-    if np.isfinite(found.df):
-        return ContrastResults(effect=effect, t=(effect - values) / sd, sd=sd, df_denom=found.df)
-    return ContrastResults(
-        effect=effect, statistic=(effect - values) / sd, sd=sd, distribution="norm"
-    )
+    effect, sd = matrix @ view.record.scalars, standard_errors(matrix, view.scalar_covariance)
+    statistic, df = (effect - values) / sd, _degrees_of_freedom(view)
+    if np.isfinite(df):
+        return ContrastResults(effect=effect, t=statistic, sd=sd, df_denom=df)
+    test = ContrastResults(effect=effect, statistic=statistic, sd=sd, distribution="norm")
+    if view.scalar_draws is not None:
+        test.pvalue = np.squeeze(tail_probability(view.scalar_draws @ matrix.T - values))
+    return test
 
 
 def wald_test(view: FitView, hypotheses: Any) -> ContrastResults:
@@ -54,16 +61,16 @@ def wald_test(view: FitView, hypotheses: Any) -> ContrastResults:
     from statsmodels.stats.contrast import ContrastResults
 
     matrix, values = _constraints(hypotheses, view.spec.scalar_labels)
-    scalars, found = view.record.scalars, view.analysis.uncertainty
-    size, sd = len(matrix), standard_errors(matrix, found.scalar_covariance)
+    scalars, covariance, df = view.record.scalars, view.scalar_covariance, _degrees_of_freedom(view)
+    size, sd = len(matrix), standard_errors(matrix, covariance)
     scaled, gap = matrix / sd[:, None], (matrix @ scalars - values) / sd
-    correlation = scaled @ found.scalar_covariance @ scaled.T
-    if size > found.df:
-        raise OptionError(f"{found.df + 1:.0f} clusters are too few to test {size} hypotheses.")
+    correlation = scaled @ covariance @ scaled.T
+    if size > df:
+        raise OptionError(f"{df + 1:.0f} clusters are too few to test {size} hypotheses.")
     if np.linalg.matrix_rank(correlation, tol=REPEATED) < size:
         raise OptionError("The hypotheses repeat or contradict each other; remove the extra ones.")
     statistic = float(gap @ np.linalg.solve(correlation, gap))
-    if np.isinf(found.df):
+    if np.isinf(df):
         return ContrastResults(
             chi2=statistic,
             df_denom=size,
@@ -71,5 +78,5 @@ def wald_test(view: FitView, hypotheses: Any) -> ContrastResults:
             distribution="chi2",
             distargs=(size,),
         )
-    spare = found.df - size + 1  # Hotelling's correction for a covariance from few clusters
-    return ContrastResults(F=statistic * spare / (found.df * size), df_denom=spare, df_num=size)
+    spare = df - size + 1  # Hotelling's correction for a covariance from few clusters
+    return ContrastResults(F=statistic * spare / (df * size), df_denom=spare, df_num=size)

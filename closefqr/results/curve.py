@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..core.arrays import Array
-from .coefficient import BandKind, summed_effect
+from .coefficient import BandKind, window_effect
 from .curve_windows import CurveWindows
+from .intervals import as_ratios, wants_ratios
 from .picturing import PlotKind, band_picture
-from .windows import running_total
+from .windows import running_total, support_ends
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,7 +87,7 @@ class CoefficientCurve(CurveWindows):
     def support(self) -> list[tuple[Any, Any]]:
         """The windows ``(start, end)`` outside which the estimate is zero; empty if dropped.
 
-        They are the best single guess. `windows` gives the stretches that are sure.
+        CLoSE selects them. `windows` gives the stretches of which the posterior is sure.
 
         Examples
         --------
@@ -96,8 +97,7 @@ class CoefficientCurve(CurveWindows):
         >>> [start < 225 < end for start, end in curve.support]
         [True]
         """
-        spec = self._curve.spec
-        ends = [spec.axis.show(spec.window_at(*span)) for span in self._curve.unit_windows()]
+        ends = map(self._curve.spec.axis.show, support_ends(self._curve))
         return [(start, end) for start, end in map(pd.Index.tolist, ends)]
 
     @property
@@ -115,7 +115,9 @@ class CoefficientCurve(CurveWindows):
         return self._curve.pvalue
 
     def conf_band(self, alpha: float = 0.05, kind: BandKind = "simultaneous") -> pd.DataFrame:
-        """Return a band for β, which allows for the doubt about its windows.
+        """Return the posterior's credible band for β, widened if need be to hold the estimate.
+
+        So the band of a CLoSE result allows for other windows than those selected.
 
         Parameters
         ----------
@@ -125,7 +127,7 @@ class CoefficientCurve(CurveWindows):
             ``"simultaneous"`` holds the whole curve, and ``"pointwise"`` each point by
             itself. ``"gumbel"`` and ``"oracle"`` are the paper's simultaneous and pointwise
             bands. They take the support as known and ignore the bias of smoothing, so they
-            cover less than they claim.
+            cover less than they claim. ``preset="paper"`` gives them for the first two kinds.
 
         Returns
         -------
@@ -140,12 +142,12 @@ class CoefficientCurve(CurveWindows):
         >>> bool(curve.conf_band().loc[225, "upper"] < 0)
         True
         """
-        return self._on_grid(*self._curve.limits(self._curve.grid_unit, alpha, kind))
-
-    def _on_grid(self, estimate: Array, lower: Array, upper: Array) -> pd.DataFrame:
+        estimate, lower, upper = self._curve.limits(self._curve.grid_unit, alpha, kind)
         return pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper}, self._index())
 
-    def effect(self, start: Any = None, end: Any = None, alpha: float = 0.05) -> pd.Series:
+    def effect(
+        self, start: Any = None, end: Any = None, alpha: float = 0.05, *, exponentiate: bool = False
+    ) -> pd.Series:
         """Return the integral of β over a window: what one more unit throughout it does.
 
         Parameters
@@ -155,12 +157,14 @@ class CoefficientCurve(CurveWindows):
             sum over its points, with both ends.
         alpha
             One minus the confidence level.
+        exponentiate
+            Whether to give ratios, for a response that is a natural logarithm.
 
         Returns
         -------
         pandas.Series
-            ``estimate``, ``se``, ``lower`` and ``upper``. The last three allow for other
-            windows than the estimate's, so the interval can be lopsided.
+            ``estimate``, ``se``, ``lower`` and ``upper``. For a Bayesian result they are the
+            posterior's mean, standard deviation and equal-tailed credible interval.
 
         Examples
         --------
@@ -171,16 +175,17 @@ class CoefficientCurve(CurveWindows):
         >>> bool(august["upper"] < 0)
         True
         """
-        span = self._curve.spec.locate_window(start, end)
-        return pd.Series(summed_effect([self._curve], [span], alpha)._asdict(), name=self.name)
+        return window_effect([self._curve], start, end, alpha, exponentiate)
 
-    def cumulative(self, alpha: float = 0.05) -> pd.DataFrame:
+    def cumulative(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """Return the running total of β: the effect from the axis's start up to each point.
 
         Parameters
         ----------
         alpha
             One minus the confidence level.
+        exponentiate
+            Whether to give ratios, for a response that is a natural logarithm.
 
         Returns
         -------
@@ -196,7 +201,8 @@ class CoefficientCurve(CurveWindows):
         >>> bool(abs(total - curve.effect()["estimate"]) < 1e-9)
         True
         """
-        return self._on_grid(*running_total(self._curve, self._curve.spec.grid, alpha))
+        totals = running_total(self._curve, self._curve.spec.grid, alpha).set_axis(self._index())
+        return as_ratios(totals) if wants_ratios(exponentiate, self._curve.response) else totals
 
     def plot(
         self,
@@ -205,8 +211,9 @@ class CoefficientCurve(CurveWindows):
         alpha: float = 0.05,
         kind: PlotKind = "simultaneous",
         sql: bool = False,
+        exponentiate: bool = False,
     ) -> Figure:
-        """Draw the estimate and its band, over a strip that shades the probability of an effect.
+        """Draw the estimate and its band, and for a Bayesian result the probability of an effect.
 
         Parameters
         ----------
@@ -218,6 +225,8 @@ class CoefficientCurve(CurveWindows):
             A kind of `conf_band`, or ``"cumulative"`` for the running total.
         sql
             Whether to add the smooth fit that has no null regions.
+        exponentiate
+            Whether to give ratios, for a response that is a natural logarithm.
 
         Returns
         -------
@@ -232,11 +241,12 @@ class CoefficientCurve(CurveWindows):
         """
         from ..report.coefficients import plot_bands
 
-        return plot_bands([[band_picture(self._curve, alpha, kind, sql)]], ax)
+        return plot_bands([[band_picture(self._curve, alpha, kind, sql, exponentiate)]], ax)
 
     def __repr__(self) -> str:
-        curve, spec = self._curve, self._curve.spec
-        spans = [spec.describe(spec.window_at(*span)) for span in curve.unit_windows()]
-        where = f"non-zero on {', '.join(spans)}" if spans else "dropped"
+        curve = self._curve
+        spans = list(map(curve.spec.describe, support_ends(curve)))
+        where = f"non-zero on {', '.join(spans)}" if spans else "not selected"
+        where = "a posterior mean" if curve.analysis.record.is_bayesian else where
         level = "in the spread" if curve.is_spread else f"at q={curve.analysis.record.q:g}"
         return f"<CoefficientCurve {self.name!r} {level}: {where}>"

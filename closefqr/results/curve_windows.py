@@ -14,7 +14,10 @@ from .windows import timing_table, window_table
 
 
 class CurveWindows:
-    """Posterior probabilities from the average over windows, which is made on first use."""
+    """The members that come from the posterior, which is sampled on first use.
+
+    On a CLoSE result they are shorthands for those of ``res.posterior()``.
+    """
 
     def __init__(self, curve: Coefficient) -> None:
         self._curve = curve
@@ -77,7 +80,7 @@ class CurveWindows:
         -------
         pandas.DataFrame
             A row for each stretch: ``start``, ``end``, ``sign`` (1 or -1), and its effect,
-            averaged over all windows, as ``estimate``, ``se``, ``lower`` and ``upper``.
+            under the posterior, as ``estimate``, ``se``, ``lower`` and ``upper``.
 
         Examples
         --------

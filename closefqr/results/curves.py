@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..errors import OptionError
 from ..report.pictures import ResidualPicture
-from .coefficient import summed_effect
+from .coefficient import window_effect
 from .curve import CoefficientCurve
 from .picturing import tuning_picture
 from .view import FitView
@@ -34,6 +34,7 @@ class CurveResults:
         alpha: float = 0.05,
         *,
         curves: Sequence[str] | None = None,
+        exponentiate: bool = False,
     ) -> pd.Series:
         """Return what one more unit of several curves at once does, throughout a window.
 
@@ -48,6 +49,8 @@ class CurveResults:
             One minus the confidence level.
         curves
             The labels of the curves; by default all of them.
+        exponentiate
+            Whether to give ratios, for a response that is a natural logarithm.
 
         Returns
         -------
@@ -63,12 +66,10 @@ class CurveResults:
         'tmax + tmin'
         """
         chosen = self._view.curves_to_add(curves, "effect")
-        spans = [curve.spec.locate_window(start, end) for curve in chosen]
-        name = " + ".join(curve.name for curve in chosen)
-        return pd.Series(summed_effect(chosen, spans, alpha)._asdict(), name=name)
+        return window_effect(chosen, start, end, alpha, exponentiate)
 
     def windows(self, curves: Sequence[str] | None = None, level: float = 0.95) -> pd.DataFrame:
-        """Return the sure windows of the sum of curves on one axis.
+        """Return the posterior's sure windows for the sum of curves on one axis.
 
         The sum of twins, such as daily minima and maxima, is often sure when neither is.
 
@@ -98,8 +99,8 @@ class CurveResults:
     def tuning(self) -> dict[str, Any]:
         """The arguments with which ``model.fit(q, **tuning)`` gives these estimates again.
 
-        They leave out the covariance. They also fix the windows, which the intervals of the
-        new fit then take as known: to change the covariance, use ``get_robustcov_results``.
+        They leave out the covariance. They also fix the windows, which the new fit's band and
+        posterior then take as known: to change the covariance, use ``get_robustcov_results``.
 
         Examples
         --------
@@ -115,10 +116,10 @@ class CurveResults:
             raise OptionError(
                 "A level of a fit with joint=True has no tuning of its own. Repeat the same call."
             )
-        if record.method == "average" and view.analysis.covariance.name != "robust":
+        if record.is_bayesian and view.analysis.covariance.name != "robust":
             raise OptionError(
-                "The estimate of method='average' follows the covariance, which the tuning leaves "
-                "out. Repeat the same call."
+                "A posterior mean follows the covariance, which the tuning leaves out. "
+                "Repeat the same call."
             )
         tuning: dict[str, Any] = {
             "method": record.method,
@@ -130,10 +131,10 @@ class CurveResults:
             tuning["debias"] = record.debiased
         if record.debiased:
             tuning["seed"] = record.seed
-        if record.method == "average":
+        if record.is_bayesian:
             given = [n for n, c in view.curves.items() if c.tuning.given and c.spec.sparse]
             support = {name: self.curves[name].support for name in given}
-            return tuning | {"seed": record.seed, "support": support}
+            return tuning | {"draws": record.draws, "seed": record.seed, "support": support}
         tuning["smoothing"] = {name: c.tuning.smoothing for name, c in view.curves.items()}
         sparse = {name: curve for name, curve in view.curves.items() if curve.spec.sparse}
         if record.method == "close":
@@ -164,8 +165,9 @@ class CurveResults:
 
         if not self.curves:
             raise OptionError("The model has no curves, so nothing was tuned.")
-        if self._view.record.method == "average":
-            raise OptionError("plot_tuning shows a pick, and method='average' makes none.")
+        if self._view.record.is_bayesian:
+            method = self._view.record.method
+            raise OptionError(f"plot_tuning shows a selection, and {method=} makes none.")
         return plot_tuning([tuning_picture(curve) for curve in self._view.curves.values()], ax)
 
     def plot_diagnostics(self, ax: Panels = None) -> Figure:
@@ -191,5 +193,5 @@ class CurveResults:
         from ..report.diagnostics import plot_diagnostics
 
         record, response = self._view.record, self._view.spec.response
-        rows = ResidualPicture(response, record.q, record.fitted, record.resid, record.weights)
+        rows = ResidualPicture(response, record.q, *record.rows(), record.weights)
         return plot_diagnostics(rows, ax)

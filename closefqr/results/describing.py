@@ -6,17 +6,34 @@ from collections.abc import Iterator
 from math import isfinite
 
 from .._messages import count
+from ..core.arrays import Array
 from ..formula.dataset import RowAccount
 from ..records import FitRecord
-from ..report.bundle import FitSummary, GroupSummary, SmoothSummary
-from .verdicts import notes_on_curves, summarise_curve
+from ..report.bundle import (
+    Collinear,
+    CurveSummary,
+    Effect,
+    FitSummary,
+    GroupSummary,
+    SmoothSummary,
+    Span,
+)
+from .coefficient import Coefficient
+from .intervals import as_ratios, wants_ratios
+from .picturing import axis_name
 from .view import FitView
+from .windows import effects_between, reported_ends
 
-_METHODS = {"close": "CLoSE", "sql": "SQL", "average": "average"}
+_METHODS = {"close": "CLoSE", "sql": "SQL", "bayes": "Bayesian", "average": "Bayesian"}
 
 
 def _method(record: FitRecord) -> str:
-    variants = {"BIC": record.select == "bic", "joint": record.joint, "debiased": record.debiased}
+    variants = {
+        "paper": record.preset is not None,
+        "BIC": record.select == "bic" and record.preset is None and not record.is_bayesian,
+        "joint": record.joint,
+        "debiased": record.debiased,
+    }
     used = ", ".join(name for name, applies in variants.items() if applies)
     return f"{_METHODS[record.method]} ({used})" if used else _METHODS[record.method]
 
@@ -43,40 +60,84 @@ def _notes_on_rows(account: RowAccount) -> Iterator[str]:
         yield "Observations are weighted."
 
 
-def _doubts(view: FitView) -> Iterator[str]:
-    analysis = view.analysis
-    if not view.record.converged:
-        yield f"The fit at q={view.record.q:g} did not converge; do not rely on it."
-    yield from analysis.uncertainty.notes
-    yield from view.record.doubts
+def _warnings(view: FitView) -> Iterator[str]:
+    analysis, record = view.analysis, view.record
+    if not record.converged:
+        yield f"The fit at q={record.q:g} did not converge; do not rely on it."
+    takes_rows_as_independent = not isfinite(analysis.uncertainty.df)
+    if takes_rows_as_independent and any(check.flagged for check in analysis.checks or ()):
+        yield "The rows look dependent, or a nonlinearity is missing: see res.diagnose()."
+    yield from record.doubts
     yield from analysis.covariance.doubts
-    if analysis.average is not None:
+    if not record.is_bayesian:
+        if analysis.uncertainty.known_support and view.curves:
+            yield "As in the paper, intervals take the selected windows as known."
+    elif analysis.average is not None:
         yield from analysis.average.doubts
+        if analysis.deviations is None:
+            yield "This older file has no draws of the scalars, so their errors are frequentist."
 
 
-def describe(view: FitView, alpha: float) -> FitSummary:
+def _span_text(curve: Coefficient, ends: Array) -> str:
+    text = curve.spec.describe(ends)
+    start, _, end = text.partition(" to ")
+    return f"around {start}" if start == end else text  # shorter than the grid's step
+
+
+def summarise_curve(curve: Coefficient, alpha: float, ratios: bool) -> CurveSummary:
+    """Return all that a table says about a curve."""
+    ends = reported_ends(curve, alpha)
+    table = effects_between([curve], ends, alpha)
+    total, *effects = map(Effect._make, (as_ratios(table) if ratios else table).to_numpy())
+    is_bayesian, tuning = curve.analysis.record.is_bayesian, curve.tuning
+    return CurveSummary(
+        name=curve.name,
+        heading=f"f({curve.title})",
+        axis=axis_name(curve.spec),
+        total=total,
+        windows=[Span(_span_text(curve, e), x) for e, x in zip(ends[1:], effects, strict=True)],
+        is_zero=not tuning.support.any(),
+        given=tuning.given,
+        pvalue=None if is_bayesian else curve.pvalue,
+        edf=None if is_bayesian else tuning.edf,
+        inclusion=curve.draws.inclusion if is_bayesian and not tuning.given else None,
+    )
+
+
+def _collinear(view: FitView) -> Iterator[Collinear]:
+    headings = {curve.which: f"f({curve.title})" for curve in view.curves.values()}
+    for family, pvalue in view.analysis.uncertainty.families:
+        members = tuple(headings[which] for which in family)
+        yield Collinear(members, None if view.record.is_bayesian else pvalue)
+
+
+def describe(view: FitView, alpha: float, exponentiate: bool = False) -> FitSummary:
     """Return all that a table says about a fit."""
     record, analysis, scalars = view.record, view.analysis, view.scalar_table(alpha)
-    curves = [summarise_curve(curve, alpha) for curve in view.curves.values()]
+    ratios = wants_ratios(exponentiate, view.spec.response)
     return FitSummary(
         response=view.spec.response,
         q=record.q,
         method=_method(record),
+        draws=record.draws if record.is_bayesian else None,
+        covariance=analysis.covariance.name,
         covariance_label=analysis.covariance.label,
         uses_t=isfinite(analysis.uncertainty.df),
+        ratios=ratios,
         converged=record.converged,
         nobs=len(view.account.index),
         dropped=view.account.dropped,
         bandwidth=record.bandwidth,
         prsquared=record.prsquared,
         share_below=record.share_below,
-        scalars=scalars,
+        scalars=as_ratios(scalars) if ratios else scalars,
         groups=list(_groups(view)),
         smooths=[
-            SmoothSummary(name, f"s({name})", smooth.edf, smooth.pvalue)
-            for name, smooth in view.smooths.items()
+            SmoothSummary(name, f"s({name})", s.edf, None if record.is_bayesian else s.pvalue)
+            for name, s in view.smooths.items()
         ],
-        curves=curves,
-        level_notes=[*_doubts(view), *notes_on_curves(view, curves, alpha)],
+        curves=[summarise_curve(curve, alpha, ratios) for curve in view.curves.values()],
+        collinear=list(_collinear(view)),
+        level_notes=list(_warnings(view)),
         model_notes=list(_notes_on_rows(view.account)),
     )

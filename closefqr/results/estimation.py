@@ -3,19 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
+from .._checks import check_whole
 from ..core.design import Design
 from ..core.estimator import Estimate, estimate
 from ..core.newton import LARGE_SAMPLE
-from ..core.parallel import Parallelism
+from ..core.parallel import Parallelism, one_blas_thread
 from ..core.pilot import Start, warm_start
 from ..core.settings import Settings
 from ..inference.covariances import Covariance
 from ..inference.dependence import Dependence
-from ..inference.joint import Joint, Spread, average_jointly, fit_jointly, move_to_average
-from ..inference.windows import Average, CurveAxis, average_over_windows
-from ..records import Method
+from ..inference.joint import (
+    Joint,
+    JointAverage,
+    Spread,
+    average_jointly,
+    fit_jointly,
+    move_to_average,
+)
+from ..inference.windows import MAX_DRAWS, Average, CurveAxis, average_over_windows
+from ..records import Method, Preset
+
+#: Fewer draws than this cannot place the limits of a 95% interval.
+FEWEST_DRAWS = 100
+
+
+def check_draws(draws: object) -> int:
+    """Return the number of draws that was asked of the posterior."""
+    return check_whole(draws, "draws", FEWEST_DRAWS, MAX_DRAWS)
 
 
 @dataclass(frozen=True)
@@ -30,63 +47,70 @@ class Options:
     axes: tuple[CurveAxis, ...]
     covariance: Covariance
     parallelism: Parallelism
+    draws: int
+    preset: Preset | None
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """What was estimated.
-
-    Attributes
-    ----------
-    tuned
-        Each level's tuned fit, from which inference starts.
-    reported, spread
-        The same, or for ``method="average"`` those fits moved to their averages; and the
-        curves' effects on the spread, if the levels were fitted jointly.
-    joint
-        The joint fit behind ``tuned``, if there is one.
-    averages
-        For ``method="average"``, each level's average and last the spread's, if it has one.
-    """
+    """Each level's tuned fit, from which inference starts, and any joint fit behind them."""
 
     start: Start
-    tuned: Sequence[Estimate]
-    reported: Sequence[Estimate]
-    spread: Spread | None = None
+    fits: Sequence[Estimate]
     joint: Joint | None = None
-    averages: Sequence[Average] = ()
 
 
-def _tune(design: Design, options: Options) -> Estimates:
+def tune_levels(design: Design, options: Options) -> Estimates:
+    """Tune and fit every level."""
     start = warm_start(design)
     if options.joint:
         joint = fit_jointly(start, options.levels, options.settings)
-        return Estimates(start, joint.fits, joint.fits, joint.spread, joint)
+        return Estimates(start, joint.fits, joint)
     tasks = [(start, level, options.settings) for level in options.levels]
     # A process would be sent a copy of the whole design for each level.
     threads = design.n >= LARGE_SAMPLE
-    fits = options.parallelism.map(estimate, tasks, "Quantiles", threads=threads)
-    return Estimates(start, fits, fits)
+    return Estimates(start, options.parallelism.map(estimate, tasks, "Quantiles", threads=threads))
 
 
-def estimate_levels(
-    design: Design, options: Options, dependence: Dependence, thorough: bool = True
-) -> Estimates:
-    """Tune and fit every level. Unless ``thorough``, an average stops once its mean is known."""
-    return as_reported(_tune(design, options), options, dependence, thorough)
+class Posteriors:
+    """The posteriors of tuned fits, each sampled on first use. Levels go by their position.
 
+    Unless ``thorough``, the chains stop once the posterior mean is known.
+    """
 
-def as_reported(
-    found: Estimates, options: Options, dependence: Dependence, thorough: bool = True
-) -> Estimates:
-    """Move the tuned fits to their averages under this dependence, if that is the method."""
-    if options.method != "average" or not options.axes:
-        return found
-    how = dependence, options.axes, options.settings.seed, options.parallelism.progress
-    if found.joint is not None:
-        moved, both = move_to_average(found.joint, average_jointly(found.joint, *how, thorough))
-        averages = [*both.levels, both.spread]
-        return replace(found, reported=moved.fits, spread=moved.spread, averages=averages)
-    averages = [average_over_windows(fit, *how, thorough=thorough) for fit in found.tuned]
-    reported = [fit.moved_to(a.coef) for fit, a in zip(found.tuned, averages, strict=True)]
-    return replace(found, reported=reported, averages=averages)
+    def __init__(
+        self, tuned: Estimates, options: Options, dependence: Dependence, thorough: bool = True
+    ) -> None:
+        self.tuned, self.options = tuned, options
+        seed, progress = options.settings.seed, options.parallelism.progress
+        self._how = dependence, options.axes, seed, progress, thorough, options.draws
+        self._levels: dict[int, tuple[Estimate, Average]] = {}
+
+    @cached_property
+    def _joint(self) -> tuple[Joint, JointAverage]:
+        assert self.tuned.joint is not None
+        averages = average_jointly(self.tuned.joint, *self._how)
+        with one_blas_thread():
+            return move_to_average(self.tuned.joint, averages)
+
+    def level(self, position: int) -> tuple[Estimate, Average | None]:
+        """Return a level's fit, moved to the posterior mean, and the draws of any curves."""
+        fit = self.tuned.fits[position]
+        if not self.options.axes:
+            return fit, None
+        if self.tuned.joint is not None:
+            moved, averages = self._joint
+            return moved.fits[position], averages.levels[position]
+        if position not in self._levels:
+            with one_blas_thread():
+                average = average_over_windows(fit, *self._how)
+                self._levels[position] = fit.moved_to(average.coef), average
+        return self._levels[position]
+
+    def spread(self) -> tuple[Spread, Average | None]:
+        """Return the same for the spread of a joint fit."""
+        assert self.tuned.joint is not None
+        if not self.options.axes:
+            return self.tuned.joint.spread, None
+        moved, averages = self._joint
+        return moved.spread, averages.spread

@@ -7,16 +7,24 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from .._checks import check_whole
 from .._messages import warn
 from ..core.design import Design
 from ..errors import InferenceWarning, OptionError
 from ..formula.dataset import RowAccount
 from ..formula.spec import Specification
 from ..inference.slopes import Outcome
-from ..records import Analysis, CompleteAnalysis
+from ..records import Analysis, CompleteAnalysis, Method
 from ..storage.contents import Contents
-from .analysis import Inference, SpreadAnalysis, choose_covariance
+from .analysis import Inference, TunedAnalysis, choose_covariance
+from .estimation import Posteriors, check_draws
 from .view import FitView
+
+
+def _renamed(stored: Analysis, method: Method) -> CompleteAnalysis:
+    """Return a stored analysis's posterior, under one of the method's names."""
+    posterior = CompleteAnalysis.of(stored).posterior
+    return replace(posterior, record=replace(posterior.record, method=method))
 
 
 @dataclass(frozen=True)
@@ -29,8 +37,10 @@ class Findings:
         Whether a list of levels was asked for.
     inference
         What can still be worked out from the rows; ``None`` once they are gone.
+    posteriors
+        The draws behind the analyses, if those are Bayesian and the rows are at hand.
     stored_slopes, stored_spread
-        What was worked out from them before that.
+        What was worked out from the rows before they went.
     """
 
     spec: Specification
@@ -38,6 +48,7 @@ class Findings:
     analyses: Sequence[Analysis]
     several: bool
     inference: Inference | None = None
+    posteriors: Posteriors | None = None
     stored_slopes: tuple[Outcome, ...] = ()
     stored_spread: CompleteAnalysis | None = None
 
@@ -46,7 +57,7 @@ class Findings:
         """Return the findings that a file holds."""
         several, slopes = contents.slopes is not None, contents.slopes or ()
         spec, account = contents.spec, contents.account
-        return cls(spec, account, contents.fits, several, None, slopes, contents.spread)
+        return cls(spec, account, contents.fits, several, None, None, slopes, contents.spread)
 
     @cached_property
     def views(self) -> list[FitView]:
@@ -63,11 +74,14 @@ class Findings:
         """The curves' effects on the spread, if the levels were fitted jointly."""
         if self.inference is None or not self.inference.options.joint:
             return self.stored_spread
-        return SpreadAnalysis(self.inference, self.analyses[-1])
+        if self.posteriors is None:
+            return self.inference.spread
+        return self.inference.spread.sampled(self.posteriors, self.analyses[0].record.method)
 
     def level(self, position: int) -> Findings:
         """Return the findings of one of the levels."""
-        return Findings(self.spec, self.account, [self.analyses[position]], False, self.inference)
+        analyses = [self.analyses[position]]
+        return Findings(self.spec, self.account, analyses, False, self.inference, self.posteriors)
 
     def own_design(self, method: str) -> Design:
         """Return the design that was fitted, for a method that needs the rows."""
@@ -75,21 +89,49 @@ class Findings:
             raise OptionError(f"A loaded model has no data of its own. Pass data to {method}.")
         return self.inference.data.design
 
-    def under(self, cov_type: str, cov_kwds: dict[str, Any]) -> Findings:
-        """Return the same fits under another covariance."""
+    def _live(self, what: str) -> Inference:
         if self.inference is None:
             raise OptionError(
-                "get_robustcov_results needs the rows, and a loaded model has no data of its own. "
+                f"{what} needs the rows, and a loaded model has no data of its own. "
                 "Make the model with fqr() and fit it again."
             )
-        covariance = choose_covariance(cov_type, cov_kwds, self.spec, self.inference.data)
-        inference, levels = self.inference.under(covariance), [a.record.q for a in self.analyses]
-        analyses = inference.analyses(levels)
-        doubts = [doubt for analysis in analyses for doubt in analysis.covariance.doubts]
-        doubts += [doubt for average in inference.estimates.averages for doubt in average.doubts]
-        for doubt in dict.fromkeys(doubts):
+        return self.inference
+
+    def _tuned(self, inference: Inference) -> list[TunedAnalysis]:
+        """Return an inference's analyses at the levels of these findings."""
+        levels = inference.options.levels
+        return [inference.analyses[levels.index(analysis.record.q)] for analysis in self.analyses]
+
+    def under(self, cov_type: str, cov_kwds: dict[str, Any]) -> Findings:
+        """Return the same fits under another covariance."""
+        old, record = self._live("get_robustcov_results"), self.analyses[0].record
+        covariance = choose_covariance(cov_type, cov_kwds, self.spec, old.data)
+        preset = old.options.preset if covariance.takes_support_as_known else None
+        options = replace(old.options, covariance=covariance, preset=preset)
+        inference = Inference(old.data, options, old.estimates)
+        tuned = self._tuned(inference)
+        for doubt in dict.fromkeys(d for analysis in tuned for d in analysis.covariance.doubts):
             warn(doubt, InferenceWarning)
-        return replace(self, analyses=analyses, inference=inference)
+        found = replace(self, analyses=tuned, inference=inference, posteriors=None)
+        if record.is_bayesian:
+            return found.posterior(record.draws, record.seed, record.method)
+        return found
+
+    def posterior(self, draws: Any = None, seed: Any = None, method: Method = "bayes") -> Findings:
+        """Return the Bayesian findings of the same fits. ``None`` keeps the draws or the seed."""
+        record = self.analyses[0].record
+        draws = record.draws if draws is None else check_draws(draws)
+        seed = record.seed if seed is None else check_whole(seed, "seed", 0)
+        is_same = (draws, seed) == (record.draws, record.seed)
+        if self.inference is None and is_same:
+            analyses = [_renamed(analysis, method) for analysis in self.analyses]
+            spread = None if self.stored_spread is None else _renamed(self.stored_spread, method)
+            return replace(self, analyses=analyses, stored_spread=spread)
+        inference = self._live("A posterior with other draws or another seed")
+        posteriors = self.posteriors if is_same else None
+        posteriors = posteriors or inference.posteriors_under(draws, seed)
+        sampled = [analysis.sampled(posteriors, method) for analysis in self._tuned(inference)]
+        return replace(self, analyses=sampled, posteriors=posteriors)
 
     def contents(self) -> Contents:
         """Work out everything, and return all that a file must hold."""

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
@@ -12,16 +12,16 @@ from ..errors import OptionError
 from ..report.comparison import summarise_levels
 from ..report.selection import Patterns, Selection
 from ..report.tables import Summary
-from .base import Results, tidy_table
+from .base import Results
 from .curve import CoefficientCurve
-from .describing import describe
+from .describing import describe, summarise_curve
 from .findings import Findings
+from .frames import diagnosis_table, selection, tidy_table
 from .levels import Levels
 from .picturing import heat_picture
 from .prediction import predict
 from .single import FunctionalQuantRegResults
 from .slopes import SlopesTest
-from .verdicts import summarise_curve
 from .view import ByName, FitView, Model
 
 if TYPE_CHECKING:
@@ -148,6 +148,53 @@ class MultiQuantileResults(Levels, Results):
         """
         return MultiQuantileResults(self.model, self._findings.under(cov_type, cov_kwds))
 
+    def posterior(self, draws: int | None = None, seed: int | None = None) -> MultiQuantileResults:
+        """Return the Bayesian result of the same fit and covariance, without fitting again.
+
+        It averages over the windows of each curve, by reversible-jump MCMC.
+
+        Parameters
+        ----------
+        draws, seed
+            As in `FunctionalQuantReg.fit`; by default those of this result.
+
+        Returns
+        -------
+        MultiQuantileResults
+            What ``method="bayes"`` gives.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> many = cq.fqr("yield ~ precip + irrig", data).fit([0.1, 0.9])
+        >>> many.posterior()[0.1].method
+        'bayes'
+        """
+        return MultiQuantileResults(self.model, self._findings.posterior(draws, seed))
+
+    def _stacked(self, table_of: Callable[[FitView], pd.DataFrame]) -> pd.DataFrame:
+        tables = {view.record.q: table_of(view) for view in self._findings.views}
+        return pd.concat(tables, names=["q"]).reset_index("q")
+
+    def diagnose(self) -> pd.DataFrame:
+        """Check what the covariance supposes of the rows, at each level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The tables of `FunctionalQuantRegResults.diagnose`, with the level in a column ``q``.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> many = cq.fqr("yield ~ precip + irrig", data).fit([0.1, 0.9])
+        >>> many.diagnose()["q"].tolist()
+        [0.1, 0.9]
+        """
+        return self._stacked(diagnosis_table)
+
     def test_equal_slopes(self) -> SlopesTest:
         """Test whether the effects, apart from the intercept, differ between the levels.
 
@@ -174,16 +221,17 @@ class MultiQuantileResults(Levels, Results):
         self,
         alpha: float = 0.05,
         *,
-        curves: bool = False,
+        curves: bool | Literal["all"] = False,
         keep: Patterns = None,
         drop: Patterns = None,
         labels: Mapping[str, str] | None = None,
+        exponentiate: bool = False,
     ) -> pd.DataFrame:
         """Return the estimates of all levels as one data frame.
 
         Parameters
         ----------
-        alpha, curves, keep, drop, labels
+        alpha, curves, keep, drop, labels, exponentiate
             As in `FunctionalQuantRegResults.tidy`.
 
         Returns
@@ -199,11 +247,8 @@ class MultiQuantileResults(Levels, Results):
         >>> many.tidy(keep="irrig")["q"].tolist()
         [0.1, 0.9]
         """
-        tables = {
-            view.record.q: tidy_table(view, alpha, curves, keep, drop, labels)
-            for view in self._findings.views
-        }
-        return pd.concat(tables, names=["q"]).reset_index("q")
+        chosen = selection(self._findings.views[0], keep, drop, labels)
+        return self._stacked(lambda view: tidy_table(view, alpha, curves, chosen, exponentiate))
 
     def summary(
         self,
@@ -212,12 +257,13 @@ class MultiQuantileResults(Levels, Results):
         keep: Patterns = None,
         drop: Patterns = None,
         labels: Mapping[str, str] | None = None,
+        exponentiate: bool = False,
     ) -> Summary:
         """Return the levels side by side, with standard errors and intervals.
 
         Parameters
         ----------
-        alpha, keep, drop, labels
+        alpha, keep, drop, labels, exponentiate
             As in `FunctionalQuantRegResults.summary`.
 
         Returns
@@ -232,19 +278,23 @@ class MultiQuantileResults(Levels, Results):
         >>> "precip" in many.summary(drop="precip").as_text()
         False
         """
-        fits = [describe(view, alpha) for view in self._findings.views]
+        fits = [describe(view, alpha, exponentiate) for view in self._findings.views]
         chosen, spread = Selection.among(fits, keep, drop, labels), []
         if self._spread_view is not None:
-            spread = [summarise_curve(curve, alpha) for curve in self._spread_view.curves.values()]
+            spread = [
+                summarise_curve(c, alpha, exponentiate) for c in self._spread_view.curves.values()
+            ]
         return summarise_levels(list(map(chosen.apply, fits)), chosen.functions(spread), alpha)
 
-    def plot_heatmap(self, ax: Panels = None) -> Figure:
-        """Draw each curve's β(t, q) as a heat map in which exact zeros are hatched.
+    def plot_heatmap(self, ax: Panels = None, *, labels: Mapping[str, str] | None = None) -> Figure:
+        """Draw each curve's β(t, q) as a heat map in which exact zeros are grey.
 
         Parameters
         ----------
         ax
             Matplotlib axes, one for each panel. By default a new figure is made.
+        labels
+            As in `plot`.
 
         Returns
         -------
@@ -263,4 +313,4 @@ class MultiQuantileResults(Levels, Results):
         if not views[0].curves:
             raise OptionError("The model has no curves to plot.")
         pictures = [heat_picture([view.curves[name] for view in views]) for name in views[0].curves]
-        return plot_heatmap(pictures, self.q, ax)
+        return plot_heatmap(pictures, self.q, ax, selection(views[0], None, None, labels))

@@ -8,24 +8,25 @@ from typing import Literal
 
 import numpy as np
 
-from .._checks import check_choice, check_flag, check_level
+from .._checks import check_choice, check_flag
 from ..core.arrays import Array
-from ..core.basis import windows
 from ..data.curves import CurveSpec
 from ..errors import OptionError
 from ..report.numbers import percent
 from ..report.pictures import (
+    UNNAMED,
     BandPicture,
     Domain,
     HeatPicture,
     ObservedPicture,
+    Panel,
     Strip,
     TuningPicture,
 )
 from .axes import positions
 from .coefficient import BAND_KINDS, BandKind, Coefficient
-from .verdicts import is_always_on, verdict_of
-from .windows import reported_windows, running_total
+from .intervals import wants_ratios
+from .windows import running_total
 
 PlotKind = Literal[BandKind, "cumulative"]
 #: Points drawn in each knot interval, and in all, at least.
@@ -44,6 +45,11 @@ def _cell_edges(spec: CurveSpec, points: Array) -> Array:
     return np.r_[points[0], middles, points[-1]]
 
 
+def axis_name(spec: CurveSpec) -> str:
+    """Return what the data call a curve's axis, or ``"t"`` if they do not name it."""
+    return spec.axis.name or spec.axis.unit or ("date" if spec.axis.dates else UNNAMED)
+
+
 def _domain(spec: CurveSpec) -> Domain:
     limits = _cell_edges(spec, spec.grid)[[0, -1]] if spec.basis.discrete else spec.domain
     axis, ticks = spec.axis, []
@@ -51,8 +57,7 @@ def _domain(spec: CurveSpec) -> Domain:
         places = spec.grid[:: ceil(len(spec.grid) / NAMED_TICKS)]
         names = axis.write(places, float(np.diff(spec.grid).min()))
         ticks = list(zip(places.tolist(), names, strict=True))
-    label = axis.name or axis.unit or ("date" if axis.dates else "t")
-    return Domain(label, positions(axis, limits), axis.dates, spec.basis.discrete, tuple(ticks))
+    return Domain(axis_name(spec), positions(axis, limits), axis.dates, spec.discrete, tuple(ticks))
 
 
 def _sweep(spec: CurveSpec) -> Array:
@@ -60,65 +65,64 @@ def _sweep(spec: CurveSpec) -> Array:
     return spec.sweep(intervals * max(POINTS_PER_INTERVAL, FEWEST_POINTS // intervals) + 1)
 
 
-def _spans(spec: CurveSpec, points: Array, marked: Array) -> list[Array]:
-    """Return the stretch of the axis that each run of marked points covers."""
-    edges = _cell_edges(spec, points)
-    runs = [run for run in windows(marked) if spec.basis.discrete or run[1] - run[0] > 1]
-    return [positions(spec.axis, edges[list(run)]) for run in runs]
-
-
-def _strip(curve: Coefficient, points: Array, alpha: float) -> Strip | None:
-    if not curve.has_draws:
+def _strip(curve: Coefficient, points: Array) -> Strip | None:
+    if not curve.analysis.record.is_bayesian:
         return None
-    spec, sure = curve.spec, []
-    nonzero, positive, negative = curve.draws.probability(spec.to_unit(points))
-    edges = _cell_edges(spec, spec.grid)
-    for window in reported_windows([curve], alpha):
-        first, last = np.searchsorted(spec.grid, window.ends)
-        runs = [(first, last + 1)] if first <= last else [(first, -1), (0, last + 1)]
-        sure += [positions(spec.axis, edges[list(run)]) for run in runs]
-    cells = positions(spec.axis, _cell_edges(spec, points))
-    if is_always_on(curve):
-        return Strip(cells, np.abs(positive - negative), sure, "sureness of the sign")
-    return Strip(cells, nonzero, sure, "probability of an effect")
+    nonzero, positive, negative = curve.draws.probability(curve.spec.to_unit(points))
+    cells = positions(curve.spec.axis, _cell_edges(curve.spec, points))
+    if curve.tuning.given:  # it has an effect by assumption
+        return Strip(cells, np.maximum(positive, negative), "probability of the likelier sign")
+    return Strip(cells, nonzero, "probability of an effect")
 
 
-def _title(curve: Coefficient, alpha: float) -> str:
+def _panel(curve: Coefficient) -> Panel:
     where = "spread" if curve.is_spread else f"q = {curve.analysis.record.q:g}"
-    verdict, _ = verdict_of(curve, alpha)
-    if verdict == "matters" and curve.analysis.uncertainty.notes:
-        return f"{curve.name}, {where}: matters if rows are independent"
-    return f"{curve.name}, {where}" + ("" if verdict == "kept" else f": {verdict}")
+    return Panel(curve.name, f"f({curve.title})", where, curve.response)
 
 
-def band_picture(curve: Coefficient, alpha: float, kind: PlotKind, sql: bool) -> BandPicture:
+def _band_label(curve: Coefficient, alpha: float, kind: PlotKind) -> str:
+    level, record = percent(1 - alpha), curve.analysis.record
+    if kind in ("gumbel", "oracle"):
+        return f"{level} {'Gumbel' if kind == 'gumbel' else kind} band, given these windows"
+    shape = "pointwise" if kind == "cumulative" else kind
+    if record.is_bayesian:
+        return f"{level} {shape} credible band"
+    is_selected = record.method == "close" and not curve.tuning.given
+    if kind != "cumulative" and is_selected and curve.has_draws:
+        return f"{level} {shape} band, allowing for other windows"
+    return f"{level} {shape} band"
+
+
+def band_picture(
+    curve: Coefficient, alpha: float, kind: PlotKind, sql: bool, exponentiate: bool
+) -> BandPicture:
     """Return a curve, or its running total, with a band."""
     check_choice(kind, "kind", (*BAND_KINDS, "cumulative"))
-    level, spec = percent(1 - check_level(alpha, "alpha")), curve.spec
-    points, method = _sweep(spec), curve.analysis.record.method
-    picks_windows = method == "close" and curve.has_draws and not curve.tuning.given
-    line_label = "best single guess" if picks_windows else "estimate"
-    title, domain, t = _title(curve, alpha), _domain(spec), positions(spec.axis, points)
+    spec, ratios = curve.spec, wants_ratios(exponentiate, curve.response)
+    points, smooth, strip = _sweep(spec), None, None
     if kind == "cumulative":
         if check_flag(sql, "sql"):
             raise OptionError("sql=True cannot be used with kind='cumulative'.")
-        total, band_label = running_total(curve, points, alpha), f"{level} pointwise band"
-        return BandPicture(title, domain, t, *total, line_label, band_label, "cumulative effect")
-    unit = spec.to_unit(points)
-    estimate, lower, upper = curve.limits(unit, alpha, kind)
+        lines = running_total(curve, points, alpha).to_numpy().T
+    else:
+        unit, kind = spec.to_unit(points), curve.band_kind(kind)
+        lines, strip = np.array(curve.limits(unit, alpha, kind)), _strip(curve, points)
+        if check_flag(sql, "sql"):
+            smooth = np.exp(curve.smooth_values(unit)) if ratios else curve.smooth_values(unit)
+    estimate, lower, upper = np.exp(lines) if ratios else lines
     return BandPicture(
-        title,
-        domain,
-        t,
+        _panel(curve),
+        _domain(spec),
+        positions(spec.axis, points),
         estimate,
         lower,
         upper,
-        line_label,
-        band_label=f"{level} {'Gumbel' if kind == 'gumbel' else kind} band",
-        y_label=f"β({domain.label if spec.basis.discrete else 't'})",
-        smooth=curve.smooth_values(unit) if check_flag(sql, "sql") else None,
-        null_spans=() if method == "average" else tuple(_spans(spec, points, estimate == 0)),
-        strip=_strip(curve, points, alpha),
+        line_label="posterior mean" if curve.analysis.record.is_bayesian else "estimate",
+        band_label=_band_label(curve, alpha, kind),
+        ratios=ratios,
+        cumulative=kind == "cumulative",
+        smooth=smooth,
+        strip=strip,
     )
 
 
@@ -131,14 +135,14 @@ def heat_picture(levels: Sequence[Coefficient]) -> HeatPicture:
     else:
         edges, points = points, (points[1:] + points[:-1]) / 2
     values = np.array([curve.values(spec.to_unit(points)) for curve in levels])
-    return HeatPicture(levels[0].name, _domain(spec), positions(spec.axis, edges), values)
+    return HeatPicture(_panel(levels[0]), _domain(spec), positions(spec.axis, edges), values)
 
 
 def tuning_picture(curve: Coefficient) -> TuningPicture:
     """Return the candidates that were scored for a curve."""
     tuning, criterion = curve.tuning, "BIC" if curve.analysis.record.select == "bic" else "score"
     candidates = [(trial.share, trial.score) for trial in tuning.path]
-    return TuningPicture(curve.name, criterion, candidates, (tuning.support.mean(), tuning.score))
+    return TuningPicture(curve.title, criterion, candidates, (tuning.support.mean(), tuning.score))
 
 
 def observed_picture(spec: CurveSpec, examples: Array) -> ObservedPicture:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_flag, check_level
+from .._checks import check_flag
 from .._messages import count, warn
 from ..core.arrays import Array
 from ..core.design import centre_rows
@@ -22,8 +22,9 @@ from ..errors import DataWarning, ModelFileError, OptionError
 from ..formula.plain import name_columns
 from ..formula.spec import NewRows, Specification
 from ..inference import bands
-from ..records import Analysis, CompleteAnalysis, FitRecord, LevelEffects
+from ..records import Analysis, FitRecord, LevelEffects
 from .findings import Findings
+from .intervals import confidence_table, error_of_coefficients
 
 
 class Prediction:
@@ -44,7 +45,7 @@ class Prediction:
     """
 
     def __init__(self, values: Array, index: pd.Index, df: float) -> None:
-        self.predicted_mean, self._reference, self.se_mean = values.T
+        self.predicted_mean, self.se_mean = values.T
         self._index, self._df = index, df
 
     def conf_int(self, alpha: float = 0.05) -> Array:
@@ -68,10 +69,8 @@ class Prediction:
         >>> res.get_prediction(data[:3]).conf_int().shape
         (3, 2)
         """
-        multiple = bands.critical_value(check_level(alpha, "alpha"), self._df)
-        return np.column_stack(
-            bands.hull(self.predicted_mean, self._reference, self.se_mean, multiple)
-        )
+        table = confidence_table(self.predicted_mean, self.se_mean, self._df, alpha)
+        return table[["lower", "upper"]].to_numpy()
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return each row's quantile with its standard error and limits.
@@ -172,8 +171,8 @@ class Predictor:
 def _shift(analysis: Analysis) -> float:
     if analysis.calibration is None:
         raise ModelFileError(
-            "calibrate=True needs a refit: this model was saved in format version 1, which does "
-            "not hold left-out residuals."
+            "calibrate=True needs a refit: this model was saved in an older format, which does "
+            "not hold these left-out residuals."
         )
     return analysis.calibration
 
@@ -196,7 +195,7 @@ def predict(findings: Findings, data: Any, curves: Any, calibrate: bool) -> Any:
         pd.Index([record.q for record in records], name="q") if findings.several else None,
     )
     if data is None and curves is None:
-        fitted = np.column_stack([record.fitted for record in records]) + shifts
+        fitted = np.column_stack([record.rows()[0] for record in records]) + shifts
         return predictor.labelled(fitted, findings.account.index)
     if not is_dask(data):
         return predictor.predict(data, curves)
@@ -207,17 +206,17 @@ def predict(findings: Findings, data: Any, curves: Any, calibrate: bool) -> Any:
     return data.map_partitions(lambda part: predictor.predict(part), meta=meta)
 
 
-def _with_errors(analysis: Analysis, centred: Array, codes: Sequence[Array] = ()) -> Array:
-    """Return each row's quantile, the same under the reference fit, and its standard error."""
-    record, found = analysis.record, analysis.uncertainty
+def _with_errors(
+    record: FitRecord, covariance: Array, centred: Array, codes: Sequence[Array] = ()
+) -> Array:
+    """Return each row's quantile and its standard error."""
     estimate, variance = centred @ record.coef + record.y_centre, np.zeros(len(centred))
     for effects, own in zip(record.effects, codes, strict=True):
         estimate += _by_level(effects.values, own)
         variance += _by_level(effects.variances, own, (effects.sd or 0.0) ** 2)
         centred = centred - _by_level(effects.centres, own)
-    variance += bands.standard_errors(centred, found.reference_covariance) ** 2
-    reference = estimate + centred @ (found.reference - record.coef)
-    return np.column_stack([estimate, reference, np.sqrt(variance)])
+    variance += bands.standard_errors(centred, covariance) ** 2
+    return np.column_stack([estimate, np.sqrt(variance)])
 
 
 def get_prediction(findings: Findings, data: Any, curves: Any) -> Prediction:
@@ -225,12 +224,13 @@ def get_prediction(findings: Findings, data: Any, curves: Any) -> Prediction:
     if is_dask(data):
         raise OptionError("get_prediction cannot be used on Dask data. Call .compute() first.")
     (analysis,) = findings.analyses
-    record, df = analysis.record, analysis.uncertainty.df
+    record, (covariance, df) = analysis.record, error_of_coefficients(analysis)
     if data is None and curves is None:
         if record.effects:
             raise OptionError("With absorbed or random effects, pass data to get_prediction.")
-        fit = CompleteAnalysis(record, analysis.covariance, analysis.uncertainty)
-        values = findings.own_design("get_prediction").rows.collect(_block_errors, fit)
+        values = findings.own_design("get_prediction").rows.collect(
+            _block_errors, record, covariance
+        )
         return Prediction(values, findings.account.index, df)
     with one_blas_thread():
         rows, index = _read(findings.spec, data, curves)
@@ -240,12 +240,12 @@ def get_prediction(findings: Findings, data: Any, curves: Any) -> Prediction:
             nonlocal done
             run, done = slice(done, done + len(x)), done + len(x)
             centred = centre_rows(x, record.x_centre, record.mixing)
-            return _with_errors(analysis, centred, [codes[run] for codes in rows.codes])
+            return _with_errors(record, covariance, centred, [codes[run] for codes in rows.codes])
 
         values = rows.map(errors)
     values[_without_estimate(record.effects, rows.codes)] = np.nan
     return Prediction(values, index, df)
 
 
-def _block_errors(block: Block, analysis: Analysis) -> Array:
-    return _with_errors(analysis, block.x)
+def _block_errors(block: Block, record: FitRecord, covariance: Array) -> Array:
+    return _with_errors(record, covariance, block.x)

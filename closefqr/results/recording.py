@@ -12,8 +12,8 @@ from ..core.estimator import Estimate
 from ..core.loss import check_loss
 from ..core.settings import Settings
 from ..core.tuning import Selection
-from ..inference.joint import Spread
-from ..records import FitRecord, LevelEffects, TermTuning
+from ..inference.joint import Joint, Spread
+from ..records import BAYESIAN, FitRecord, LevelEffects, Method, TermTuning
 from .estimation import Options
 
 #: With fewer rows than this beyond the quantile, the Normal approximation is poor.
@@ -38,17 +38,17 @@ def _doubt_of_ties(fit: Estimate) -> Iterator[str]:
     resid = observed - fit.fitted
     values, ties = np.unique(observed[np.abs(resid) <= fit.pilot.loss.width], return_counts=True)
     whole = _is_whole(observed[:100]) and _is_whole(observed)
-    remedy = " If it is a count, add uniform noise on [0, 1) to it, or pool rows." if whole else ""
+    remedy = " For a count, add uniform noise on [0, 1)." if whole else ""
     if len(ties) and ties.max() > max(MANY_TIES * design.n, A_FEW):
         yield (
             f"{ties.max() / design.n:.0%} of the responses are tied at "
-            f"{values[ties.argmax()]:g}, on the fit at q={q:g}. Inference is degenerate there: "
-            f"standard errors suppose a continuous response.{remedy}"
+            f"{values[ties.argmax()]:g}, on the fit at q={q:g}. Inference is degenerate, as it "
+            f"needs a continuous response.{remedy}"
         )
     elif whole and np.ptp(np.quantile(observed, [0.05, 0.95])) <= FEW_STEPS:
         yield (
-            "The response takes few distinct values, so its quantiles move in "
-            f"steps, while standard errors suppose a continuous response.{remedy}"
+            "The response takes few distinct values, but standard errors suppose a continuous "
+            f"response.{remedy}"
         )
 
 
@@ -58,7 +58,7 @@ def _doubts(fit: Estimate) -> Iterator[str]:
     if beyond < FEW_BEYOND - 1e-9:
         yield (
             f"Very few observations (about {beyond:.1f}) lie beyond q={q:g}, so the fit and its "
-            "intervals are unreliable. Use a less extreme level, or more data."
+            "intervals are unreliable. Use a less extreme q, or more data."
         )
     yield from _doubt_of_ties(fit)
     if design.n - design.n_scalars < FEW_PER_CURVE * len(design.curves):
@@ -80,13 +80,18 @@ def _unpicked(selections: Sequence[Selection], settings: Settings) -> list[Selec
 
 
 def _tunings(
-    fit: Estimate, selections: Sequence[Selection], degrees: Array, options: Options
+    fit: Estimate,
+    selections: Sequence[Selection],
+    degrees: Array,
+    settings: Settings,
+    method: Method,
 ) -> tuple[TermTuning, ...]:
     """Return what was chosen for each penalised term, with γ in the user's units."""
-    settings = options.settings
-    if options.method == "average":
-        selections = _unpicked(selections, settings)
     given = {i for i, curve in enumerate(settings.curves) if curve.support is not None}
+    if method in BAYESIAN:
+        selections = _unpicked(selections, settings)
+        if settings.method == "sql":  # its posterior keeps every curve on everywhere
+            given = set(range(len(settings.curves)))
     terms = zip(fit.design.penalised, selections, fit.smoothing_units, strict=True)
     return tuple(
         TermTuning(
@@ -103,9 +108,9 @@ def _tunings(
     )
 
 
-def make_record(fit: Estimate, options: Options) -> FitRecord:
+def make_record(fit: Estimate, options: Options, method: Method) -> FitRecord:
     """Return the estimates of a fit, and the statistics that describe it."""
-    settings, method = options.settings, options.method
+    settings = options.settings
     design, q, observed = fit.design, fit.loss.q, fit.observed
     scalars = design.uncentre(fit.coef)
     if design.constant is not None:
@@ -128,7 +133,7 @@ def make_record(fit: Estimate, options: Options) -> FitRecord:
         coef=fit.coef,
         smooth=fit.pilot.solution.coef,
         scalars=scalars[: design.n_scalars],
-        terms=_tunings(fit, fit.selections, fit.degrees, options),
+        terms=_tunings(fit, fit.selections, fit.degrees, settings, method),
         fitted=fitted,
         resid=resid,
         weights=design.weights,
@@ -142,13 +147,15 @@ def make_record(fit: Estimate, options: Options) -> FitRecord:
         seed=settings.seed,
         joint=options.joint,
         debiased=fit.debiased,
+        constant=design.constant,
+        draws=options.draws,
+        preset=None if method in BAYESIAN else options.preset,
     )
 
 
-def spread_record(
-    spread: Spread, fit: Estimate, records: Sequence[FitRecord], options: Options
-) -> FitRecord:
+def spread_record(spread: Spread, joint: Joint, highest: FitRecord, options: Options) -> FitRecord:
     """Return the highest level's record, with the curves' effects on the spread for its own."""
-    lowest, highest = records[0], records[-1]
-    terms = _tunings(fit, spread.selections, spread.degrees, options)
-    return replace(highest, coef=spread.coef, smooth=highest.smooth - lowest.smooth, terms=terms)
+    middle, method = joint.fits[joint.responses.rotation.middle], highest.method
+    terms = _tunings(middle, spread.selections, spread.degrees, options.settings, method)
+    smooth = highest.smooth - joint.fits[0].pilot.solution.coef
+    return replace(highest, coef=spread.coef, smooth=smooth, terms=terms)

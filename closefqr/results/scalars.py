@@ -39,7 +39,7 @@ class ScalarResults:
 
     @property
     def bse(self) -> pd.Series:
-        """The standard errors of `params`.
+        """The standard errors of `params`, or their posterior standard deviations.
 
         Examples
         --------
@@ -67,7 +67,9 @@ class ScalarResults:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values: Normal ones, or Student's if the rows are dependent.
+        """Two-sided p-values: Normal ones, or from a t distribution if the rows are dependent.
+
+        For a Bayesian result, each is the least alpha whose credible interval excludes zero.
 
         Examples
         --------
@@ -95,8 +97,7 @@ class ScalarResults:
         (3, 3)
         """
         names = self._view.spec.scalar_labels
-        covariance = self._view.analysis.uncertainty.scalar_covariance
-        return pd.DataFrame(covariance, names, names, copy=True)
+        return pd.DataFrame(self._view.scalar_covariance, names, names, copy=True)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return an interval for each scalar coefficient.

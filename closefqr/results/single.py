@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
 from ..report.selection import Patterns, Selection
 from ..report.summary import summarise
 from ..report.tables import Summary
-from .base import Results, tidy_table
+from .base import Results
 from .curve import CoefficientCurve
 from .curves import CurveResults
 from .describing import describe
 from .findings import Findings
+from .frames import diagnosis_table, selection, tidy_table
 from .prediction import Prediction, get_prediction, predict
 from .scalars import ScalarResults
 from .smooth import SmoothTerm
@@ -24,7 +25,8 @@ from .view import ByName, Model
 class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
     """A fit at one quantile level, as `FunctionalQuantReg.fit` returns it.
 
-    Standard errors and window probabilities are worked out when they are first used.
+    Every number that it prints comes from the estimator that ``method`` names. Standard errors
+    are worked out when they are first used.
 
     Attributes
     ----------
@@ -84,7 +86,7 @@ class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
         >>> res.fittedvalues.index.equals(data.index)
         True
         """
-        return self._view.by_row(self._view.record.fitted)
+        return self._view.by_row(self._view.record.rows()[0])
 
     @property
     def resid(self) -> pd.Series:
@@ -98,7 +100,7 @@ class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
         >>> float((res.resid < 0).mean())
         0.5
         """
-        return self._view.by_row(self._view.record.resid)
+        return self._view.by_row(self._view.record.rows()[1])
 
     def get_robustcov_results(self, cov_type: str, **cov_kwds: Any) -> FunctionalQuantRegResults:
         """Return the same estimates under another covariance, without fitting again.
@@ -113,8 +115,8 @@ class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
         Returns
         -------
         FunctionalQuantRegResults
-            Its errors, tests, bands and window probabilities follow the new covariance. So does
-            the estimate of ``method="average"``, which is their mean.
+            Its errors, tests, bands and posterior follow the new covariance. So does the estimate
+            of ``method="bayes"``, which is the posterior's mean.
 
         Examples
         --------
@@ -125,6 +127,56 @@ class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
         True
         """
         return FunctionalQuantRegResults(self.model, self._findings.under(cov_type, cov_kwds))
+
+    def posterior(
+        self, draws: int | None = None, seed: int | None = None
+    ) -> FunctionalQuantRegResults:
+        """Return the Bayesian result of the same fit and covariance, without fitting again.
+
+        It averages over the windows of each curve, by reversible-jump MCMC.
+
+        Parameters
+        ----------
+        draws, seed
+            As in `FunctionalQuantReg.fit`; by default those of this result.
+
+        Returns
+        -------
+        FunctionalQuantRegResults
+            What ``method="bayes"`` gives.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> post = cq.fqr("yield ~ precip + irrig + f(tmax)", data).fit().posterior()
+        >>> post.method, post.curves["tmax"].inclusion > 0.99
+        ('bayes', True)
+        """
+        return FunctionalQuantRegResults(self.model, self._findings.posterior(draws, seed))
+
+    def diagnose(self) -> pd.DataFrame:
+        """Check what the covariance supposes of the rows.
+
+        Rows that were taken as independent are checked for serial correlation and for undeclared
+        clusters. With eight or more one-way clusters, each curve's effect between them is
+        compared with its effect within them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each check that applies: its ``statistic`` and ``pvalue``, whether it is
+            ``flagged``, and ``advice``. For clusters it has the window and both effects too.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> res = cq.fqr("yield ~ precip + irrig + f(tmax)", data).fit()
+        >>> res.diagnose()["flagged"].to_dict()
+        {'serial correlation': False, 'undeclared clusters': False}
+        """
+        return diagnosis_table(self._view)
 
     def predict(
         self, data: Any = None, curves: Any = None, *, calibrate: bool = False
@@ -187,10 +239,11 @@ class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
         self,
         alpha: float = 0.05,
         *,
-        curves: bool = False,
+        curves: bool | Literal["all"] = False,
         keep: Patterns = None,
         drop: Patterns = None,
         labels: Mapping[str, str] | None = None,
+        exponentiate: bool = False,
     ) -> pd.DataFrame:
         """Return the estimates as a data frame, at full precision.
 
@@ -199,19 +252,23 @@ class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
         alpha
             One minus the confidence level.
         curves
-            Whether to return the windows of each curve's `CoefficientCurve.support` in place
-            of the scalars.
+            In place of the scalars, ``"all"`` returns the summary's rows for each curve: its total
+            and then its windows. ``True`` returns the windows of `CoefficientCurve.support`.
         keep, drop
             Terms to show, or to leave out: a label, a factor such as ``"C(county)"``, a regular
             expression, or a list of those. Curves stay unless ``keep`` names some of them.
         labels
             A dict of the names to show, by label or by factor.
+        exponentiate
+            Whether to give ratios, for a response that is a natural logarithm.
 
         Returns
         -------
         pandas.DataFrame
             For a scalar: its estimate, test and interval. For a window: its ends, its effect
-            with an interval, and the p-value of the whole curve.
+            with an interval, and the ``pvalue`` of the whole curve. ``"all"`` adds each row's
+            ``kind``, and its own ``statistic`` and ``effect_pvalue``, or for a Bayesian result
+            the curve's ``inclusion``.
 
         Examples
         --------
@@ -221,7 +278,8 @@ class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
         >>> list(res.tidy(drop="Intercept", labels={"irrig": "Irrigated share"}).index)
         ['precip', 'Irrigated share']
         """
-        return tidy_table(self._view, alpha, curves, keep, drop, labels)
+        chosen = selection(self._view, keep, drop, labels)
+        return tidy_table(self._view, alpha, curves, chosen, exponentiate)
 
     def summary(
         self,
@@ -230,8 +288,9 @@ class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
         keep: Patterns = None,
         drop: Patterns = None,
         labels: Mapping[str, str] | None = None,
+        exponentiate: bool = False,
     ) -> Summary:
-        """Return the summary: the scalars, and a verdict and windows for each curve.
+        """Return the summary: the scalars, and each curve's total effect and windows.
 
         Parameters
         ----------
@@ -242,6 +301,8 @@ class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
             expression, or a list of those. Curves stay unless ``keep`` names some of them.
         labels
             A dict of the names to show, by label or by factor.
+        exponentiate
+            Whether to give ratios, for a response that is a natural logarithm.
 
         Returns
         -------
@@ -253,8 +314,8 @@ class FunctionalQuantRegResults(ScalarResults, CurveResults, Results):
         >>> import closefqr as cq
         >>> data = cq.datasets.make_crop_yield()  # simulated
         >>> res = cq.fqr("yield ~ precip + irrig + f(tmax)", data).fit()
-        >>> "f(tmax): matters" in res.summary().as_text()
+        >>> "f(tmax)   p < 0.001" in res.summary().as_text()
         True
         """
-        fit = describe(self._view, alpha)
+        fit = describe(self._view, alpha, exponentiate)
         return summarise(Selection.among([fit], keep, drop, labels).apply(fit), alpha)

@@ -11,10 +11,12 @@ import pandas as pd
 from .._checks import check_choice, check_level
 from ..core.arrays import Array
 from ..formula.smooths import Smooth
+from ..inference import bands
 from ..records import Analysis
 from ..report.numbers import percent
-from ..report.pictures import BandPicture, Domain
+from ..report.pictures import BandPicture, Domain, Panel
 from .axes import on_the_local_clock
+from .intervals import as_ratios, wants_ratios
 from .reference import ReferenceBand
 
 if TYPE_CHECKING:
@@ -45,9 +47,11 @@ class SmoothTerm:
     True
     """
 
-    def __init__(self, smooth: Smooth, analysis: Analysis, which: int, columns: slice) -> None:
+    def __init__(
+        self, smooth: Smooth, response: str, analysis: Analysis, which: int, columns: slice
+    ) -> None:
         self.name, self.edf = smooth.label, analysis.record.terms[which].edf
-        self._basis, self._axis = smooth.basis, smooth.axis
+        self._basis, self._axis, self._response = smooth.basis, smooth.axis, response
         self._analysis, self._which, self._columns = analysis, which, columns
         count = max(POINTS_PER_FUNCTION * smooth.basis.size, FEWEST_POINTS)
         start, end = smooth.basis.breaks
@@ -125,12 +129,21 @@ class SmoothTerm:
         check_level(alpha, "alpha")
         simultaneous = check_choice(kind, "kind", ("simultaneous", "pointwise")) == "simultaneous"
         rows, estimate = self._basis.evaluate(self._points), self._values(self._points)
-        lower, upper = self._band.limits(rows, estimate, alpha, simultaneous)
+        if self._analysis.record.is_bayesian and self._analysis.deviations is not None:
+            deviations = self._analysis.deviations[:, self._columns] @ rows.T
+            lower, upper = estimate + bands.credible_reach(deviations, alpha, simultaneous)
+        else:
+            lower, upper = self._band.limits(rows, estimate, alpha, simultaneous)
         columns = {"estimate": estimate, "lower": lower, "upper": upper}
         return pd.DataFrame(columns, self._axis.show(self._points).rename(self.name))
 
     def plot(
-        self, ax: Axes | None = None, *, alpha: float = 0.05, kind: SmoothBand = "simultaneous"
+        self,
+        ax: Axes | None = None,
+        *,
+        alpha: float = 0.05,
+        kind: SmoothBand = "simultaneous",
+        exponentiate: bool = False,
     ) -> Figure:
         """Draw the smooth with its band.
 
@@ -140,6 +153,8 @@ class SmoothTerm:
             Matplotlib axes, one for each panel. By default a new figure is made.
         alpha, kind
             As in `conf_band`.
+        exponentiate
+            Whether to give ratios, for a response that is a natural logarithm.
 
         Returns
         -------
@@ -154,24 +169,23 @@ class SmoothTerm:
         """
         from ..report.coefficients import plot_bands
 
-        return plot_bands([[smooth_picture(self, self._analysis.record.q, alpha, kind)]], ax)
+        return plot_bands([[self._picture(alpha, kind, exponentiate)]], ax)
+
+    def _picture(self, alpha: float, kind: Any, exponentiate: bool) -> BandPicture:
+        band, ratios = self.conf_band(alpha, kind), wants_ratios(exponentiate, self._response)
+        t, record = on_the_local_clock(band.index), self._analysis.record
+        estimate, lower, upper = (as_ratios(band) if ratios else band).to_numpy().T
+        return BandPicture(
+            Panel(self.name, f"s({self.name})", f"q = {record.q:g}", self._response),
+            Domain(self.name, t[[0, -1]], isinstance(band.index, pd.DatetimeIndex)),
+            t,
+            estimate,
+            lower,
+            upper,
+            line_label="posterior mean" if record.is_bayesian else "estimate",
+            band_label=f"{percent(1 - alpha)} {kind} band",
+            ratios=ratios,
+        )
 
     def __repr__(self) -> str:
         return f"<Smooth s({self.name}) at q={self._analysis.record.q:g}: edf {self.edf:.1f}>"
-
-
-def smooth_picture(smooth: SmoothTerm, q: float, alpha: float, kind: Any) -> BandPicture:
-    """Return a smooth with its band."""
-    band = smooth.conf_band(alpha, kind)
-    t, (estimate, lower, upper) = on_the_local_clock(band.index), band.to_numpy().T
-    return BandPicture(
-        f"s({smooth.name}), q = {q:g}",
-        Domain(smooth.name, t[[0, -1]], isinstance(band.index, pd.DatetimeIndex)),
-        t,
-        estimate,
-        lower,
-        upper,
-        line_label="estimate",
-        band_label=f"{percent(1 - alpha)} {kind} band",
-        y_label="effect, about its mean",
-    )

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 import pandas as pd
 
-from .._checks import check_choice, check_level
+from .._checks import check_choice
 from ..core.arrays import Array
 from ..errors import OptionError
 from ..formula.dataset import RowAccount
 from ..formula.spec import Specification
-from ..inference import bands
 from ..records import Analysis, FitRecord
 from .coefficient import Coefficient
+from .intervals import confidence_table, covariance_of_draws, credible_table
 from .smooth import SmoothTerm
 
 if TYPE_CHECKING:
@@ -60,7 +60,9 @@ class FitView:
         """Each coefficient curve by its label, in the formula's order."""
         terms = sorted(enumerate(self.spec.columns()), key=lambda item: item[1][0].multiplier)
         return {
-            term.label: Coefficient(term.label, spec, self.analysis, which, columns, self.is_spread)
+            term.label: Coefficient(
+                term.label, self.spec.response, spec, self.analysis, which, columns, self.is_spread
+            )
             for which, (term, spec, columns) in terms
         }
 
@@ -69,7 +71,7 @@ class FitView:
         """Each smooth by its variable's label."""
         terms = enumerate(self.spec.smooth_columns(), len(self.curves))
         return {
-            smooth.label: SmoothTerm(smooth, self.analysis, which, columns)
+            smooth.label: SmoothTerm(smooth, self.spec.response, self.analysis, which, columns)
             for which, (smooth, columns) in terms
         }
 
@@ -81,23 +83,29 @@ class FitView:
         """Label a value for each row that was used."""
         return pd.Series(values, self.account.index, copy=True)
 
+    @cached_property
+    def scalar_draws(self) -> Array | None:
+        """The draws of the scalar coefficients, if the result is Bayesian and has them."""
+        if not self.record.is_bayesian or self.analysis.deviations is None:
+            return None
+        deviations = self.analysis.deviations.astype(float)
+        return self.record.scalars + self.record.move_of_scalars(deviations.T).T
+
+    @property
+    def scalar_covariance(self) -> Array:
+        """The covariance of the scalar coefficients."""
+        if self.scalar_draws is None:
+            return self.analysis.uncertainty.scalar_covariance
+        return covariance_of_draws(self.scalar_draws)
+
     def scalar_table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return each scalar coefficient's estimate, test and interval."""
-        check_level(alpha, "alpha")
-        found, estimate = self.analysis.uncertainty, self.record.scalars
-        se = np.sqrt(found.scalar_covariance.diagonal())
-        with np.errstate(divide="ignore", invalid="ignore"):
-            statistic = estimate / se
-        reach = bands.critical_value(alpha, found.df) * se
-        columns = {
-            "estimate": estimate,
-            "se": se,
-            "statistic": statistic,
-            "pvalue": bands.two_sided(statistic, found.df),
-            "lower": estimate - reach,
-            "upper": estimate + reach,
-        }
-        return pd.DataFrame(columns, self.spec.scalar_labels, copy=True)
+        if self.scalar_draws is None:
+            se, df = np.sqrt(self.scalar_covariance.diagonal()), self.analysis.uncertainty.df
+            table = confidence_table(self.record.scalars, se, df, alpha)
+        else:
+            table = credible_table(self.record.scalars, self.scalar_draws, alpha)
+        return table.set_axis(self.spec.scalar_labels)
 
     def curves_to_add(self, names: Sequence[str] | None, method: str) -> list[Coefficient]:
         """Return the named curves, or all of them if their sum has a meaning."""

@@ -1,70 +1,102 @@
-"""What the draws of a curve say about when it matters, on the user's axis."""
+"""A curve's windows on the user's axis: those selected, those that are sure, and their effects."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._checks import check_level
 from ..core.arrays import Array
+from ..core.basis import windows as runs_of
 from ..errors import OptionError
 from ..inference import windows
-from ..report.bundle import Effect
-from .coefficient import Coefficient, summarise_draws, summed_draws
+from .coefficient import Coefficient, Window, summed_draws, summed_effects
+from .intervals import WITHOUT_TEST
 
 #: Reports never call a sign sure below this probability, whatever their ``alpha``.
 LEAST_SURE = 0.51
+#: A lobe with less than this share of its window's area is a ripple of the spline.
+RIPPLE = 0.02
+#: The points at which a window is searched for changes of sign.
+SEARCH_POINTS = 2001
 
 
-class SureWindow(NamedTuple):
-    """A stretch whose sign is sure: its ends on the curve's axis, its sign and its effect."""
-
-    ends: Array
-    sign: int
-    effect: Effect
-
-
-def _span(curve: Coefficient, first: int, last: int) -> tuple[float, float]:
-    """Return a run of sampling points on [0, 1]. A lone point reaches halfway to the next."""
-    unit, basis = curve.grid_unit, curve.spec.basis
-    if basis.periodic and (last - first + 1) % len(unit) == 0:
-        return unit[first], unit[first] + 1
-    if first != last or basis.discrete:
-        return unit[first], unit[last]
-    half_step = float(np.median(np.diff(curve.spec.grid))) / curve.spec.length / 2
-    if basis.periodic:
-        return (unit[first] - half_step) % 1, (unit[first] + half_step) % 1
-    return max(unit[first] - half_step, 0.0), min(unit[first] + half_step, 1.0)
+def _lobes(curve: Coefficient, first: float, last: float) -> list[Window]:
+    """Cut a window where the estimate changes sign."""
+    unit = np.linspace(first, last, SEARCH_POINTS)
+    values = curve.values(unit % 1 if curve.spec.basis.periodic else unit)
+    runs, area = sorted([*runs_of(values > 0), *runs_of(values < 0)]), np.abs(values).sum()
+    starts = [start for start, end in runs if abs(values[start:end].sum()) > RIPPLE * area]
+    cuts = [unit[b] for a, b in pairwise(starts) if values[a] * values[b] < 0]
+    if curve.spec.basis.discrete:
+        breaks = curve.spec.basis.breaks
+        cuts = [breaks[np.abs(breaks - cut).argmin()] for cut in cuts]
+    # The later lobe of a window that runs across a cycle's ends starts in the next turn.
+    return [(a - 1, b - 1) if a >= 1 else (a, b) for a, b in pairwise([first, *cuts, last])]
 
 
-def sure_windows(curves: Sequence[Coefficient], level: float) -> list[SureWindow]:
-    """Return the stretches on which the sum of the curves has one sign with this probability."""
+def _ends_of_run(curve: Coefficient, first: int, last: int) -> Array:
+    """Return the ends of a run of sampling points. A lone point reaches halfway to the next."""
+    spec = curve.spec
+    if spec.discrete:
+        return spec.grid[[first, last]]
+    if spec.periodic and (last - first + 1) % len(spec.grid) == 0:
+        return spec.domain
+    if first != last:
+        return spec.grid[[first, last]]
+    ends = spec.grid[first] + np.median(np.diff(spec.grid)) * np.array([-0.5, 0.5])
+    return ends if spec.periodic else np.clip(ends, *spec.domain)
+
+
+def _sure_windows(curves: Sequence[Coefficient], level: float) -> tuple[Array, Array]:
+    """Return the ends and the sign of each stretch on which the curves' sum has a sure sign."""
     if check_level(level, "level") <= 0.5:
         raise OptionError(f"level must be above 0.5, or both signs could be sure; got {level}.")
-    curve, draws, found = curves[0], summed_draws(curves), []
-    for window in windows.sure_windows(draws, curve.grid_unit, level):
-        totals = curve.scale * draws.integrals(*_span(curve, window.first, window.last))
-        ends = curve.spec.grid[[window.first, window.last]]
-        found.append(SureWindow(ends, window.sign, summarise_draws(totals, 1 - level)))
-    return found
+    found = windows.sure_windows(summed_draws(curves), curves[0].grid_unit, level)
+    ends = [_ends_of_run(curves[0], window.first, window.last) for window in found]
+    return np.reshape(ends, (-1, 2)), np.array([window.sign for window in found], dtype=int)
 
 
-def reported_windows(curves: Sequence[Coefficient], alpha: float) -> list[SureWindow]:
-    """Return the sure windows that a table or plot at this ``alpha`` shows."""
-    return sure_windows(curves, max(1 - alpha, LEAST_SURE))
+def effects_between(curves: Sequence[Coefficient], ends: Array, alpha: float) -> pd.DataFrame:
+    """Return the curves' effect for each row of ``ends``, which are points of their axis."""
+    located = [[curve.spec.window_between(*pair) for pair in ends] for curve in curves]
+    return summed_effects(curves, located, alpha)
+
+
+def with_ends(curve: Coefficient, ends: Array, table: pd.DataFrame) -> pd.DataFrame:
+    """Put the windows' ``start`` and ``end``, as numbers or dates, before a table's columns."""
+    show = curve.spec.axis.show
+    return pd.DataFrame({"start": show(ends[:, 0]), "end": show(ends[:, 1])}).join(table)
 
 
 def window_table(curves: Sequence[Coefficient], level: float) -> pd.DataFrame:
-    """Return a row for each sure window of the sum of the curves."""
-    found, show = sure_windows(curves, level), curves[0].spec.axis.show
-    starts, ends = np.reshape([window.ends for window in found], (-1, 2)).T
-    signs = np.array([window.sign for window in found], dtype=int)
-    places = pd.DataFrame({"start": show(starts), "end": show(ends), "sign": signs})
-    effects = pd.DataFrame([w.effect for w in found], columns=Effect._fields, dtype=float)
-    return places.join(effects)
+    """Return a row for each window in which the posterior is sure of the sum's sign."""
+    curves = [curve.posterior for curve in curves]
+    ends, signs = _sure_windows(curves, level)
+    effects = effects_between(curves, ends, 1 - level)[WITHOUT_TEST]
+    return with_ends(curves[0], ends, pd.DataFrame({"sign": signs}).join(effects))
+
+
+def support_ends(curve: Coefficient) -> Array:
+    """Return the ends of each window outside which the estimate is zero."""
+    return np.reshape([curve.spec.window_at(*window) for window in curve.unit_windows()], (-1, 2))
+
+
+def reported_ends(curve: Coefficient, alpha: float) -> Array:
+    """Return the ends of a summary's rows: the whole domain, and then each window.
+
+    Those are the sure windows of a Bayesian result, and otherwise the lobes of the estimate.
+    """
+    if curve.analysis.record.is_bayesian:
+        ends = list(_sure_windows([curve], max(1 - check_level(alpha, "alpha"), LEAST_SURE))[0])
+    else:
+        lobes = [lobe for window in curve.unit_windows() for lobe in _lobes(curve, *window)]
+        ends = [curve.spec.window_at(*lobe) for lobe in lobes]
+    return np.array([curve.spec.domain, *ends])
 
 
 def _quiet_turn(curve: Coefficient) -> tuple[float, float]:
@@ -94,15 +126,7 @@ def timing_table(
     return pd.DataFrame(columns).set_axis(pd.Index(listed, name="share"))
 
 
-def running_total(curve: Coefficient, points: Array, alpha: float) -> tuple[Array, Array, Array]:
+def running_total(curve: Coefficient, points: Array, alpha: float) -> pd.DataFrame:
     """Return the effect from the start of the axis up to each point, with pointwise limits."""
-    check_level(alpha, "alpha")
-    start, unit = float(curve.grid_unit[0]), curve.spec.to_unit(points)
-    if curve.spec.basis.periodic:
-        unit = start + (points - curve.spec.grid[0]) / curve.spec.length
-    coef = curve.analysis.record.coef
-    estimates = [float(curve.integral_row(start, end) @ coef) for end in unit]
-    totals = curve.scale * curve.draws.running_totals(unit, start)
-    effects = [summarise_draws(t, alpha, e) for t, e in zip(totals.T, estimates, strict=True)]
-    estimate, _, lower, upper = np.transpose(effects)
-    return estimate, lower, upper
+    ends = np.column_stack([np.full(len(points), curve.spec.domain[0]), points])
+    return effects_between([curve], ends, alpha)[["estimate", "lower", "upper"]]

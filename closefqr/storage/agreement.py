@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.basis import SplineBasis
+from ..core.levels import FREE_DIRECTIONS
 from ..data.specify import MAX_DEGREE
 from ..formula.spec import Specification
+from ..inference.diagnostics import Check
 from ..inference.uncertainty import Uncertainty
 from ..inference.windows import Average
 from ..records import CompleteAnalysis, FitRecord
@@ -50,7 +54,7 @@ def _check_record(record: FitRecord, spec: Specification, rows: int) -> None:
     width, scalars = spec.width, len(spec.scalar_labels)
     _require(0 < record.q < 1, "levels")
     _require(np.isfinite(record.y_centre), "coefficients")
-    _shaped("coefficients", (width,), record.coef, record.smooth, record.x_centre)
+    _shaped("coefficients", (width,), record.coef, record.smooth, record.x_centre, record.constant)
     _shaped("coefficients", (scalars,), record.scalars)
     _shaped("coefficients", (scalars, scalars), record.mixing)
     _shaped("rows", (rows,), record.fitted, record.resid, record.weights)
@@ -62,20 +66,23 @@ def _check_record(record: FitRecord, spec: Specification, rows: int) -> None:
     for effects, factor in zip(record.effects, spec.effects, strict=True):
         _shaped("effects", (len(factor.levels),), effects.values, effects.variances)
         _shaped("effects", (len(factor.levels), width), effects.centres)
+        _shaped("effects", (len(factor.levels), FREE_DIRECTIONS), effects.free_directions)
 
 
-def _check_uncertainty(found: Uncertainty, spec: Specification) -> None:
+def _check_uncertainty(found: Uncertainty, checks: Sequence[Check], spec: Specification) -> None:
     width, scalars, curves = spec.width, len(spec.scalar_labels), set(range(len(spec.columns())))
     _shaped("covariances", (width,), found.reference, found.rougher_shift)
     _shaped("covariances", (width, width), found.reference_covariance, found.selected_covariance)
     _shaped("covariances", (scalars, scalars), found.scalar_covariance)
     _require(found.df > 0 and len(found.pvalues) == len(curves) + len(spec.smooths), "tests")
-    sets = [*(family for family, _ in found.families), *(split.curves for split in found.splits)]
+    sets = [family for family, _ in found.families]
+    sets += [check.split.curves for check in checks if check.split is not None]
     _require(all(members and set(members) <= curves for members in sets), "tests")
 
 
 def _check_average(average: Average, spec: Specification) -> None:
-    _require(len(average.curves) == len(spec.columns()), "draws")
+    _require(0 < len(average.curves) == len(spec.columns()), "draws")
+    _shaped("draws", (spec.width,), average.coef)
     for draws in average.curves:
         count, nodes = len(average.curves[0].values), len(draws.nodes)
         _shaped("draws", (nodes,), draws.nodes, draws.mean, draws.allowed)
@@ -84,10 +91,15 @@ def _check_average(average: Average, spec: Specification) -> None:
 
 
 def _check_fit(fit: CompleteAnalysis, contents: Contents) -> None:
-    _check_record(fit.record, contents.spec, len(contents.account.index))
-    _check_uncertainty(fit.uncertainty, contents.spec)
+    spec = contents.spec
+    for record in filter(None, (fit.record, fit.posterior_record)):
+        _check_record(record, spec, len(contents.account.index))
+        _require(fit.average is not None or not (record.is_bayesian and spec.curves), "draws")
+    _check_uncertainty(fit.uncertainty, fit.checks or (), spec)
     if fit.average is not None:
-        _check_average(fit.average, contents.spec)
+        _check_average(fit.average, spec)
+    if fit.deviations is not None:
+        _shaped("draws", (max(len(fit.deviations), 2), spec.width), fit.deviations)
 
 
 def check_agreement(contents: Contents) -> None:

@@ -18,11 +18,12 @@ from ..formula.restrict import as_loaded, check_portable
 from ..formula.sizes import FREE_CELLS, Budget
 from .agreement import check_agreement
 from .codec import CELLS_A_BYTE, Decoder, Encoder
+from .completion import complete_older
 from .contents import Contents
 from .members import MAX_UNPACKED, Members
 from .migrations import STEPS
 
-FORMAT, VERSION, DOCUMENT = "closefqr", 2, "model.json"
+FORMAT, VERSION, DOCUMENT = "closefqr", 3, "model.json"
 #: The fastest compression. More would take longer and save little of floats.
 COMPRESSION_LEVEL = 1
 #: Arrays of rows and draws make a file large, but not its formula costly. Each of their bytes
@@ -102,7 +103,7 @@ def _unpack(members: Members, path: object) -> Contents:
     budget = Budget(min(decoder.budget.left, FREE_CELLS + share))
     contents = replace(contents, spec=as_loaded(contents.spec, budget))
     check_agreement(contents)
-    return contents
+    return contents if document["version"] == VERSION else complete_older(contents)
 
 
 def read(path: str | os.PathLike[str]) -> Contents:

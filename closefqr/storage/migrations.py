@@ -1,4 +1,7 @@
-"""Steps that rewrite an older file's document as the next version's. They see only JSON."""
+"""Steps that rewrite an older file's document as the next version's. They see only JSON.
+
+What takes arithmetic on the arrays is in `completion`.
+"""
 
 from __future__ import annotations
 
@@ -50,5 +53,43 @@ def _from_version_1(contents: Json) -> Json:
     return contents
 
 
+#: What version 2's note on undeclared dependence said of each check that fired.
+_SIGNS_OF_DEPENDENCE = {
+    "serial correlation": "from one row to the next",
+    "undeclared clusters": "between rows whose curves nearly repeat each other",
+}
+
+
+def _move_checks(analysis: Json) -> None:
+    """Version 2 held, among its covariances, only the checks that had fired."""
+    uncertainty = analysis["uncertainty"]["Uncertainty"]
+    if "notes" not in uncertainty:  # version 1 made no checks
+        return
+    notes = " ".join(uncertainty.pop("notes")["tuple"])
+    checks: list[Json] = [
+        {"name": name, "flagged": True}
+        for name, words in _SIGNS_OF_DEPENDENCE.items()
+        if words in notes
+    ]
+    for split in uncertainty.pop("splits")["tuple"]:
+        pvalue = split["ClusterSplit"]["pvalue"]
+        checks.append(
+            {"name": "between against within", "flagged": True, "pvalue": pvalue, "split": split}
+        )
+    analysis["checks"] = {"tuple": [{"Check": check} for check in checks]}
+
+
+def _from_version_2(contents: Json) -> Json:
+    parts = contents["Contents"]
+    for entry in filter(None, [*parts["fits"]["tuple"], parts.get("spread")]):
+        analysis = entry["Analysis"]
+        _move_checks(analysis)
+        label = analysis["covariance"]["Covariance"]["label"]
+        analysis["uncertainty"]["Uncertainty"]["known_support"] = "paper" in label
+        if analysis["record"]["Fit"]["method"] == "average" and analysis.get("average"):
+            analysis["average"]["Average"]["mean_is_spline"] = True
+    return contents
+
+
 #: The step that leads on from each older version.
-STEPS: dict[int, Callable[[Json], Json]] = {1: _from_version_1}
+STEPS: dict[int, Callable[[Json], Json]] = {1: _from_version_1, 2: _from_version_2}

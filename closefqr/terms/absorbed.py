@@ -15,7 +15,7 @@ class Absorbed(LevelTerm):
     def check(self, others: tuple[LevelTerm, ...]) -> list[str]:
         """Note if it is redundant, or if no rows link some of its levels to the first effect's."""
         if (finer := makes_redundant(others, self)) is not None:
-            return [f"The effects of {self.label} are redundant beside those of {finer.label}."]
+            return [f"The effects of {self.label!r} are redundant beside those of {finer.label!r}."]
         first = next(t for t in others if not t.shrunk and makes_redundant(others, t) is None)
         if first is self:
             return []
@@ -23,6 +23,6 @@ class Absorbed(LevelTerm):
         if count == 1:
             return []
         return [
-            f"The levels of {first.label} and {self.label} fall into {count:,} sets that share "
+            f"The levels of {first.label!r} and {self.label!r} fall into {count:,} sets that share "
             "no row. Their effects can be compared only within a set."
         ]

@@ -57,9 +57,8 @@ class Curve(PenalisedTerm):
         shared = moments.gram[scalars, self.columns] @ direction
         closest = scalars[int(np.argmax(shared**2 / moments.gram.diagonal()[scalars]))]
         note = (
-            f"{moments.unpenalised[closest]} nearly equals the mean or trend of the curve "
-            f"{self.label}. Their effects cannot be told apart, and the split between them "
-            "is arbitrary."
+            f"{moments.unpenalised[closest]!r} nearly equals the mean or trend of the curve "
+            f"{self.label!r}. Their effects cannot be told apart, so remove one of them."
         )
         return replace(self, anchored=True), [note]
 
@@ -70,15 +69,15 @@ class Curve(PenalisedTerm):
         noticeable = np.sqrt(ROUNDING) * np.trace(taken)
         lost = ABSORBED * taken.diagonal() > left.diagonal()
         lost &= taken.diagonal() > noticeable
-        effects = f"The effects of {listed(moments.absorbers)}"
+        effects = f"The effects of {listed(list(map(repr, moments.absorbers)))}"
         if lost.any():
             stretches = np.divide(
                 self.basis.windows(self.basis.rms(lost.astype(float)) > 0), self.basis.intervals
             )
             where = " and ".join(self.describe(first, last) for first, last in stretches)
             return [
-                f"{effects} absorb the curve {self.label} from {where}. The data say nothing "
-                "of its effect there: what is shown is carried over from the rest."
+                f"{effects} absorb the curve {self.label!r} from {where}. Its effect there is "
+                "only carried over from the rest."
             ]
         powers = self.basis.polynomials()
         left, taken = powers.T @ left @ powers, powers.T @ taken @ powers
@@ -87,7 +86,7 @@ class Curve(PenalisedTerm):
         taken_share = directions[:, -1] @ taken @ directions[:, -1]
         if shares[-1] < ABSORBED and taken_share > 0.5:
             return [
-                f"{effects} absorb the mean or trend of the curve {self.label}. The data tell "
+                f"{effects} absorb the mean or trend of the curve {self.label!r}. The data tell "
                 "the shape of its effect, but not its total."
             ]
         return []

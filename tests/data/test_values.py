@@ -92,7 +92,7 @@ def test_a_huge_factor_is_refused():
 
 def test_a_scalar_that_repeats_a_curve_is_named_with_it(data, fit):
     data["mean"] = data[X].mean(axis=1)
-    with pytest.warns(cq.DataWarning, match=r"mean nearly equals .* curve x"):
+    with pytest.warns(cq.DataWarning, match=r"'mean' nearly equals .* curve 'x'"):
         other = cq.fqr("y ~ z + mean + f(x)", data).fit()
     assert abs(other.params["mean"]) < 5
     assert_allclose(other.fittedvalues, fit.fittedvalues, atol=0.3)

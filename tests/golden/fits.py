@@ -56,6 +56,7 @@ FITS = {
     "driscoll-kraay": lambda: panel("yield ~ irrig + f(tmax) | county").fit(**YEARS),
     "lags and hac": lambda: series("s(date) + f(lags(temp, 14, time=date))").fit(cov_type="hac"),
     "joint": lambda: small().fit([0.2, 0.5, 0.8], joint=True),
+    "paper": lambda: small().fit(preset="paper", cov_kwds={"n_boot": 10}),
     "average": lambda: small().fit(0.4, method="average"),
 }
 
@@ -84,10 +85,11 @@ def _numbers_of_level(fit):
             f"estimate: {name}": curve(curve.grid[::step]),
             f"estimate: {name} support": curve.support,
             f"inference: {name} pvalue": curve.pvalue,
+            f"inference: {name} effect": curve.effect(),
         }
     if len(fit.curves) == 1 and curve.support:  # the draws of several curves take long
         numbers["band: pointwise"] = curve.conf_band(kind="pointwise")[::step]
-        numbers["band: effect"] = curve.effect()
+        numbers["band: posterior"] = fit.posterior().effect()
     return numbers
 
 

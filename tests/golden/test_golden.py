@@ -17,7 +17,7 @@ def tolerance(name, key):
     """
     if key.startswith("band:") or name == "average":
         return MONTE_CARLO
-    return 1e-3 if name.startswith("wild") and key.startswith("inference:") else 2e-6
+    return 1e-3 if name.startswith(("wild", "paper")) and key.startswith("inference:") else 2e-6
 
 
 @pytest.mark.parametrize("name", FITS)

@@ -7,7 +7,6 @@ from scipy.signal import lfilter
 
 import closefqr as cq
 from benchmarks.dependent_designs import GRID, one_way, places, series, shared_periods, two_way
-from closefqr.inference import uncertainty
 
 from ..helpers import CROP, X, small_data
 from .test_coverage import spread
@@ -15,21 +14,13 @@ from .test_coverage import spread
 FEW = pytest.mark.filterwarnings("ignore:There are only")
 
 
-@pytest.fixture
-def assessed(monkeypatch):
-    """Return what a fit's assessment found, without the sampler that a summary would run."""
-    found = []
+def assessed(fit):
+    return fit.__views__()[0].analysis.uncertainty
 
-    def recording(*arguments):
-        found.append(uncertainty.assess(*arguments))
-        return found[-1]
 
-    def of(fit):
-        _ = fit.bse
-        return found[-1]
-
-    monkeypatch.setattr("closefqr.results.analysis.assess", recording)
-    return of
+def flagged(fit):
+    table = fit.diagnose()
+    return list(table.index[table["flagged"].astype(bool)])
 
 
 def fit_of(design, data, formula=None):
@@ -78,7 +69,7 @@ def test_a_dummy_for_one_cluster_does_not_make_slopes_differ():
     assert np.median(pvalues) < 0.8
 
 
-def test_a_curve_that_lives_on_one_cluster_keeps_its_independent_error(assessed):
+def test_a_curve_that_lives_on_one_cluster_keeps_its_independent_error():
     data = small_data(1200).assign(id=np.arange(1200) // 60)
     data.loc[data["id"] != 3, X] = 0.0
     data["y"] = data["z"] + data[X].mean(axis=1) + np.random.default_rng(0).normal(0, 0.3, 1200)
@@ -106,48 +97,50 @@ def test_a_smooth_of_time_keeps_its_power_and_its_band():
     assert np.mean(held) >= 0.75
 
 
-def test_hidden_dependence_is_noted_unless_it_was_declared(assessed):
+def test_hidden_dependence_is_noted_unless_it_was_declared():
     design = series(300, 0.6)
     fit = cq.fqr("y ~ z", design.data(0, effect=0)).fit()
-    (note,) = assessed(fit).notes
-    assert "from one row to the next" in note
-    assert "cov_type='hac'" in note
-    assert not assessed(fit.get_robustcov_results("hac")).notes
+    assert flagged(fit) == ["serial correlation"]
+    assert "cov_type='hac'" in fit.diagnose()["advice"].item()
+    assert "dependent, or a nonlinearity is missing" in str(fit).splitlines()[-1]
+    declared = fit.get_robustcov_results("hac")
+    assert declared.diagnose().empty
+    assert "dependent" not in str(declared)
 
 
 @pytest.mark.parametrize(("seasons", "size"), [(20, 20), (100, 30)])
-def test_shocks_of_seasons_are_noted_in_any_row_order(assessed, seasons, size):
+def test_shocks_of_seasons_are_noted_in_any_row_order(seasons, size):
     rng = np.random.default_rng(0)
     season = rng.permutation(seasons * size) // size
     x = rng.normal(size=(seasons, 24))[season] + 0.3 * rng.normal(size=(len(season), 24))
     own = x[:, 8:12].mean(axis=1) + rng.normal(size=len(season))
     shared = own + rng.normal(size=seasons)[season]
-    notes = [assessed(cq.fqr("y ~ f(x)", {"y": y, "x": x}).fit(0.8)).notes for y in (shared, own)]
-    assert "curves nearly repeat" in notes[0][0]
-    assert not notes[1]
+    found = [flagged(cq.fqr("y ~ f(x)", {"y": y, "x": x}).fit(0.8)) for y in (shared, own)]
+    assert found == [["undeclared clusters"], []]
 
 
-def test_independent_rows_rarely_get_a_note_even_if_sorted(assessed):
+def test_independent_rows_rarely_get_a_note_even_if_sorted():
     samples = (small_data(150, seed).sort_values("y" if seed % 2 else "z") for seed in range(30))
-    noted = [bool(assessed(cq.fqr("y ~ z + f(x, knots=8)", d).fit()).notes) for d in samples]
+    noted = [bool(flagged(cq.fqr("y ~ z + f(x, knots=8)", d).fit())) for d in samples]
     assert sum(noted) <= 1
 
 
 @FEW
 @pytest.mark.parametrize("q", [0.1, 0.5])
-def test_the_soybean_seasons_are_noticed_in_shuffled_rows(real, assessed, q):
+def test_the_soybean_seasons_are_noticed_in_shuffled_rows(real, q):
     data = real("soybean/soybean.csv").sample(frac=1, random_state=0)
-    assert "cov_type='cluster'" in assessed(cq.fqr(CROP, data).fit(q)).notes[0]
+    assert flagged(cq.fqr(CROP, data).fit(q)) == ["undeclared clusters"]
 
 
-def test_effects_between_and_within_clusters_are_both_given_if_they_differ(assessed):
+def test_effects_between_and_within_clusters_are_both_given_if_they_differ():
     design, window = one_way(60, 20), (GRID >= 0.5) & (GRID <= 0.75)
     data = design.data(0, effect=0)
     level = data["x"][:, window].mean(axis=1)
     between = pd.Series(level).groupby(data["g"]).transform("mean").to_numpy()
     agreeing = {**data, "y": data["y"] + level}
-    assert not assessed(fit_of(design, agreeing)).splits
-    (split,) = assessed(fit_of(design, {**data, "y": agreeing["y"] - 2 * between})).splits
+    assert fit_of(design, agreeing).diagnose()["flagged"].tolist() == [False]
+    (split,) = fit_of(design, {**data, "y": agreeing["y"] - 2 * between}).diagnose().itertuples()
+    assert (split.Index, split.term, split.flagged) == ("between against within", "x", True)
     assert (split.start, split.end) == (0.5, 0.75)
     assert split.between == pytest.approx(-1, abs=3 * split.between_se)
     assert split.within == pytest.approx(1, abs=3 * split.within_se)
@@ -157,7 +150,7 @@ def test_effects_between_and_within_clusters_are_both_given_if_they_differ(asses
 @pytest.mark.filterwarnings("ignore::closefqr.InferenceWarning")
 @pytest.mark.parametrize("formula", ["y ~ z + f(x)", "y ~ f(x) - 1", "y ~ f(x) | g", "y ~ s(z)"])
 @pytest.mark.parametrize("case", ["one row each", "no change within", "tied", "no noise"])
-def test_degenerate_clusters_still_give_numbers(formula, case, assessed):
+def test_degenerate_clusters_still_give_numbers(formula, case):
     data = one_way(10, 6).data(0)
     groups = np.arange(60) if case == "one row each" else np.arange(60) % 10
     if case == "no change within":
@@ -170,10 +163,10 @@ def test_degenerate_clusters_still_give_numbers(formula, case, assessed):
         assert 0 <= found.pvalues[0] <= 1
 
 
-def test_shocks_are_noted_among_many_curves(assessed):
+def test_shocks_are_noted_among_many_curves():
     rng, season = np.random.default_rng(1), np.arange(400) % 20
     curves = rng.normal(size=(6, 20, 8))[:, season] + 0.5 * rng.normal(size=(6, 400, 8))
     own = curves[5].sum(axis=1) + curves[0].mean(axis=1) + rng.normal(size=400)
     shared = own + 2 * rng.normal(size=20)[season]
     fits = [cq.FunctionalQuantReg(y, curves=list(curves)).fit() for y in (shared, own)]
-    assert [len(assessed(fit).notes) for fit in fits] == [1, 0]
+    assert [len(flagged(fit)) for fit in fits] == [1, 0]

@@ -90,5 +90,5 @@ def test_its_bootstrap_gives_a_band_on_the_support_alone(model):
 def test_a_singular_matrix_warns():
     data = small_data(200)
     data[X] = np.outer(data["x_5"], np.ones(31)) + np.outer(data["x_20"], GRID**2 / 900)
-    with pytest.warns(cq.InferenceWarning, match="without a penalty"):
+    with pytest.warns(cq.InferenceWarning, match="35 unpenalised coefficients"):
         cq.fqr("y ~ z + f(x)", data).fit(method="sql", cov_type="paper")

@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,7 @@ from matplotlib import dates, pyplot
 from numpy.testing import assert_allclose
 
 import closefqr as cq
+from closefqr.inference.windows import band
 
 from ..helpers import FORMULA, small_data, split
 
@@ -39,7 +41,6 @@ def test_the_coefficient_plot_draws_the_estimate_and_the_smooth_fit(model, fit):
     estimate, smooth = (line.get_data() for line in axes.lines[:2])
     assert_allclose(estimate[1], fit.curves["x"](estimate[0]), atol=1e-12)
     assert_allclose(smooth[1], model.fit(method="sql").curves["x"](smooth[0]), atol=0.01)
-    assert len(axes.patches) == 2  # a null region on each side
 
 
 def test_the_heat_map_masks_exact_zeros(levels):
@@ -69,7 +70,9 @@ def test_the_tuning_plot_marks_the_choice(data, options):
 
 
 def test_the_strip_shades_the_probability_of_an_effect(fit):
-    strip = next(c for c in fit.plot().axes[0].collections if hasattr(c, "get_coordinates"))
+    strip = next(
+        c for c in fit.posterior().plot().axes[0].collections if hasattr(c, "get_coordinates")
+    )
     edges, shades = strip.get_coordinates()[0, :, 0], strip.get_array().ravel()
     probability = fit.curves["x"].probability()["nonzero"]
     drawn = np.interp(probability.index, (edges[1:] + edges[:-1]) / 2, shades)
@@ -97,3 +100,33 @@ def test_months_are_named_on_the_axis(data):
     )
     axes = cq.fqr(FORMULA, split(data)[0], curves={"x": months}).plot_curves().axes[0]
     assert [tick.get_text() for tick in axes.get_xticklabels()] == list(months)
+
+
+@pytest.mark.parametrize("sql", [False, True])
+def test_figures_have_no_hatching_and_short_legends(levels, sql):
+    for figure in (levels.plot(sql=sql), levels.posterior().plot(sql=sql), levels.plot_heatmap()):
+        assert not [artist for artist in figure.findobj() if getattr(artist, "_hatch", None)]
+        assert len(figure.legends[0].get_texts()) <= 3
+
+
+def test_a_close_figure_has_no_probabilities_and_says_what_its_band_is(fit):
+    figure = fit.plot()
+    assert not [c for c in figure.axes[0].collections if hasattr(c, "get_coordinates")]
+    assert "allowing for other windows" in figure.legends[0].get_texts()[1].get_text()
+
+
+def test_labels_name_a_figures_title_and_axes(fit):
+    plain, named = (
+        fit.plot(labels=labels).axes[0] for labels in (None, {"x": "Heat", "t": "Day", "y": "Crop"})
+    )
+    assert (plain.get_xlabel(), plain.get_ylabel()) == ("position along x", "effect on y")
+    assert named.get_title() == "Heat, q = 0.5"
+    assert (named.get_xlabel(), named.get_ylabel()) == ("Day", "effect on Crop")
+
+
+def test_a_band_is_smoother_than_the_range_of_its_draws(fit):
+    curve, points = fit.posterior().curves["x"]._curve, np.linspace(0, 1, 211)
+    raw = replace(curve.draws, smooth_band=False)
+    smooth, jagged = (np.array(band(draws, points)) for draws in (curve.draws, raw))
+    assert np.abs(np.diff(smooth, 2)).sum() < np.abs(np.diff(jagged, 2)).sum() / 2
+    assert 1 < np.ptp(smooth, axis=0).mean() / np.ptp(jagged, axis=0).mean() < 1.12

@@ -11,8 +11,6 @@ import pytest
 from statsmodels.iolib.summary2 import summary_col
 
 import closefqr as cq
-from closefqr.report.bundle import CurveSummary, Effect, Span
-from closefqr.report.legends import how_to_read
 
 from ..helpers import GRID, X, beta, small_data
 
@@ -46,16 +44,12 @@ def test_the_summary_shows_the_fit(crop):
     np.testing.assert_allclose(shown, crop.tidy(0.1).loc["precip"].drop("pvalue"), atol=0.006)
     start, end = crop.curves["tmax"].support[0]
     assert lines[f"{start:.0f}"][2] == f"{end:.0f}"
-    guessed = crop.curves["tmax"].effect(start, end, 0.1)
-    np.testing.assert_allclose(list(map(float, lines[f"{start:.0f}"][3:])), guessed, atol=1e-3)
-    sure = crop.curves["tmax"].windows(0.9).iloc[0].drop("sign")
-    shown = [float(cell) for cell in lines["sure:"][1:] if cell != "to"]
-    np.testing.assert_allclose(shown, sure, atol=1e-3)
-    assert lines["f(tmax):"][1:] == ["matters"]
-    assert " ".join(lines["f(tmin):"][1:]) == "no sign of an effect"
+    window = [float(lines[f"{start:.0f}"][i]) for i in (3, 4, 7, 8)]
+    np.testing.assert_allclose(window, crop.curves["tmax"].effect(start, end, 0.1), atol=1e-3)
+    assert " ".join(lines["f(tmin)"][1:]) == f"p = {crop.curves['tmin'].pvalue:.3f}, not selected"
+    assert lines["total"][1:3] == ["0", f"{crop.curves['tmin'].effect()['se']:.3f}"]
     assert lines["coef"][-1] == "0.95]"
-    assert repr(crop) == str(crop.summary())
-    assert crop._repr_html_() == crop.summary().as_html()
+    assert str(crop) == str(crop.summary())
 
 
 @pytest.mark.parametrize("factor", [1e-9, 1e-4, 1e5, 1e12])
@@ -94,7 +88,9 @@ def test_latex_compiles_with_its_labels(tables, tmp_path):
     assert r"a\_b\%" in tables[0].as_latex()
     if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
         pytest.skip("pdflatex and pdftotext are not installed")
-    body = "\n\\clearpage\n".join(table.as_latex() for table in tables)
+    floating = tables[2].as_latex(caption="Yields & 5% more", label="tab:yield")
+    parts = [*(table.as_latex() for table in tables), floating]
+    body = "\n\\clearpage\n".join(parts)
     preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     (tmp_path / "t.tex").write_text(f"{preamble}\n{body}\n\\end{{document}}", encoding="utf-8")
     subprocess.run(
@@ -102,6 +98,7 @@ def test_latex_compiles_with_its_labels(tables, tmp_path):
     )
     text = subprocess.check_output(["pdftotext", "t.pdf", "-"], cwd=tmp_path, text=True)
     assert all(label in text for label in ("<b>", "$x$", "=1+1", "bs(u, df=4)[1]"))
+    assert "Table 1: Yields & 5% more" in text
 
 
 def test_compare_has_a_column_for_each_model(data, fit):
@@ -110,7 +107,7 @@ def test_compare_has_a_column_for_each_model(data, fit):
     assert list(table.columns) == ["full", "scalars"]
     assert table.loc["z", "full"] == f"{fit.params['z']:.2f}***"
     assert table.iloc[list(table.index).index("z") + 1, 1] == f"({other.bse['z']:.2f})"
-    assert table.loc["u", "full"] == table.loc["f(x)", "scalars"] == ""
+    assert table.loc["u", "full"] == table.loc["f(x) total", "scalars"] == ""
     assert table.loc["f(x) window 1", "full"] == "{:.0f} to {:.0f}".format(
         *fit.curves["x"].support[0]
     )
@@ -137,31 +134,17 @@ def test_summary_col_and_maketables_read_results(levels):
 
 def test_lobes_of_opposite_sign_never_share_a_row():
     wave = cq.fqr("y ~ z1 + z2 + f(x)", cq.datasets.make_wiener()).fit()
-    rows = [
-        line.split() for line in str(wave).splitlines() if re.match(r" +(sure: )?\S+ to ", line)
-    ]
-    assert [row[0] == "sure:" for row in rows] == [True, True, False, False]
-    effects = [float(row[-4]) for row in rows]
-    assert effects == pytest.approx([-1 / np.pi, 1 / np.pi] * 2, abs=0.025)
+    for result in (wave, wave.posterior()):
+        rows = [line.split() for line in str(result).splitlines() if re.match(r" +\S+ to ", line)]
+        assert [float(row[3]) for row in rows] == pytest.approx([-1 / np.pi, 1 / np.pi], abs=0.025)
 
 
 def test_a_small_lobe_gets_its_own_row():
     data = small_data(2000)
     data["y"] -= data[X] @ np.roll(beta(GRID), 10) / 8
     fit = cq.fqr("y ~ z + f(x)", data).fit(support=[(9, 31)])
-    table = cq.compare(fit).to_frame()["(1)"]
-    signs = [float(table[label]) > 0 for label in table.index if label.startswith("f(x) effect")]
-    assert signs[-2:] == [True, False]
-
-
-def test_a_lopsided_interval_is_explained():
-    def summary(lower):
-        span = Span("1 to 2", Effect(1.0, 0.2, lower, 1.4))
-        curve = CurveSummary("x", "f(x)", "matters", "", 1.0, 0.0, 2.0, [span], [], None, "")
-        return " ".join(how_to_read([curve], 0.05, intervals=True))
-
-    assert "lopsided" in summary(0.0)
-    assert "lopsided" not in summary(0.6)
+    assert (fit.tidy(curves="all")["estimate"] > 0).tolist()[-2:] == [True, False]
+    assert len(fit.tidy(curves=True)) == 1
 
 
 @pytest.fixture(scope="module")
@@ -208,10 +191,65 @@ def test_a_name_that_matches_no_term_is_refused(with_a_factor, options):
 
 def test_curves_are_chosen_and_renamed_too(crop):
     text = str(crop.summary(drop="tmin", labels={"tmax": "Daily maximum"}))
-    assert "Daily maximum: matters" in text
-    assert "f(tmin):" not in text
+    assert "Daily maximum   p < 0.001" in text
+    assert "tmin" not in text
+    assert "tmax" not in str(crop.summary(labels={"tmax": "Daily maximum"}))
 
 
 def test_digits_have_a_limit(fit):
     with pytest.raises(cq.OptionError, match="limit is 20"):
         cq.compare(fit, digits=10**9)
+
+
+def test_specifications_at_several_quantiles_make_one_table(data):
+    levels = [0.25, 0.5, 0.75]
+    formulas = {"A": "y ~ z * u + f(x)", "B": "y ~ u * z + f(x)", "C": "y ~ z + f(x) | g"}
+    fits = {name: cq.fqr(formula, data).fit(levels) for name, formula in formulas.items()}
+    table = cq.compare(fits)
+    frame = table.to_frame()
+    assert list(frame) == [f"{name} ({q})" for name in "ABC" for q in levels]
+    assert frame.equals(cq.compare(list(fits.values()), names=list("ABC")).to_frame())
+    assert table.as_text().count("Quantile") == table.as_latex().count("{tabular}") / 2 == 1
+    assert r"\multicolumn{3}{c}{B}" in table.as_latex()
+    assert "u:z" not in frame.index
+    assert frame.loc["z:u"].iloc[:3].tolist() == frame.loc["z:u"].iloc[3:6].tolist()
+
+
+def test_a_curves_cells_are_numbers_or_ends(crop):
+    frame = cq.compare([crop, cq.fqr("yield ~ f(tmax)", cq.datasets.make_crop_yield()).fit()])
+    cells = frame.to_frame().loc["f(tmax)":"f(tmax) and f(tmin) joint p-value"].to_numpy().ravel()
+    assert all(re.fullmatch(r"[-<(]?[\d.]+(\**|\)| to \d+)|", cell) for cell in cells)
+
+
+def test_intervals_take_the_place_of_errors(fit):
+    column = cq.compare(fit, intervals=True, digits=3).to_frame()["(1)"].tolist()
+    assert "[{:.3f}, {:.3f}]".format(*fit.conf_int().loc["z"]) in column
+    assert "[{lower:.3f}, {upper:.3f}]".format(**fit.effect()) in column
+    assert not [cell for cell in column if cell.startswith("(")]
+
+
+def test_labels_reach_interactions_and_notes(data):
+    data["mean"] = data[X].mean(axis=1)
+    with pytest.warns(cq.DataWarning, match="nearly equals"):
+        fit = cq.fqr("y ~ mean + z * g + f(x) + f(x):u", data).fit()
+    text = str(fit.summary(labels={"z": "Rain", "g": "Soil", "x": "Heat", "mean": "Climate"}))
+    assert "Rain:Soil[T.b]" in text
+    assert "Heat:u   p" in text
+    assert "'Climate' nearly equals the mean or trend of the curve 'Heat'" in text
+
+
+def test_a_derivative_is_not_labelled_as_its_curve(data, fit):
+    slope = cq.fqr("y ~ z + f(x, derivative=1)", data).fit()
+    assert "f(x, derivative=1)   p" in str(slope)
+    assert "Heat, derivative=1   p" in str(slope.summary(labels={"x": "Heat"}))
+    assert "f(x" not in str(slope.summary(drop="f(x)"))
+    assert {"f(x) total", "f(x, derivative=1) total"} <= set(
+        cq.compare([fit, slope]).to_frame().index
+    )
+    assert slope.plot(kind="cumulative").axes[0].get_title() == "x, derivative=1, q = 0.5"
+
+
+@pytest.mark.parametrize("options", [{"caption": 3}, {"label": "a}b"}, {"label": ""}])
+def test_a_bad_caption_or_label_is_refused(fit, options):
+    with pytest.raises(cq.OptionError, match=next(iter(options))):
+        fit.summary().as_latex(**options)

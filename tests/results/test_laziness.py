@@ -17,19 +17,29 @@ GROUPS = np.arange(200) % 25
 
 
 def test_a_fit_that_only_predicts_does_no_inference(data, monkeypatch):
-    for step in ("assess", "average_over_windows", "equal_slopes"):
+    monkeypatch.setattr(estimation, "average_over_windows", lambda *_: pytest.fail("sampled"))
+    for step in ("assess", "diagnose", "equal_slopes"):
         monkeypatch.setattr(analysis, step, lambda *_, step=step: pytest.fail(step))
     fits = cq.fqr(FORMULA, data).fit([0.3, 0.7], cov_type="wild")
     assert_allclose(fits.predict(data), fits.fittedvalues)
     assert fits.params.shape == (2, 2)
     assert fits[0.3].curves["x"].support
+    assert repr(fits) == f"<MultiQuantileResults {FORMULA}; q=0.3, 0.7; method=close; nobs=200>"
+    assert FORMULA in fits[0.3]._repr_html_()
 
 
-def test_standard_errors_need_no_draws_of_windows(data, monkeypatch):
-    monkeypatch.setattr(analysis, "average_over_windows", lambda *_: pytest.fail("sampled"))
-    fit = cq.fqr(FORMULA, data).fit()
-    assert (fit.bse > 0).all()
-    assert fit.curves["x"].pvalue < 0.001
+@pytest.mark.parametrize("options", [{}, {"joint": True}, {"method": "sql"}, {"select": "bic"}])
+def test_frequentist_tables_need_no_sampler_and_no_seed(model, options, monkeypatch):
+    for step in ("average_over_windows", "average_jointly"):
+        monkeypatch.setattr(estimation, step, lambda *_: pytest.fail("sampled"))
+
+    def tables(seed):
+        fits = model.fit([0.3, 0.5], seed=seed, **options)
+        assert fits.plot(kind="cumulative").axes
+        frames = fits.tidy(curves="all"), fits.diagnose(), fits[0.3].curves["x"].cumulative()
+        return list(map(str, [fits, fits[0.3], cq.compare(fits), *frames]))
+
+    assert tables(0) == tables(1)
 
 
 @pytest.mark.parametrize(

@@ -38,8 +38,7 @@ def test_prediction_at_zero_has_the_intercepts_error(data, fit):
     new = data[:2].assign(z=[0.0, np.nan], **dict.fromkeys(X, 0.0))
     frame = fit.get_prediction(new).summary_frame()
     assert frame.loc[0, "mean"] == pytest.approx(fit.params["Intercept"])
-    assert frame.loc[0, "mean_se"] == pytest.approx(fit.bse["Intercept"], rel=0.05)
-    assert frame.loc[0, "mean_ci_lower"] <= frame.loc[0, "mean"] - 1.959 * frame.loc[0, "mean_se"]
+    assert_allclose(frame.iloc[0, 1:], fit.tidy().loc["Intercept", ["se", "lower", "upper"]])
     assert frame.loc[1].isna().all()
     assert_allclose(fit.get_prediction().summary_frame(), fit.get_prediction(data).summary_frame())
 
@@ -91,7 +90,7 @@ def test_an_effect_is_the_integral(fit):
     curve = fit.curves["x"]
     effect = curve.effect(5, 15.5)
     assert effect["estimate"] == pytest.approx(quad(curve, 5, 15.5, limit=200)[0], rel=1e-6)
-    assert effect["lower"] <= effect["estimate"] - 1.959 * effect["se"]
+    assert effect["lower"] == pytest.approx(effect["estimate"] - 1.959964 * effect["se"])
     assert curve.effect(1, 4)["estimate"] == 0 < curve.effect(1, 4)["se"]
     assert fit.tidy(curves=True).loc["x", "estimate"] == pytest.approx(curve.effect()["estimate"])
     with pytest.raises(cq.OptionError, match="start before"):
@@ -129,6 +128,6 @@ def test_effects_of_curves_add_up(crop):
     each, both = [curve.effect(213, 243) for curve in crop.curves.values()], crop.effect(213, 243)
     assert both["estimate"] == pytest.approx(sum(effect["estimate"] for effect in each))
     assert crop.effect(213, 243, curves=["tmin"]).equals(each[1])
-    assert "Tested together, p < 0.001" in " ".join(str(crop).split())
+    assert "f(tmax) and f(tmin)   collinear, joint p < 0.001" in str(crop)
     with pytest.raises(cq.OptionError, match="Did you mean 'tmax'"):
         crop.effect(curves=["Tmax"])

@@ -12,7 +12,7 @@ from ..helpers import FORMULA, GRID, X, beta, small_data, split, walks
 
 
 def test_sure_windows_are_where_the_sign_is_that_probable(fit):
-    curve = fit.curves["x"]
+    curve = fit.posterior().curves["x"]
     probability, (window,) = curve.probability(), curve.windows(0.9).itertuples()
     assert list(probability.index[probability["positive"] >= 0.9]) == list(
         np.arange(window.start, window.end + 1)
@@ -20,13 +20,13 @@ def test_sure_windows_are_where_the_sign_is_that_probable(fit):
     assert 10 <= window.start < 14 < 18 < window.end <= 22
     assert_allclose(probability["positive"] + probability["negative"], probability["nonzero"])
     effect = curve.effect(window.start, window.end, 0.1)
-    assert_allclose([window.lower, window.upper], effect[["lower", "upper"]])
+    assert_allclose([window.estimate, window.se, window.lower, window.upper], effect)
     inside = curve.draws().loc[:, window.start : window.end]
     assert window.estimate == pytest.approx(trapezoid(inside, inside.columns).mean(), rel=0.01)
 
 
 def test_draws_give_the_probabilities_the_timing_and_the_total(fit):
-    curve = fit.curves["x"]
+    curve = fit.posterior().curves["x"]
     draws = curve.draws()
     assert list(draws.columns) == list(GRID)
     assert_allclose((draws > 0).mean(), curve.probability()["positive"], atol=0.02)
@@ -50,7 +50,7 @@ def test_a_curve_without_an_effect_has_no_window_and_no_proof_of_absence(data):
     assert idle.windows().empty
     assert list(idle.windows()) == ["start", "end", "sign", "estimate", "se", "lower", "upper"]
     assert idle.effect()["lower"] < idle.effect()["upper"]
-    assert "f(a): no sign of an effect" in str(fit)
+    assert f"f(a)   probability of an effect {idle.inclusion:.2f}, no sure" in str(fit.posterior())
     with pytest.raises(cq.OptionError, match="one axis"):
         fit.windows()
 
@@ -61,9 +61,7 @@ def test_the_sum_of_twins_is_sure_when_neither_is(data):
     assert all(curve.windows().empty for curve in fit.curves.values())
     assert fit.windows()["sign"].tolist() == [1]
     assert fit.effect()["se"] < min(curve.effect()["se"] for curve in fit.curves.values()) / 5
-    text = " ".join(str(fit).split())
-    assert "Their sum is surely positive" in text
-    assert "no sign" not in text
+    assert "f(a) and f(x) are collinear" in str(fit.posterior())
 
 
 def test_dates_stay_dates(data):
@@ -79,7 +77,7 @@ def test_the_average_is_an_estimate_that_predicts(data, model, tmp_path):
     fit = model.fit(0.3, method="average")
     curve = fit.curves["x"]
     assert_allclose(curve(GRID), beta(GRID), atol=0.08)
-    assert_allclose(curve(GRID), curve.draws().mean(), atol=0.02)
+    assert_allclose(curve(GRID), curve.draws().mean(), atol=1e-6)
     assert_allclose(fit.predict(data), fit.fittedvalues)
     assert (fit.resid < 0).mean() == pytest.approx(0.3, abs=0.006)
     assert_allclose(model.fit(0.3, **fit.tuning).fittedvalues, fit.fittedvalues, atol=1e-6)
@@ -94,7 +92,7 @@ def test_given_windows_confine_the_probabilities(model):
     nonzero = given.curves["x"].probability()["nonzero"]
     assert (nonzero.loc[:7] == 0).all() and (nonzero.loc[25:] == 0).all()
     assert (nonzero.loc[10:22] == 1).all()
-    assert "take them as known" in " ".join(str(given).split())
+    assert "f(x)   an effect is assumed" in str(given.posterior())
     assert (model.fit(method="sql").curves["x"].probability()["nonzero"] == 1).all()
 
 
@@ -103,8 +101,8 @@ def test_shared_shocks_make_no_window_once_the_clusters_are_given():
     x = walks(20, 1)[season] + 0.3 * walks(400, 2)
     data = {"y": rng.normal(size=20)[season] + rng.normal(size=400), "x": x, "season": season}
     naive = cq.fqr("y ~ f(x)", data).fit()
-    assert "cov_type" in str(naive)
-    assert "if independent" in str(cq.compare(naive))
+    assert "look dependent" in str(naive)
+    assert "look dependent" in str(cq.compare(naive))
     assert naive.get_robustcov_results("cluster", groups="season").curves["x"].windows().empty
 
 
@@ -163,8 +161,8 @@ def test_an_average_follows_a_swapped_covariance(model):
     assert str(swapped) == str(model.fit(method="average", cov_type="cluster", cov_kwds=groups))
 
 
-def test_a_curve_that_the_user_left_out_gets_no_verdict(model):
-    text = " ".join(str(model.fit(support=[])).split())
-    assert "f(x): left out" in text
-    assert "it may well have an effect" in text
-    assert "matters" not in text
+def test_a_curve_that_the_user_left_out_keeps_its_test_and_an_honest_error(model):
+    fit = model.fit(support=[])
+    assert "f(x)   p < 0.001, left out" in str(fit)
+    assert fit.effect()["estimate"] == 0
+    assert fit.effect()["upper"] > trapezoid(beta(GRID), GRID)

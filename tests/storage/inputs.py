@@ -45,6 +45,15 @@ def numbers_of(name, result):
         numbers[f"{label} pointwise"] = curve.conf_band(kind="pointwise")[::5]
         numbers[f"{label} effect"] = curve.effect()
         numbers[f"{label} tuning"] = [curve.pvalue, curve.edf, curve.smoothing, curve.sparsity]
+        if name in ("average", "serial"):
+            numbers[f"{label} windows"] = curve.windows()[["start", "end", "sign"]]
+    if name == "both":
+        posterior = result.posterior()
+        numbers["posterior"] = posterior.tidy(curves="all")[["estimate", "se", "lower", "upper"]]
+        numbers["posterior limits"], numbers["posterior resid"] = (
+            posterior.conf_int(),
+            posterior.resid[:8],
+        )
     if several:
         numbers["slopes"] = result.test_equal_slopes().table
     return {key: np.ravel(values).tolist() for key, values in numbers.items()}

@@ -109,9 +109,9 @@ def test_the_version_1_file_still_opens(tmp_path):
         assert_allclose(result[0.25].curves["x"].conf_band(kind="pointwise"), expected["band"])
         assert result.test_equal_slopes().pvalue == pytest.approx(expected["slopes"])
         assert expected["window"] in str(result[0.25].summary())
-        assert "need a refit" in " ".join(str(result).split())
-        with pytest.raises(cq.ModelFileError, match="refit"):
-            result[0.25].curves["x"].windows()
+        for needs_rows in (result[0.25].curves["x"].windows, result.posterior, result.diagnose):
+            with pytest.raises(cq.ModelFileError, match=r"version 1.*refit"):
+                needs_rows()
         assert result[0.25].plot_tuning().axes
         assert result[0.25].plot_diagnostics().axes
         assert result.plot_curves().axes
@@ -126,8 +126,8 @@ def test_damaged_and_newer_files_are_explained(fit, tmp_path):
         with pytest.raises(cq.ModelFileError, match="truncated, damaged"):
             cq.load(path)
     path.write_bytes(whole)
-    tamper(path, lambda text: text.replace('"version": 2', '"version": 3'))
-    with pytest.raises(cq.ModelFileError, match="version 3, from a newer closefqr"):
+    tamper(path, lambda text: text.replace('"version": 3', '"version": 4'))
+    with pytest.raises(cq.ModelFileError, match="version 4, from a newer closefqr"):
         cq.load(path)
 
 

@@ -42,7 +42,7 @@ BEYOND = {
     "nested levels": ({"multi-index": [{"multi-index": [PAIR, PAIR]}]}, "levels of its own"),
     "many indexes": ([PAIR] * 3000, "too many sequences"),
     "many values": ([[]] * 300_000, "beyond the limit"),
-    "long text": ("a" * 20_000_000, "text is beyond the limit"),
+    "long text": ("a" * 30_000_000, "text is beyond the limit"),
     "one array many times": ([{"array": "codes"}] * 100, "100,000 values, beyond"),
     "empty array": ({"array": "hollow"}, "1,000,000,000 values, beyond"),
     "empty objects": ({"objects": [[], {"tuple": [0, 10**9]}]}, "1,000,000,000 values, beyond"),
@@ -60,7 +60,7 @@ BEYOND = {
 @pytest.fixture(scope="module")
 def members(tmp_path_factory):
     path = tmp_path_factory.mktemp("limits") / "model"
-    cq.fqr("y ~ z", small_data()).fit().save(path)
+    cq.fqr("y ~ z", small_data()).fit(draws=100).save(path)
     found = members_of(path)
     for name, array in ARRAYS.items():
         np.save(file := io.BytesIO(), array)
@@ -127,8 +127,8 @@ def test_a_long_panel_of_counts_loads_although_it_packs_tightly(tmp_path):
 
 def test_a_long_list_of_ids_is_saved_and_predicts_one_row(tmp_path):
     data = small_data()
-    ids = ["a", *(f"id{i}" for i in range(100_000))]  # noqa: F841
-    fit = cq.fqr("y ~ g.isin(ids)", data).fit()
+    ids = ["a", *(f"id{i}" for i in range(100_000))]
+    fit = cq.fqr("y ~ g.isin(ids)", data, context={"ids": ids}).fit()
     copy = pickle.loads(pickle.dumps(reloaded(fit, tmp_path)))
     assert copy.predict(data[:1]).equals(fit.predict(data[:1]))
 

@@ -37,7 +37,7 @@ def test_a_redundant_effect_changes_no_error(farms, more, cov_type, keywords):
         for effects in ("farm + year", more)
     )
     assert_allclose(redundant.tidy(), needed.tidy(), rtol=1e-3, atol=1e-9)
-    assert "pair are redundant beside those of farm" in str(redundant.summary())
+    assert "'pair' are redundant beside those of 'farm'" in str(redundant.summary())
 
 
 def test_a_dropped_singleton_is_predicted_as_missing(farms):

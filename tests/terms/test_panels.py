@@ -214,12 +214,12 @@ def test_absorbed_parts_of_a_curve_are_named(panel):
     means = panel.groupby("a")[X].transform("mean")
     with pytest.raises(cq.DataError, match="curve x is absorbed by the effects of a"):
         cq.fqr("y ~ z + f(x) | a", panel.assign(**means))
-    with pytest.warns(cq.DataWarning, match="effects of a, b absorb the curve x from"):
+    with pytest.warns(cq.DataWarning, match="effects of 'a', 'b' absorb the curve 'x' from"):
         fit = cq.fqr("y ~ z + f(x) | a + b", panel.assign(**means[X[:9]])).fit()
     assert fit.curves["x"](16) == pytest.approx(0.3, abs=0.08)
     weights = np.r_[0.5, np.ones(29), 0.5] / 30
     level = panel[X].sub(panel[X] @ weights - means @ weights, axis=0)
-    with pytest.warns(cq.DataWarning, match="absorb the mean or trend of the curve x"):
+    with pytest.warns(cq.DataWarning, match="absorb the mean or trend of the curve 'x'"):
         cq.fqr("y ~ z + f(x) | a", panel.assign(**level))
 
 
@@ -228,5 +228,5 @@ def test_random_effects_that_follow_a_covariate_are_named():
     effects, between = rng.normal(size=(2, 200))[:, data["a"]]
     data = data.assign(y=effects + rng.normal(size=1000), between=between)
     cq.fqr("y ~ z + between + re(a)", data).fit()
-    with pytest.warns(cq.InferenceWarning, match=r"effect of z within .* Write '\| a'"):
+    with pytest.warns(cq.InferenceWarning, match=r"effect of 'z' within .* Write '\| a'"):
         cq.fqr("y ~ between + z + re(a)", data.assign(z=data["z"] + effects / 2)).fit()

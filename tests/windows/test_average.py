@@ -82,10 +82,14 @@ def test_a_window_runs_across_the_ends_of_a_cycle():
 
 
 def test_no_window_is_put_where_the_curve_never_varies():
-    rng = np.random.default_rng(4)
-    x = wandering(rng, 300, 40) * (GRID >= 20)
-    band = fit(x @ BETA + rng.standard_normal(300), x).conf_band()
-    assert np.abs(band.loc[:15].to_numpy()).max() < 3 * BETA.max()
+    reaches = []
+    for seed in range(4, 9):  # a band's farthest point rests on one draw, so one sample is noisy
+        rng = np.random.default_rng(seed)
+        x = wandering(rng, 300, 40) * (GRID >= 20)
+        curve = fit(x @ BETA + rng.standard_normal(300), x)
+        assert (curve.windows()["start"] > 15).all()
+        reaches.append(np.abs(curve.conf_band().loc[:15].to_numpy()).max())
+    assert np.median(reaches) < 3 * BETA.max()
 
 
 def test_a_coarse_grid_gets_no_spike_between_its_samples():

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from closefqr.inference.windows import Draws, band, interval, sure_windows, timing
+from closefqr.inference.windows import Draws, band, sure_windows, timing
 
 NODES = np.linspace(0, 1, 101)
 #: Standard Normal draws without Monte Carlo error.
@@ -64,24 +64,6 @@ def test_a_sum_can_be_sure_when_neither_curve_is():
     assert sure_windows(one + other, NODES) == [(51, 100, 1)]
     with pytest.raises(ValueError, match="one grid"):
         one + draws_of(one.values, NODES**2)
-
-
-@pytest.mark.parametrize(("mean", "lower", "upper"), [(0, 0, 0), (2, 0, 0.4), (-100, -0.01, 0)])
-def test_an_interval_of_normal_draws_reaches_further_away_from_zero(mean, lower, upper):
-    expected = mean, 1, mean - 1.645 + lower, mean + 1.645 + upper
-    assert interval(mean + NORMAL, 0.1) == pytest.approx(expected, abs=0.004)
-
-
-def test_an_interval_holds_that_of_the_draws_that_are_not_zero():
-    found = interval(np.r_[np.zeros(8000), 10 + NORMAL], 0.5)
-    assert found.estimate == pytest.approx(2)
-    assert found.lower <= 0
-    assert found.upper == pytest.approx(10 + 0.674 + 10 / 101, abs=0.004)
-
-
-def test_an_interval_does_not_close_up_where_most_draws_are_zero():
-    found = interval(np.r_[np.zeros(990), np.ones(10)])
-    assert found.lower < 0 < found.upper
 
 
 def test_the_band_of_one_random_height_is_its_pointwise_interval():

@@ -44,8 +44,8 @@ class Paper(Covariance):
         if rank == len(free):
             return []
         return [
-            f"cov_type='paper' inverts a matrix of {len(free)} coefficients without a penalty, but "
-            f"the data inform only {rank}. Its errors are unreliable: use fewer knots."
+            f"cov_type='paper' has {len(free)} unpenalised coefficients, but the data inform only "
+            f"{rank}. Its errors are unreliable: use fewer knots."
         ]
 
     def covariances(

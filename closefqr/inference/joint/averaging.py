@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.design import Design
 from ..dependence import Dependence
-from ..windows import Average, CurveAxis, Draws, average_response
+from ..windows import DRAWS, Average, CurveAxis, Draws, average_response
 from .fit import Joint
 from .rotation import SPREAD, Rotation
 
@@ -55,6 +55,7 @@ def average_jointly(
     seed: int = 0,
     progress: bool | None = None,
     thorough: bool = True,
+    draws: int = DRAWS,
 ) -> JointAverage:
     """Average each component over its windows, and rotate the draws back into levels."""
     responses, rotation = joint.responses, joint.responses.rotation
@@ -71,6 +72,7 @@ def average_jointly(
             progress,
             PRIOR_INCLUSION[which],
             thorough,
+            draws,
         )
         averages.insert(0, average)
         coefs[which] = average.coef

@@ -1,11 +1,21 @@
 """The average over windows: how sure it is where, and whether, each curve matters."""
 
-from .average import Average, average_over_windows, average_response, working_response
+from .average import (
+    DRAWS,
+    MAX_DRAWS,
+    Average,
+    average_over_windows,
+    average_response,
+    working_response,
+)
 from .axis import CurveAxis
+from .coefficients import draw_deviations
 from .draws import Draws
-from .summaries import Interval, SureWindow, band, interval, sure_windows, timing
+from .summaries import Interval, SureWindow, band, sure_windows, timing
 
 __all__ = [
+    "DRAWS",
+    "MAX_DRAWS",
     "Average",
     "CurveAxis",
     "Draws",
@@ -14,7 +24,7 @@ __all__ = [
     "average_over_windows",
     "average_response",
     "band",
-    "interval",
+    "draw_deviations",
     "sure_windows",
     "timing",
     "working_response",

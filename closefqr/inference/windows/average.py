@@ -21,8 +21,8 @@ from .posterior import Posterior
 from .prior import FIRST_WINDOW
 from .sampler import DOUBTFUL_ERROR, sample
 
-#: Draws of β. They come in pairs, mirrored about the mean of their state.
-DRAWS = 2000
+#: The default number of draws, and the most that can be asked for.
+DRAWS, MAX_DRAWS = 2000, 20_000
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,15 @@ class Average:
         The posterior mean of every dense coefficient, in the design's coordinates.
     doubts
         Sentences that say why the draws may not be trusted, if there is cause.
+    mean_is_spline
+        Whether the estimate is the spline of the fit's coefficients, and not the mean of the
+        draws. Only ``method="average"`` in a file of version 2 reported that.
     """
 
     curves: tuple[Draws, ...]
     coef: Array
     doubts: tuple[str, ...] = ()
+    mean_is_spline: bool = False
 
 
 def working_response(fit: Estimate) -> Array:
@@ -54,13 +58,13 @@ def working_response(fit: Estimate) -> Array:
 
 
 def _draw_curves(
-    posterior: Posterior, states: Sequence[State], rng: np.random.Generator
-) -> tuple[list[Array], Array]:
-    """Return draws of each curve on its nodes, and the mean of all their coefficients."""
-    likelihood, placers, pairs = posterior.likelihood, posterior.placers, DRAWS // 2
+    posterior: Posterior, states: Sequence[State], draws: int, rng: np.random.Generator
+) -> list[Array]:
+    """Return draws of each curve on its nodes, in pairs mirrored about the mean of their state."""
+    likelihood, placers, pairs = posterior.likelihood, posterior.placers, (draws + 1) // 2
     chosen, repeats = np.unique(np.arange(pairs) * len(states) // pairs, return_counts=True)
-    values = [np.zeros((DRAWS, len(placer.nodes))) for placer in placers]
-    coef, row = np.zeros(likelihood.columns[-1].stop), 0
+    values = [np.zeros((2 * pairs, len(placer.nodes)), np.float32) for placer in placers]
+    row = 0
     for index, count in zip(chosen, repeats, strict=True):
         weights = posterior.joint(*states[index]).draw(count, likelihood.degrees, rng)
         rows, first = slice(row, row + 2 * count), 0
@@ -69,10 +73,9 @@ def _draw_curves(
             own = likelihood.units[curve] * weights[:, first:stop]
             inside, waves = placers[curve].on_nodes(placed.span)
             values[curve][rows, inside] += (placed.amplitude * own) @ waves
-            coef[likelihood.columns[curve]] += own.sum(axis=0) @ placed.waves
             first = stop
         row = rows.stop
-    return values, coef / DRAWS
+    return [own[:draws] for own in values]
 
 
 def average_response(
@@ -85,6 +88,7 @@ def average_response(
     progress: bool | None = None,
     prior_inclusion: float = FIRST_WINDOW,
     thorough: bool = True,
+    draws: int = DRAWS,
 ) -> Average:
     """Average over the windows of a linear model whose noise has an unknown scale.
 
@@ -105,25 +109,35 @@ def average_response(
     thorough
         Whether the chains run on until they agree. Predictions settle long before the
         probabilities do, so folds of a cross-validation need not.
+    draws
+        The number of draws. The chains' least length grows in proportion.
     """
     with one_blas_thread():
         likelihood = Likelihood(design, response, shapes, shocks_of(dependence), len(axes))
         placers = [Placer(axis, design.penalised[i].basis) for i, axis in enumerate(axes)]
         posterior = Posterior(likelihood, placers, prior_inclusion)
         rng = np.random.default_rng(seed)
-        states, error = sample(posterior, rng, progress, thorough)
-        values, coef = _draw_curves(posterior, states, rng)
+        states, error = sample(posterior, rng, progress, thorough, draws / DRAWS)
+        values = _draw_curves(posterior, states, draws, rng)
     curves = [
         Draws(
-            on.nodes, own.astype(np.float32), own.mean(axis=0), on.allowed, on.discrete, on.periodic
+            on.nodes,
+            own,
+            own.mean(axis=0, dtype=float),
+            on.allowed,
+            on.discrete,
+            on.periodic,
+            smooth_band=not on.discrete,
         )
         for on, own in zip(placers, values, strict=True)
     ]
+    pairs = zip(curves, design.penalised, strict=False)
+    coef = np.concatenate([term.basis.from_nodes(own.nodes) @ own.mean for own, term in pairs])
     doubts: tuple[str, ...] = ()
     if thorough and error > DOUBTFUL_ERROR:
         doubts = (
-            "The chains that average over windows still disagree: a probability may be off by "
-            f"{min(2 * error, 1.0):.1f}. Compare another seed, or use fewer curves.",
+            "The MCMC chains still disagree: a probability may be off by "
+            f"{min(2 * error, 1.0):.1f}. Ask for more draws=, or use fewer curves.",
         )
     return Average(tuple(curves), likelihood.all_coefficients(coef), doubts)
 
@@ -135,11 +149,19 @@ def average_over_windows(
     seed: int = 0,
     progress: bool | None = None,
     thorough: bool = True,
+    draws: int = DRAWS,
 ) -> Average:
     """Average a quantile fit over the windows of its curves. See `average_response`."""
-    if not axes:
-        return Average((), fit.coef)
-    response = working_response(fit)
+    response, shapes = working_response(fit), fit.pilot.shapes
     return average_response(
-        fit.design, response, fit.pilot.shapes, dependence, axes, seed, progress, thorough=thorough
+        fit.design,
+        response,
+        shapes,
+        dependence,
+        axes,
+        seed,
+        progress,
+        FIRST_WINDOW,
+        thorough,
+        draws,
     )

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from bisect import bisect
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, Cholesky
+from ...core.arrays import Array
 from ...core.basis import Basis
 from .prior import (
     DETAIL_STRENGTHS,
@@ -25,15 +24,11 @@ from .prior import (
 
 #: The edges of a continuous curve's windows lie on a lattice of this many steps.
 LATTICE = 1024
-#: The design sees a continuous profile as level on each of this many cells of its window.
-CELLS = 64
 #: Draws of a continuous curve are kept on a number of nodes between these.
 FEWEST_NODES, MOST_NODES = 200, 512
 #: At half height, a window of a continuous curve spans at least this many steps of the
 #: grid or the knots. The data cannot tell a narrower one from it, whatever its height.
 FEWEST_STEPS = 2.0
-
-_CELL_EDGES = np.linspace(0.0, 1.0, CELLS + 1)
 
 
 @dataclass(frozen=True)
@@ -68,13 +63,6 @@ class Span(NamedTuple):
     profile: Profile
 
 
-@cache
-def _drops(profile: Profile) -> Array:
-    """Return how far each wave drops at each edge of a cell, from zero and back to zero."""
-    cells = waves(profile).reshape(-1, CELLS, PROFILE_POINTS // CELLS).mean(axis=2)
-    return -np.diff(cells, axis=1, prepend=0.0, append=0.0)
-
-
 def _nodes(axis: CurveAxis) -> Array:
     """Return nodes that take in the sampling points, unless those are too many."""
     if axis.discrete:
@@ -102,13 +90,12 @@ class Placer:
     def __init__(self, axis: CurveAxis, basis: Basis) -> None:
         self.discrete, self.periodic = axis.discrete, axis.periodic
         self.nodes = _nodes(axis)
-        self.size = basis.size
+        self._of_nodes = np.ascontiguousarray(basis.from_nodes(self.nodes).T)
         self._steps = basis.size if axis.discrete else LATTICE
         if axis.discrete:
             self._positions = np.arange(basis.size) + 0.5
         else:
             self._positions = np.clip(self.nodes * LATTICE, 1e-6, LATTICE - 1e-6)
-            self._running = self._running_coefficients(basis)
         if self.periodic and not axis.discrete:
             self._positions[-1] = self._positions[0]
 
@@ -127,14 +114,6 @@ class Placer:
             for centre, width in self.fixed:
                 span = self.span(Window(0, centre, width, JUMP, JUMP, 0, 0.0))
                 self.allowed[self.inside(span)[0]] = True
-
-    def _running_coefficients(self, basis: Basis) -> Array:
-        """Return, for each step, the L2 projection of the function that is 1 up to it."""
-        values = basis.evaluate((np.arange(LATTICE) + 0.5) / LATTICE)
-        steps = values @ Cholesky(values.T @ values).inverse()
-        if self.periodic:
-            steps = np.vstack([steps, steps])
-        return np.vstack([np.zeros(basis.size), np.cumsum(steps, axis=0)])
 
     def span(self, window: Window) -> Span:
         """Return the part of the axis that a window covers."""
@@ -172,10 +151,5 @@ class Placer:
 
     def coefficients(self, span: Span) -> Array:
         """Return the coefficients of each wave of a span, a row for each wave."""
-        if self.discrete:
-            inside, values = self.on_nodes(span)
-            coefficients = np.zeros((len(values), self.size))
-            coefficients[:, inside] = values
-            return coefficients
-        edges = ((span.stop - span.first) * _CELL_EDGES + (span.first + 0.5)).astype(np.intp)
-        return _drops(span.profile) @ self._running.take(edges, axis=0)
+        inside, values = self.on_nodes(span)
+        return values @ self._of_nodes[inside]

@@ -29,6 +29,8 @@ class Draws:
         For each node, whether the model lets the curve differ from zero there.
     discrete, periodic
         As in `CurveAxis`.
+    smooth_band
+        Whether their band is smoothed. A file of version 2 keeps the band that it showed.
     """
 
     nodes: Array
@@ -37,6 +39,7 @@ class Draws:
     allowed: Array
     discrete: bool = False
     periodic: bool = False
+    smooth_band: bool = False
 
     @property
     def active(self) -> Array:

@@ -113,18 +113,23 @@ def _team(
     return Team(curves, fixed=False, learned=learned)
 
 
-def _progress_bar(progress: bool | None) -> tqdm:
+def _progress_bar(progress: bool | None, sweeps: int) -> tqdm:
     delay = 0.0 if progress else PATIENCE
     options = {"disable": True} if progress is False else {"delay": delay, "mininterval": 1.0}
-    return tqdm(desc="Windows", total=WARMING + FIRST_RUN, leave=False, **options)
+    return tqdm(desc="Posterior", total=sweeps, leave=False, **options)
 
 
 def sample(
-    posterior: Posterior, rng: np.random.Generator, progress: bool | None, thorough: bool = True
+    posterior: Posterior,
+    rng: np.random.Generator,
+    progress: bool | None,
+    thorough: bool = True,
+    effort: float = 1.0,
 ) -> tuple[list[State], float]:
     """Return states from the posterior, and the standard error by which the chains disagree.
 
     Unless ``thorough``, the chains stop after their first run whether or not they agree.
+    ``effort`` multiplies the length of that run.
     """
     chains = [Chain(posterior, int(seed)) for seed in rng.integers(2**62, size=CHAINS)]
     runs: list[list[State]] = [[] for _ in chains]
@@ -133,17 +138,18 @@ def sample(
     twins = any(len(curves) > 1 for curves in line_up)
     most = MOST_VISITS // sum(map(len, line_up))
     most = most if twins else min(most, MOST_SWEEPS)
-    lengths = [length for length in STAGES if length <= FIRST_RUN or (thorough and length <= most)]
+    first_run = next(length for length in STAGES if length >= max(effort, 1) * FIRST_RUN)
+    lengths = [length for length in STAGES if length <= first_run or (thorough and length <= most)]
     first_share = min(FIRST_ROWS / posterior.likelihood.degrees, 1.0)
 
-    with _progress_bar(progress) as bar:
+    # The bar allows for the longest run, so that it may end early but never goes back.
+    with _progress_bar(progress, WARMING + lengths[-1]) as bar:
         teams = [_team(posterior, curves, visited, rng) for curves in line_up]
         for share in np.geomspace(first_share, 1.0, WARMING).tolist():
             for chain in chains:
                 chain.sweep(teams, share)
             bar.update()
         for length in lengths:
-            bar.total = WARMING + max(length, FIRST_RUN)
             teams = [_team(posterior, curves, visited, rng) for curves in line_up]
             while len(runs[0]) < length:
                 for chain, run in zip(chains, runs, strict=True):
@@ -151,7 +157,7 @@ def sample(
                 bar.update()
             recent = [run[int(FORGOTTEN * length) :] for run in runs]
             visited = [state for run in recent for state in run]
-            if length >= FIRST_RUN:
+            if length >= first_run:
                 error, disagreement = _errors(posterior, recent)
                 if disagreement <= DOUBTFUL_ERROR and (error <= TWINS_ERROR or not twins):
                     break

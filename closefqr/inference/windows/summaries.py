@@ -1,11 +1,13 @@
-"""What draws of a curve say: intervals, bands, sure windows and the timing of an effect."""
+"""What draws of a curve say: bands, sure windows and the timing of an effect."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from scipy.special import ndtri
 
 from ...core.arrays import Array
@@ -15,8 +17,8 @@ from .draws import SAME_POINT, Draws
 #: A band is nowhere narrower than this share of its mean width. Every window of the prior
 #: ends, so the draws close up where a real effect, such as a decay, only fades.
 LEAST_WIDTH = 0.3
-#: An interval given that an effect is not zero rests on at least this share of the draws.
-LEAST_SHARE = 0.1
+#: A band's limits are smoothed by a Gaussian kernel, whose sd is this share of the domain.
+SMOOTHING = 0.007
 #: Draws are dropped from a band in this many rounds.
 ROUNDS = 10
 #: A draw is judged by how far it sticks out beyond this share of the draws still to drop.
@@ -52,27 +54,18 @@ def _central(values: Array, alpha: float) -> Interval:
     return Interval(mean, se, np.minimum(lower, mean - reach), np.maximum(upper, mean + reach))
 
 
-def interval(values: Array, alpha: float = 0.05) -> Interval:
-    """Summarise the draws of an effect, or of one effect in each column.
+def _smoothed(upper: Array, draws: Draws) -> Array:
+    """Round off the notches and spikes that single draws leave in an upper limit.
 
-    The prior draws a faint effect towards zero in two ways, and an interval that is to
-    cover must undo both. The effect may be exactly zero: so the limits also hold the
-    interval of the other draws. Small effects are likelier, by about one over their size,
-    which lowers the mean by its variance over itself: so the far limit moves out by that.
+    Each node first takes the highest of its neighbours, so that smoothing does not cut into the
+    draws where the limit is steep.
     """
-    values = np.asarray(values, dtype=float)
-    if values.ndim > 1:
-        return Interval(*np.transpose([interval(column, alpha) for column in values.T]))
-    whole = _central(values, alpha)
-    nonzero = values[values != 0]
-    if not nonzero.any():
-        return whole
-    # Zeros make up the number where too few draws are left to describe a law.
-    zeros = max(int(LEAST_SHARE * len(values)) - len(nonzero), 0)
-    mean, se, lower, upper = _central(np.pad(nonzero, (0, zeros)), alpha)
-    shrinkage = mean * se**2 / (mean**2 + se**2)
-    lower, upper = lower + min(shrinkage, 0.0), upper + max(shrinkage, 0.0)
-    return whole._replace(lower=min(whole.lower, lower), upper=max(whole.upper, upper))
+    if not draws.smooth_band:
+        return upper
+    mode = "wrap" if draws.periodic else "nearest"
+    blur = partial(gaussian_filter1d, sigma=SMOOTHING * len(upper), mode=mode)
+    raised = draws.allowed * maximum_filter1d(upper.astype(float), 3, mode=mode)
+    return np.divide(blur(raised), blur(1.0 * draws.allowed), where=draws.allowed, out=0 * raised)
 
 
 def trimmed_range(values: Array, drops: int) -> tuple[Array, Array]:
@@ -102,7 +95,8 @@ def band(
         low, high = trimmed_range(active, int(alpha * len(active)))
         least = LEAST_WIDTH * np.mean((high - low)[draws.allowed], dtype=float)
         margin = np.maximum(least - (high - low), 0.0) / 2 * draws.allowed
-        lower, upper = np.minimum(lower, low - margin), np.maximum(upper, high + margin)
+        lower = np.minimum(lower, -_smoothed(margin - low, draws))
+        upper = np.maximum(upper, _smoothed(high + margin, draws))
         if 1 - draws.inclusion > alpha:
             lower, upper = np.minimum(lower, 0.0), np.maximum(upper, 0.0)
     return draws.interpolate(lower, points), draws.interpolate(upper, points)

@@ -3,6 +3,7 @@
 from ...core.bases import DiscreteBasis, PeriodicBasis
 from ...core.basis import SplineBasis
 from ...core.tuning import Trial
+from ...inference.diagnostics import Check
 from ...inference.mundlak import ClusterSplit
 from ...inference.slopes import Outcome
 from ...inference.uncertainty import Uncertainty
@@ -16,13 +17,18 @@ ENTRIES = (
     Entry("SplineBasis", SplineBasis, "intervals degree order"),
     Entry("PeriodicBasis", PeriodicBasis, "intervals degree order"),
     Entry("DiscreteBasis", DiscreteBasis, "intervals order"),
-    Entry("Analysis", CompleteAnalysis, "record covariance uncertainty average calibration"),
+    Entry(
+        "Analysis",
+        CompleteAnalysis,
+        "record covariance uncertainty average calibration checks deviations posterior_record "
+        "posterior_calibration",
+    ),
     Entry(
         "Fit",
         FitRecord,
         "q method select kernel bandwidth standardize converged x_centre y_centre coef smooth "
         "scalars terms fitted resid weights df_model prsquared share_below doubts df_resid "
-        "mixing effects seed joint debiased",
+        "mixing effects seed joint debiased constant draws preset",
     ),
     Entry("Tuning", TermTuning, "support smoothing sparsity edge_weight edf score path given"),
     Entry("Trial", Trial, "sparsity smoothing share score"),
@@ -32,12 +38,13 @@ ENTRIES = (
         "Uncertainty",
         Uncertainty,
         "reference rougher_shift reference_covariance selected_covariance scalar_covariance "
-        "pvalues families df notes splits",
+        "pvalues families df known_support",
     ),
     Entry(
         "ClusterSplit", ClusterSplit, "curves start end between between_se within within_se pvalue"
     ),
-    Entry("Average", Average, "curves coef doubts"),
-    Entry("Draws", Draws, "nodes values mean allowed discrete periodic"),
+    Entry("Check", Check, "name flagged statistic pvalue split"),
+    Entry("Average", Average, "curves coef doubts mean_is_spline"),
+    Entry("Draws", Draws, "nodes values mean allowed discrete periodic smooth_band"),
     Entry("Outcome", Outcome, "column statistic df_num df_denom pvalue"),
 )

@@ -1,0 +1,67 @@
+"""What version 3 holds, worked out from the arrays that an older file has."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.design import uncentre
+from ..records import CompleteAnalysis, FitRecord
+from .contents import Contents
+
+
+def _with_constant(record: FitRecord) -> FitRecord:
+    """Recover the coefficients that span the intercept, from what uncentring added to them."""
+    mixed, size = uncentre(record.coef, record.x_centre, record.mixing, None), len(record.scalars)
+    added, constant = record.y_centre - record.x_centre @ mixed, np.zeros(len(mixed))
+    if added:
+        constant[:size] = (record.scalars - mixed[:size]) / added
+    return replace(record, constant=constant if constant.any() else None)
+
+
+def _with_posterior(analysis: CompleteAnalysis, has_curves: bool) -> CompleteAnalysis:
+    """Move a CLoSE fit to the stored posterior mean. Its fitted values would need the rows."""
+    record, average = analysis.record, analysis.average
+    if average is not None:
+        record = replace(record, draws=len(average.curves[0].values))
+    if record.is_bayesian or (has_curves and average is None):
+        return replace(analysis, record=record)
+    posterior = replace(_with_constant(record), method="bayes")
+    if average is not None:
+        move = average.coef - record.coef
+        if (constant := posterior.constant) is not None:  # keep the shift to the exact quantile
+            move -= constant * (move @ constant) / (constant @ constant)
+        terms = [
+            term if term.given else replace(term, support=np.ones_like(term.support))
+            for term in record.terms
+        ]
+        posterior = replace(
+            posterior,
+            coef=record.coef + move,
+            scalars=record.scalars + posterior.move_of_scalars(move),
+            effects=tuple(replace(e, values=e.values - e.centres @ move) for e in record.effects),
+            terms=tuple(replace(t, given=t.given or record.method == "sql") for t in terms),
+            fitted=None,
+            resid=None,
+            prsquared=np.nan,
+            share_below=np.nan,
+        )
+    return replace(analysis, record=record, posterior_record=posterior)
+
+
+def complete_older(contents: Contents) -> Contents:
+    """Give each fit its posterior, and the spread an error of its own."""
+    has_curves, spread = bool(contents.spec.curves), contents.spread
+    fits = tuple(_with_posterior(fit, has_curves) for fit in contents.fits)
+    if spread is not None:
+        lowest, highest = fits[0].uncertainty, fits[-1].uncertainty
+        # The two levels' covariance was not stored. Leaving it out makes the errors larger.
+        uncertainty = replace(
+            spread.uncertainty,
+            reference=highest.reference - lowest.reference,
+            reference_covariance=highest.reference_covariance + lowest.reference_covariance,
+            known_support=False,
+        )
+        spread = _with_posterior(replace(spread, uncertainty=uncertainty), has_curves)
+    return replace(contents, fits=fits, spread=spread)
