@@ -16,7 +16,6 @@ import numpy as np
 from scipy.integrate import quad
 
 import closefqr as cq
-from closefqr.inference.uncertainty import Uncertainty
 
 from .dependent_designs import BETA, DESIGNS
 from .planted_designs import CELLS, Cell, plant
@@ -65,12 +64,6 @@ def _planted(cell: Cell, seed: int, declared: bool = True) -> cq.FunctionalQuant
     return model.fit(**made.options) if declared else model.fit(cell.q)
 
 
-def _uncertainty(fit: cq.FunctionalQuantRegResults) -> Uncertainty:
-    """Return what a summary would draw its notes from, without running its sampler."""
-    (view,) = fit.__views__()
-    return view.analysis.uncertainty
-
-
 def errors(design: str, seed: int) -> Iterator[dict]:
     """Each covariance on its kind of dependence, with a curve that has no effect."""
     many, row = _simulated(design, seed, [0.1, 0.5]), {}
@@ -86,7 +79,7 @@ def seasons(effect: str, seed: int) -> Iterator[dict]:
     fit = _planted(CLUSTERED[effect], seed)
     yield {
         "curve test rejects": fit.curves["x"].pvalue < 0.05,
-        "between and within said to disagree": bool(_uncertainty(fit).splits),
+        "between and within said to disagree": fit.diagnose()["flagged"].any(),
     }
 
 
@@ -99,11 +92,11 @@ def lags(q: float, seed: int) -> Iterator[dict]:
 def notes(design: str, seed: int) -> Iterator[dict]:
     """How often planted designs get the note on dependence, when none is declared."""
     cell = CELLS[design]
-    yield {"rows": cell.rows, "noted": bool(_uncertainty(_planted(cell, seed, False)).notes)}
+    yield {"rows": cell.rows, "noted": _planted(cell, seed, False).diagnose()["flagged"].any()}
 
 
 def windows(design: str, seed: int) -> Iterator[dict]:
-    """The average over windows under each covariance."""
+    """An effect's confidence interval, and the posterior's windows, under each covariance."""
     effect = _simulated(design, seed, effect=0.3).curves["x"].effect(0.3, 0.5)
     integral = 0.3 * quad(BETA, 0.3, 0.5)[0]
     yield {

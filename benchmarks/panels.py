@@ -128,7 +128,7 @@ def cost() -> pd.DataFrame:
 
 
 def coverage(
-    seed: int, effects: str, rows: int, q: float, spread: float, noise: str, every: int
+    seed: int, effects: str, rows: int, q: float, spread: float, noise: str
 ) -> Iterator[dict]:
     """Fit 100 levels. Random effects are unrelated to the covariates, as they must be."""
     formula, tie = "y ~ z + f(x) | county + year", 0.5
@@ -141,17 +141,14 @@ def coverage(
         fit = model.fit(q, progress=False)
     truth = 1 + spread * NOISES[noise].ppf(q)
     lower, upper = fit.conf_int().loc["z"]
-    covered = np.nan
-    if seed % every == 0:
-        effect = fit.curves["x"].effect()
-        covered = 100.0 * (effect["lower"] <= total <= effect["upper"])
+    effect = fit.curves["x"].effect()
     plain = model.fit(q, debias=False) if spread else fit
     yield {
         "bias uncorrected": plain.params["z"] - truth,
         "bias": fit.params["z"] - truth,
         "standard error": fit.bse["z"],
         "scalar covered %": 100.0 * (lower <= truth <= upper),
-        "effect() covered %": covered,
+        "total covered %": 100.0 * (effect["lower"] <= total <= effect["upper"]),
         "warned %": 100.0 * any("rows a level" in str(w.message) for w in caught),
     }
 
@@ -209,9 +206,6 @@ def main() -> None:
     parts = ("agreement", "cost", "coverage", "smooths")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--replicates", type=int, default=100, help="runs in each cell")
-    parser.add_argument(
-        "--every", type=int, default=1, help="effect(), which is slow, on each kth run"
-    )
     parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 uses every core")
     parser.add_argument("--seed", type=int, default=0, help="the seed of the first run")
     args = parser.parse_args()
@@ -222,7 +216,7 @@ def main() -> None:
         show("Cost, over the same fit without effects", cost(), {"sec": 2, "ratio": 2, "MB": 0})
     if "coverage" in args.parts:
         keys = ["effects", "rows", "q", "spread", "noise"]
-        cells = [dict(zip(keys, cell, strict=True), every=args.every) for cell in COVERAGE_CELLS]
+        cells = [dict(zip(keys, cell, strict=True)) for cell in COVERAGE_CELLS]
         table = (
             simulate(coverage, cells, args).drop(columns="every").groupby(keys, sort=False).mean()
         )

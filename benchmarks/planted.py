@@ -1,4 +1,4 @@
-"""Windows, bands and intervals for effects planted on real curves, with simulated noise.
+"""The posterior's windows, bands and intervals, for effects planted on real curves.
 
 Figures are percentages of the runs, but for half-widths and errors, which are shares of
 the peak. Every run is appended to ``--results`` as it ends, and is not made again.
@@ -24,7 +24,9 @@ from .common import show
 from .planted_designs import CELLS, Planted, plant
 
 SHARES = (0.1, 0.5, 0.9)
-PERCENTAGES = ("band holds", "found", "false", "effect held", "effect covers", "timing covers")
+BANDS = ["band holds", "its own band holds"]
+INTERVALS = ["scalar covers", "effect covers", "timing covers"]
+PERCENTAGES = (*BANDS, "found", "false", "effect held", *INTERVALS)
 
 
 def _running_total(planted: Planted, values: np.ndarray) -> np.ndarray:
@@ -38,11 +40,10 @@ def _effect_covers(curve: cq.CoefficientCurve, planted: Planted) -> float:
     grid, beta = planted.beta.index, planted.beta.to_numpy()
     inside = np.flatnonzero(beta) if beta.any() else [len(grid) // 3, len(grid) // 2]
     first, last = inside[0], inside[-1]
-    totals, hits = _running_total(planted, beta), []
-    for start, end in ((0, len(grid) - 1), (first, last), (first, (first + last) // 2)):
-        truth = beta[start : end + 1].sum() if planted.discrete else totals[end] - totals[start]
-        effect = curve.effect(grid[start], grid[end])
-        hits.append(effect["lower"] <= truth <= effect["upper"])
+    hits = []
+    for start, end in grid.to_numpy()[[[0, -1], [first, last], [first, (first + last) // 2]]]:
+        effect = curve.effect(start, end)
+        hits.append(effect["lower"] <= planted.effect(start, end) <= effect["upper"])
     return float(np.mean(hits))
 
 
@@ -62,12 +63,14 @@ def measure(folder: Path, name: str, seed: int) -> dict:
     """Fit one planted data set with the defaults, and compare what it says with the truth."""
     planted = plant(folder, CELLS[name], seed)
     beta, grid = planted.beta.to_numpy(), planted.beta.index.to_numpy()
-    model = cq.fqr(planted.formula, planted.data, curves=planted.curves, weights=planted.weights)
+    model = planted.model()
     started = time.process_time()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", cq.InferenceWarning)
-        curve = model.fit(**planted.options, progress=False).curves["x"]
-        band = curve.conf_band()
+        res = model.fit(**planted.options, progress=False)
+        posterior = res.posterior()
+    curve, band = posterior.curves["x"], res.curves["x"].conf_band()
+    own, (lower, upper) = curve.conf_band(), posterior.conf_int().loc["z"]
     signs = np.zeros(len(grid))
     for window in curve.windows().itertuples():
         signs[(window.start <= grid) & (grid <= window.end)] = window.sign
@@ -78,20 +81,21 @@ def measure(folder: Path, name: str, seed: int) -> dict:
         "disagree": any("disagree" in str(warning.message) for warning in caught),
         "inclusion": curve.inclusion,
         "band holds": bool(np.all((band["lower"] <= beta) & (beta <= band["upper"]))),
+        "its own band holds": bool(np.all((own["lower"] <= beta) & (beta <= own["upper"]))),
+        "scalar covers": bool(lower <= planted.slope <= upper),
         "found": bool(signs.any()),
         "effect covers": _effect_covers(curve, planted),
     }
     if not beta.any():
         return row
     peak, mass = np.abs(beta).max(), np.abs(beta) * planted.quadrature
-    average = curve.draws().mean().to_numpy()
     return row | {
         "half-width": float((band["upper"] - band["lower"]).mean() / 2 / peak),
         "false": float(np.mean((signs * beta <= 0)[signs != 0])) if signs.any() else None,
         "effect held": float(mass[signs * beta > 0].sum() / mass.sum()),
         "timing covers": _timing_covers(curve, planted),
-        "CLoSE error": float(np.sqrt(np.mean((curve(grid) - beta) ** 2)) / peak),
-        "average error": float(np.sqrt(np.mean((average - beta) ** 2)) / peak),
+        "CLoSE error": float(np.sqrt(np.mean((band["estimate"] - beta) ** 2)) / peak),
+        "posterior mean's error": float(np.sqrt(np.mean((curve(grid) - beta) ** 2)) / peak),
     }
 
 
@@ -103,14 +107,14 @@ def report(runs: pd.DataFrame) -> None:
     means["runs"] = by_cell.size()
     decimals = {"half-width": 2, "error": 3, "inclusion": 2} | dict.fromkeys(PERCENTAGES, 0)
     absent = means["half-width"].isna()
-    bands = ["runs", "band holds", "half-width", "found", "false", "effect held"]
+    bands = ["runs", *BANDS, "half-width", "found", "false", "effect held"]
     show("Bands and sure windows", means.loc[~absent, bands], decimals)
-    errors = means.loc[~absent, ["effect covers", "timing covers", "CLoSE error", "average error"]]
+    errors = means.loc[~absent, [*INTERVALS, "CLoSE error", "posterior mean's error"]]
     show("Intervals and errors", errors, decimals)
     nulls = ["runs", "found", "inclusion", "band holds", "effect covers"]
     show("No effect", means.loc[absent, nulls], decimals)
-    ratio = np.exp(np.log(errors["average error"] / errors["CLoSE error"]).mean())
-    print(f"\nThe average's error over CLoSE's, as a geometric mean: {ratio:.2f}")
+    ratio = np.exp(np.log(errors["posterior mean's error"] / errors["CLoSE error"]).mean())
+    print(f"\nThe posterior mean's error over CLoSE's, as a geometric mean: {ratio:.2f}")
     print(f"The chains disagreed in {100 * runs['disagree'].mean():.1f}% of runs.")
     print(f"A fit with its band and windows took {runs['seconds'].median():.2f} s at the median.")
 

@@ -15,7 +15,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.integrate import trapezoid
 from scipy.signal import lfilter
+from scipy.special import ndtri
+
+import closefqr as cq
 
 Shape = Callable[[np.ndarray], np.ndarray]
 
@@ -24,6 +28,8 @@ LAGS, LAG_ROWS = 40, 1000
 NOISE, SHARED = 6.0, 4.0**2 / (4.0**2 + 4.8**2)
 SEASON_NOISE = float(np.hypot(4.0, 4.8))
 AUTOCORRELATION = 0.8
+#: Where the noise is heteroskedastic, its scale is 1 plus this multiple of the scalar.
+SPREAD = 0.8
 #: The χ² that an effect adds to a least-squares fit on independent rows. The soybean plant
 #: has about 90, and the faint one a quarter of that.
 FAINT, MODERATE, STRONG = 25.0, 100.0, 400.0
@@ -145,7 +151,7 @@ def _noise(cell: Cell, curves: Curves, z: np.ndarray, rng: np.random.Generator) 
         return NOISE * rng.standard_t(2, n)
     own = rng.standard_normal(n)
     if cell.noise == "spread":
-        return NOISE * (1 + 0.8 * z) * own
+        return NOISE * (1 + SPREAD * z) * own
     if cell.rows == "clustered":
         shocks = rng.standard_normal(curves.groups.max() + 1)[curves.groups]
         return SEASON_NOISE * (np.sqrt(1 - SHARED) * own + np.sqrt(SHARED) * shocks)
@@ -157,9 +163,10 @@ def _noise(cell: Cell, curves: Curves, z: np.ndarray, rng: np.random.Generator) 
 
 @dataclass(frozen=True)
 class Planted:
-    """A data set for ``fqr(formula, data, curves=curves, weights=weights).fit(**options)``.
+    """A data set for ``model().fit(**options)``.
 
     ``beta`` is the true curve on its grid, and ``quadrature`` each point's weight in an integral.
+    ``slope`` is the scalar's true coefficient at the quantile.
     """
 
     formula: str
@@ -169,11 +176,24 @@ class Planted:
     options: dict[str, Any]
     beta: pd.Series
     quadrature: np.ndarray
+    slope: float
 
     @property
     def discrete(self) -> bool:
         """Whether the term is a plain sum over lags."""
         return "discrete" in self.formula
+
+    def model(self) -> cq.FunctionalQuantReg:
+        """Return the model to fit."""
+        return cq.fqr(self.formula, self.data, curves=self.curves, weights=self.weights)
+
+    def effect(self, start: float, end: float) -> float:
+        """Return the true effect of a window. A continuous curve is linear between its points."""
+        inside = self.beta.loc[start:end]
+        if self.discrete:
+            return float(inside.sum())
+        points = np.r_[start, inside.index, end]
+        return float(trapezoid(np.interp(points, self.beta.index, self.beta), points))
 
 
 def plant(folder: Path, cell: Cell, seed: int) -> Planted:
@@ -195,4 +215,5 @@ def plant(folder: Path, cell: Cell, seed: int) -> Planted:
     formula = "y ~ z + f(x, discrete=True)" if cell.curves == "chicago" else "y ~ z + f(x)"
     frames = {"x": pd.DataFrame(curves.values, columns=grid)}
     beta = pd.Series(peak * shape, grid)
-    return Planted(formula, data, frames, weights, options, beta, curves.quadrature)
+    slope = 1 + (SPREAD * NOISE * ndtri(cell.q) if cell.noise == "spread" else 0.0)
+    return Planted(formula, data, frames, weights, options, beta, curves.quadrature, slope)

@@ -121,9 +121,13 @@ def targets(large: int) -> pd.DataFrame:
     data, arrays, _ = sample(SMALL)
     if mgcv := in_r("mgcv", arrays, 5):
         tuned = seconds(lambda: cq.fqr(FORMULA, data).fit(Q), 15)
-        summary = seconds(lambda: str(cq.fqr(FORMULA, data).fit(Q, progress=False).summary()), 3)
+        summary = seconds(lambda: str(cq.fqr(FORMULA, data).fit(Q)), 5)
+        bayes = seconds(
+            lambda: str(cq.fqr(FORMULA, data).fit(Q, method="bayes", progress=False)), 3
+        )
         rows[f"a tuned fit at n = {SMALL}, over mgcv's mean fit"] = tuned, mgcv[0], 0.15
-        rows["the same with `summary()`"] = summary, mgcv[0], 5.0
+        rows["the same with the posterior's summary"] = bayes, mgcv[0], 5.0
+        rows[f"a fit and its summary, over the fit; n = {SMALL}"] = summary, tuned, 5.0
     for n, repeats in ((SMALL, 3), (large // 4, 1)):
         times = _levels(cq.datasets.make_wiener(n), repeats)
         rows[f"19 levels, over 19 single fits; n = {n:,}"] = *times, 0.35
