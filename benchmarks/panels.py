@@ -217,9 +217,7 @@ def main() -> None:
     if "coverage" in args.parts:
         keys = ["effects", "rows", "q", "spread", "noise"]
         cells = [dict(zip(keys, cell, strict=True)) for cell in COVERAGE_CELLS]
-        table = (
-            simulate(coverage, cells, args).drop(columns="every").groupby(keys, sort=False).mean()
-        )
+        table = simulate(coverage, cells, args).groupby(keys, sort=False).mean()
         show("95% intervals, with 100 levels", table, {"%": 0, "bias": 3, "error": 3})
     if "smooths" in args.parts:
         cells = [{"shape": shape, "n": n} for shape in SMOOTHS for n in (200, 1000)]
