@@ -27,8 +27,8 @@ from statsmodels.regression.quantile_regression import QuantReg
 from threadpoolctl import threadpool_limits
 
 import closefqr as cq
-from closefqr.core.basis import SplineBasis
-from closefqr.core.loss import check_loss
+from closefqr.core.bases.splines import SplineBasis
+from closefqr.core.losses.quantile import check_loss
 
 from . import designs
 from .common import show

@@ -4,11 +4,11 @@ The names in ``__all__`` here and in `closefqr.datasets` are public. The modules
 define them are not.
 """
 
-from . import datasets
-from ._version import __version__
-from .data.long import curves_from_long
-from .data.series import curves_from_series
-from .errors import (
+from closefqr import datasets
+from closefqr._version import __version__
+from closefqr.data.curves.long import curves_from_long
+from closefqr.data.series.events import curves_from_series
+from closefqr.errors import (
     ClosefqrError,
     ConvergenceWarning,
     DataError,
@@ -18,11 +18,11 @@ from .errors import (
     ModelFileError,
     OptionError,
 )
-from .model import FunctionalQuantReg, fqr, load
-from .results.comparison import compare
-from .results.curve import CoefficientCurve
-from .results.multi import MultiQuantileResults
-from .results.single import FunctionalQuantRegResults
+from closefqr.model import FunctionalQuantReg, fqr, load
+from closefqr.results.comparison import compare
+from closefqr.results.curve import CoefficientCurve
+from closefqr.results.multi import MultiQuantileResults
+from closefqr.results.single import FunctionalQuantRegResults
 
 __all__ = [
     "ClosefqrError",

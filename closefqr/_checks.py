@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._messages import suggest
-from .errors import OptionError
+from closefqr._messages import suggest
+from closefqr.errors import OptionError
 
 Choice = TypeVar("Choice", bound=str)
 

@@ -13,27 +13,27 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 
 import pandas as pd
 
-from ._checks import check_whole
-from ._messages import count
-from ._options import Candidates, Windows, read_options
-from .core.loss import Kernel
-from .errors import DataError, OptionError
-from .fitting import fit_fold, fit_model
-from .formula.dataset import Dataset, RowAccount, prepare
-from .formula.plain import as_formula
-from .formula.spec import Specification
-from .records import Method, Preset, Select
-from .results.base import plot_observed
-from .results.findings import Findings
-from .results.multi import MultiQuantileResults
-from .results.single import FunctionalQuantRegResults
-from .storage.archive import read
-from .validation import cross_validate
+from closefqr._checks import check_whole
+from closefqr._messages import count
+from closefqr.core.losses.quantile import Kernel
+from closefqr.errors import DataError, OptionError
+from closefqr.fitting.findings import Findings
+from closefqr.fitting.options import Candidates, Windows, read_options
+from closefqr.fitting.records import Method, Preset, Select
+from closefqr.fitting.steps import fit_fold, fit_model
+from closefqr.formula.dataset import Dataset, RowAccount, prepare
+from closefqr.formula.parse.plain import as_formula
+from closefqr.formula.spec import Specification
+from closefqr.results.base import plot_observed
+from closefqr.results.multi import MultiQuantileResults
+from closefqr.results.single import FunctionalQuantRegResults
+from closefqr.storage.archive import read
+from closefqr.validation.scores import cross_validate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .report.canvas import Panels
+    from closefqr.report.plots.canvas import Panels
 
 Missing = Literal["drop", "raise", "interpolate"]
 CovType = Literal["robust", "cluster", "wild", "hac", "hac-groupsum", "conley", "paper"]

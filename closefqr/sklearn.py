@@ -25,17 +25,17 @@ except ImportError as error:
         'closefqr.sklearn needs scikit-learn 1.6 or later: pip install "closefqr[sklearn]".'
     ) from error
 
-from ._checks import check_flag, check_level
-from ._options import Candidates, Windows
-from .core.arrays import Array
-from .data.frames import foreign_columns
-from .data.numbers import to_numbers
-from .data.placing import own_reading
-from .data.samples import find_samples
-from .data.table import as_table
-from .errors import DataError, OptionError
-from .model import FunctionalQuantReg, fqr
-from .records import Method, Select
+from closefqr._checks import check_flag, check_level
+from closefqr.core.arrays import Array
+from closefqr.data.curves.placing import own_reading
+from closefqr.data.curves.samples import find_samples
+from closefqr.data.frames import foreign_columns
+from closefqr.data.table import as_table
+from closefqr.data.values.numbers import to_numbers
+from closefqr.errors import DataError, OptionError
+from closefqr.fitting.options import Candidates, Windows
+from closefqr.fitting.records import Method, Select
+from closefqr.model import FunctionalQuantReg, fqr
 
 __all__ = ["FunctionalQuantileRegressor", "QuantileRegressor"]
 

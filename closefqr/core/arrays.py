@@ -89,3 +89,8 @@ def quantile(values: Array, levels: ArrayLike, weights: Array | None = None) -> 
         ends = np.minimum(np.searchsorted(below, [target - slack, target + slack]), len(values) - 1)
         low, high = values[order[ends]]
     return 0.5 * (low + high)
+
+
+def recoded(values: Array) -> Array:
+    """Return codes that count from 0 in the order of the values, with none unused."""
+    return np.unique(values, return_inverse=True)[1]

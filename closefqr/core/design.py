@@ -11,12 +11,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .arrays import NORMAL_DECILE_RANGE, Array, Cholesky, quantile, submatrix
-from .rows import Block, LocalRows, Rows, cut, gram, moment, residuals
-from .system import System
-from .term import PenalisedTerm, Shape, Term
-
-__all__ = ["Design", "Shape", "centre_rows", "uncentre"]
+from closefqr.core.arrays import NORMAL_DECILE_RANGE, Array, Cholesky, quantile, submatrix
+from closefqr.core.rows import Block, LocalRows, Rows, cut, gram, moment, residuals
+from closefqr.core.term import PenalisedTerm, Shape, Term
 
 #: Curves that overlap less than this are tuned as if they were unrelated.
 SLIGHT_OVERLAP = 0.2
@@ -275,3 +272,24 @@ def uncentre(values: Array, x_centre: Array, mixing: Array | None, constant: Arr
     if constant is None:
         return values
     return values - np.multiply.outer(constant, x_centre @ values)
+
+
+class System:
+    """The Gram matrix plus a penalty, in the free columns."""
+
+    def __init__(self, gram: Array, penalty: Array, free: Array) -> None:
+        self.gram, self.free = gram, free
+        self.factor = Cholesky(submatrix(gram + penalty, free))
+
+    def solve(self, moment: Array) -> Array:
+        """Return the coefficients, with zeros in the columns that are not free."""
+        coef = np.zeros(len(self.gram))
+        coef[self.free] = self.factor.solve(moment[self.free])
+        return coef
+
+    @cached_property
+    def degrees(self) -> Array:
+        """Each coefficient's share of the effective degrees of freedom."""
+        shares = np.zeros(len(self.gram))
+        shares[self.free] = self.factor.solve(submatrix(self.gram, self.free)).diagonal()
+        return shares

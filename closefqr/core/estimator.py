@@ -6,32 +6,29 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from .arrays import Array
-from .bandwidth import choose_loss, paper_bandwidth
-from .bic import select_by_bic
-from .design import Design, Shape
-from .folding import fold
-from .fscad import FunctionalScad, shrink
-from .hausman import related_effects
-from .incidental import find_correction, shifted
-from .intercepts import Levels, PanelFit
-from .loss import SmoothedLoss
-from .panel import PanelDesign
-from .pilot import Pilot, Start, fit_pilot
-from .select import select_by_evidence
-from .settings import CurveSettings, Settings, read_choices, scad_scales, smoothing_units
-from .solver import Solution, exact_tolerance, fit_penalised, fit_shapes, narrow, recentre
-from .tuning import Choices, Selection
-
-__all__ = [
-    "CurveSettings",
-    "Estimate",
-    "Settings",
-    "estimate",
-    "read_choices",
-    "smoothing_units",
-    "solve",
-]
+from closefqr.core.arrays import Array
+from closefqr.core.design import Design
+from closefqr.core.losses.bandwidth import choose_loss, paper_bandwidth
+from closefqr.core.losses.quantile import SmoothedLoss
+from closefqr.core.panel.design import PanelDesign
+from closefqr.core.panel.hausman import related_effects
+from closefqr.core.panel.incidental import find_correction, shifted
+from closefqr.core.panel.intercepts import Levels, PanelFit
+from closefqr.core.panel.partialling import fold
+from closefqr.core.settings import (
+    Settings,
+    read_choices,
+    scad_scales,
+    smoothing_units,
+)
+from closefqr.core.solver.fits import exact_tolerance, fit_penalised, fit_shapes, narrow, recentre
+from closefqr.core.solver.newton import Solution
+from closefqr.core.term import Shape
+from closefqr.core.tuning.fscad import FunctionalScad, shrink
+from closefqr.core.tuning.paper import select_by_bic
+from closefqr.core.tuning.path import Choices, Selection
+from closefqr.core.tuning.pilot import Pilot, Start, fit_pilot
+from closefqr.core.tuning.selection import select_by_evidence
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from closefqr.core.arrays import Array
 
 #: Cells of the design in one block: small enough to stay in cache between the two
 #: products of a gradient, large enough to hide Python's overhead.

@@ -8,11 +8,11 @@ from typing import Literal
 
 import numpy as np
 
-from .arrays import Array
-from .design import Design
-from .loss import Kernel
-from .pilot import Pilot
-from .tuning import Choices
+from closefqr.core.arrays import Array
+from closefqr.core.design import Design
+from closefqr.core.losses.quantile import Kernel
+from closefqr.core.tuning.path import Choices
+from closefqr.core.tuning.pilot import Pilot
 
 #: Smoothing this many times the largest eigenvalue of the information already leaves only
 #: a straight line. More would let the penalty's rounding errors swamp the data.

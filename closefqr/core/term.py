@@ -9,8 +9,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from .arrays import Array
-from .basis import Basis
+from closefqr.core.arrays import Array
+from closefqr.core.bases.base import Basis
 
 
 @dataclass(frozen=True)

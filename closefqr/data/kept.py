@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import count, warn
-from ..core.arrays import Array
-from ..errors import DataError, DataWarning
-from .codes import warn_of_codes
-from .keys import tidy, warn_of_rounding, warn_of_twins
-from .labels import read_column
-from .numbers import to_numbers
-from .reader import days_of
-from .source import Source
+from closefqr._messages import count, warn
+from closefqr.core.arrays import Array
+from closefqr.data.labels.axes import read_column
+from closefqr.data.labels.reader import days_of
+from closefqr.data.source import Source
+from closefqr.data.values.codes import warn_of_codes
+from closefqr.data.values.keys import tidy, warn_of_rounding, warn_of_twins
+from closefqr.data.values.numbers import to_numbers
+from closefqr.errors import DataError, DataWarning
 
 #: Lost levels that a warning lists.
 SHOWN = 5

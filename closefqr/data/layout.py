@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array
-from .samples import Samples
+from closefqr.core.arrays import Array
+from closefqr.data.curves.samples import Samples
 
 #: Cells of a curve that are read and projected at one time.
 CHUNK_CELLS = 2**22

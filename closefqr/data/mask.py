@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._messages import count, warn
-from ..core.arrays import Array
-from ..errors import DataError, DataWarning
-from .codes import warn_of_codes
-from .curves import CurveSpec
-from .numbers import to_numbers
-from .source import Source, Survey
+from closefqr._messages import count, warn
+from closefqr.core.arrays import Array
+from closefqr.data.curves.spec import CurveSpec
+from closefqr.data.source import Source, Survey
+from closefqr.data.values.codes import warn_of_codes
+from closefqr.data.values.numbers import to_numbers
+from closefqr.errors import DataError, DataWarning
 
 #: Dropping more than this share of the rows for gaps in curves draws a warning.
 MANY_GAPS = 0.05

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import warn
-from ..core.arrays import Array
-from ..errors import DataError, DataWarning
-from .frames import foreign_column, is_pandas, is_xarray
-from .keys import essences, find_keys, same_keys
+from closefqr._messages import warn
+from closefqr.core.arrays import Array
+from closefqr.data.frames import foreign_column, is_pandas, is_xarray
+from closefqr.data.values.keys import essences, find_keys, same_keys
+from closefqr.errors import DataError, DataWarning
 
 #: The key in ``attrs`` of curves that were cut at times without labels, and so only numbered.
 NUMBERED = "closefqr: numbered rows"

@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._messages import warn
-from ..core.arrays import Array
-from ..errors import DataError, DataWarning
-from .labels import read_column
-from .source import Source
+from closefqr._messages import warn
+from closefqr.core.arrays import Array
+from closefqr.data.labels.axes import read_column
+from closefqr.data.source import Source
+from closefqr.errors import DataError, DataWarning
 
 #: A long column is tried on so many rows first, since reading ids as labels is slow.
 TRIAL_ROWS = 500

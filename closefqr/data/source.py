@@ -10,16 +10,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array
-from ..core.rows import Block, LocalRows, Rows, cut
-from .codes import Extremes
-from .curves import CurveOptions, CurveSpec
-from .layout import Layout, chunks
-from .numbers import warn_of_thousands
-from .projection import Projector
-from .samples import Finder, Samples
-from .specify import specify
-from .table import Table
+from closefqr.core.arrays import Array
+from closefqr.core.rows import Block, LocalRows, Rows, cut
+from closefqr.data.curves.projection import Projector
+from closefqr.data.curves.samples import Finder, Samples
+from closefqr.data.curves.spec import CurveOptions, CurveSpec
+from closefqr.data.curves.specify import specify
+from closefqr.data.layout import Layout, chunks
+from closefqr.data.table import Table
+from closefqr.data.values.codes import Extremes
+from closefqr.data.values.numbers import warn_of_thousands
 
 #: Curves kept for plotting.
 EXAMPLES = 50

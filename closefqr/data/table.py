@@ -12,10 +12,16 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from .._messages import suggest, warn
-from ..errors import DataError, DataWarning, OptionError
-from .frames import foreign_column, foreign_columns, is_dask, is_pandas, shape_of_values
-from .matching import match_rows
+from closefqr._messages import suggest, warn
+from closefqr.data.frames import (
+    foreign_column,
+    foreign_columns,
+    is_dask,
+    is_pandas,
+    shape_of_values,
+)
+from closefqr.data.matching import match_rows
+from closefqr.errors import DataError, DataWarning, OptionError
 
 #: A table of so few columns may be a file that was split at the wrong separator.
 FEW_COLUMNS = 3

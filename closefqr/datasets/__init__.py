@@ -1,11 +1,11 @@
 """Simulated data with a known truth, and the real Kansas soybean data."""
 
-from .crop import make_crop_yield
-from .deaths import make_daily_deaths
-from .panel import make_panel
-from .soybean import fetch_soybean
-from .truth import Truth
-from .wiener import make_wiener
+from closefqr.datasets.crop import make_crop_yield
+from closefqr.datasets.deaths import make_daily_deaths
+from closefqr.datasets.panel import make_panel
+from closefqr.datasets.soybean import fetch_soybean
+from closefqr.datasets.truth import Truth
+from closefqr.datasets.wiener import make_wiener
 
 __all__ = [
     "Truth",

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .._checks import check_flag, check_whole
-from ..core.arrays import Array
-from .parts import bump, generator, integrate, summer, weather, wide, zero
-from .truth import Function, Scalar, independent_rows
+from closefqr._checks import check_flag, check_whole
+from closefqr.core.arrays import Array
+from closefqr.datasets.parts import bump, generator, integrate, summer, weather, wide, zero
+from closefqr.datasets.truth import Function, Scalar, independent_rows
 
 DAYS = np.arange(30.0, 336.0)
 COUNTIES_IN_A_SEASON = 15

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .._checks import check_flag, check_whole
-from ..core.arrays import Array
-from ..errors import OptionError
-from .parts import bump, generator, summer, weather
-from .truth import Scalar, Truth, centre_and_scale
+from closefqr._checks import check_flag, check_whole
+from closefqr.core.arrays import Array
+from closefqr.datasets.parts import bump, generator, summer, weather
+from closefqr.datasets.truth import Scalar, Truth, centre_and_scale
+from closefqr.errors import OptionError
 
 FIRST_DAY = pd.Timestamp("2010-01-01")
 #: Two centuries, after which pandas' finest dates end.

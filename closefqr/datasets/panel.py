@@ -9,11 +9,11 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
-from .._checks import check_flag, check_whole
-from ..core.arrays import Array
-from .crop import HEAT, temperatures
-from .parts import generator, integrate, summer, weather, wide
-from .truth import Scalar, Truth, centre_and_scale
+from closefqr._checks import check_flag, check_whole
+from closefqr.core.arrays import Array
+from closefqr.datasets.crop import HEAT, temperatures
+from closefqr.datasets.parts import generator, integrate, summer, weather, wide
+from closefqr.datasets.truth import Scalar, Truth, centre_and_scale
 
 DAYS = np.arange(120.0, 301.0)
 FIRST_YEAR = 2001

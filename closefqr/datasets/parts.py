@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_whole
-from ..core.arrays import Array
-from ..errors import OptionError
-from .truth import Function
+from closefqr._checks import check_whole
+from closefqr.core.arrays import Array
+from closefqr.datasets.truth import Function
+from closefqr.errors import OptionError
 
 #: The most values that a simulated table may hold: 16 GB of floats.
 MAX_CELLS = 2 * 10**9

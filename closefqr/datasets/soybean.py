@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array
-from ..errors import DataError
-from .parts import wide
+from closefqr.core.arrays import Array
+from closefqr.datasets.parts import wide
+from closefqr.errors import DataError
 
 _URL = (
     "https://raw.githubusercontent.com/caojiguo/CLoSE/"

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_level
-from ..core.arrays import Array
+from closefqr._checks import check_level
+from closefqr.core.arrays import Array
 
 Function = Callable[[Any], Array]
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from .._checks import check_choice, check_flag, check_whole
-from ..core.arrays import Array
-from .parts import bump, generator, integrate, wide, zero
-from .truth import Function, Scalar, independent_rows
+from closefqr._checks import check_choice, check_flag, check_whole
+from closefqr.core.arrays import Array
+from closefqr.datasets.parts import bump, generator, integrate, wide, zero
+from closefqr.datasets.truth import Function, Scalar, independent_rows
 
 #: The standard deviation of the scalars.
 SCALAR_SD = 0.1

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_choice
-from ..core.arrays import Array
-from ..core.design import Design
-from ..core.parallel import one_blas_thread
-from ..data.curves import CurveSpec
-from ..data.frames import is_dask
-from ..data.kept import KeptRows
-from ..data.mask import read_weights, rows_to_keep
-from ..data.source import MemorySource, Source
-from ..data.table import as_table
-from ..errors import DataError
-from ..terms import CurveInput, EffectInput, SmoothInput, assemble
-from .leakage import Leak
-from .spec import Specification
-from .training import Training
+from closefqr._checks import check_choice
+from closefqr.core.arrays import Array
+from closefqr.core.design import Design
+from closefqr.core.parallel import one_blas_thread
+from closefqr.data.curves.spec import CurveSpec
+from closefqr.data.frames import is_dask
+from closefqr.data.kept import KeptRows
+from closefqr.data.mask import read_weights, rows_to_keep
+from closefqr.data.source import MemorySource, Source
+from closefqr.data.table import as_table
+from closefqr.errors import DataError
+from closefqr.formula.evaluate.leakage import Leak
+from closefqr.formula.spec import Specification
+from closefqr.formula.training import Training
+from closefqr.terms import CurveInput, EffectInput, SmoothInput, assemble
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Dataset(KeptRows):
 
 def _source(data: Any, curves: Mapping[str, Any] | None) -> Source:
     if is_dask(data):
-        from ..data.partitions import PartitionSource
+        from closefqr.data.dask.partitions import PartitionSource
 
         return PartitionSource(data, curves)
     return MemorySource(as_table(data, curves))

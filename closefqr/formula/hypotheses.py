@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._messages import suggest
-from ..core.arrays import Array
+from closefqr._messages import suggest
+from closefqr.core.arrays import Array
 
 _NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _SYMBOL = re.compile(r"==?|[-+*/(),]")

@@ -6,14 +6,14 @@ import ast
 from collections.abc import Sequence
 from functools import partial
 
-from ..data.samples import Finder, Samples, find_samples
-from ..data.source import MemorySource, Source
-from ..data.table import Table
-from ..errors import DataError, OptionError
-from .curve_terms import CurveTerm, check_pointwise
-from .expression import names_in, parse
-from .scope import Scope
-from .terms import FormulaReader, ParsedFormula
+from closefqr.data.curves.samples import Finder, Samples, find_samples
+from closefqr.data.source import MemorySource, Source
+from closefqr.data.table import Table
+from closefqr.errors import DataError, OptionError
+from closefqr.formula.evaluate.scope import Scope
+from closefqr.formula.parse.expression import names_in, parse
+from closefqr.formula.parse.terms import FormulaReader, ParsedFormula
+from closefqr.formula.special.curve_terms import CurveTerm, check_pointwise
 
 
 def _columns_of_curves(curves: Sequence[CurveTerm], header: Table) -> list[str]:

@@ -8,24 +8,31 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array
-from ..data.curves import CurveSpec
-from ..data.keys import warn_of_rounding
-from ..data.layout import Coefficient, Layout
-from ..data.order import RowOrder
-from ..data.projection import project_new
-from ..data.samples import Samples, find_samples
-from ..data.source import MemorySource, Source
-from ..data.table import Table
-from ..errors import DataError, OptionError
-from .effects import Effect
-from .engine import encode
-from .evaluation import Evaluation
-from .expression import FactorSpec, TermSpec, factors_of, is_call, names_in, parse
-from .recipe import Recipe, read_key
-from .smooths import Smooth
-from .state import State
-from .variables import Variables
+from closefqr.core.arrays import Array
+from closefqr.data.curves.projection import project_new
+from closefqr.data.curves.samples import Samples, find_samples
+from closefqr.data.curves.spec import CurveSpec
+from closefqr.data.layout import Coefficient, Layout
+from closefqr.data.order import RowOrder
+from closefqr.data.source import MemorySource, Source
+from closefqr.data.table import Table
+from closefqr.data.values.keys import warn_of_rounding
+from closefqr.errors import DataError, OptionError
+from closefqr.formula.evaluate.engine import encode
+from closefqr.formula.evaluate.evaluation import Evaluation
+from closefqr.formula.evaluate.state import State
+from closefqr.formula.evaluate.variables import Variables
+from closefqr.formula.parse.expression import (
+    FactorSpec,
+    TermSpec,
+    factors_of,
+    is_call,
+    names_in,
+    parse,
+)
+from closefqr.formula.special.effects import Effect
+from closefqr.formula.special.recipe import Recipe, read_key
+from closefqr.formula.special.smooths import Smooth
 
 
 def _same(one: pd.Index, other: pd.Index) -> bool:

@@ -9,32 +9,38 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import warn
-from ..core.arrays import Array
-from ..core.term import LevelTerm
-from ..data.curves import CurveSpec
-from ..data.kept import warn_of_lost
-from ..data.keys import warn_of_rounding, warn_of_twins
-from ..data.layout import Coefficient, Layout
-from ..data.source import MemorySource, Source
-from ..data.table import warn_unused
-from ..errors import DataError, DataWarning, FormulaError
-from .aliases import Aliases
-from .effects import Effect, group_codes, learn_effect, without_singletons
-from .engine import Matrix, encode
-from .evaluation import Evaluation
-from .expression import FactorSpec, TermSpec, factors_of, names_in, placeholder
-from .factors import show_term
-from .leakage import Leak, find_leaks
-from .references import without_references
-from .scope import Scope, is_row_wise
-from .smooths import holds_times_of_day, learn_smooth
-from .sources import finders, read_formula
-from .spec import Specification, ids_in
-from .state import new_state
-from .terms import INTERCEPT, ParsedFormula
-from .transforms import MAX_COLUMNS
-from .variables import Variables, read_columns
+from closefqr._messages import warn
+from closefqr.core.arrays import Array
+from closefqr.core.term import LevelTerm
+from closefqr.data.curves.spec import CurveSpec
+from closefqr.data.kept import warn_of_lost
+from closefqr.data.layout import Coefficient, Layout
+from closefqr.data.source import MemorySource, Source
+from closefqr.data.table import warn_unused
+from closefqr.data.values.keys import warn_of_rounding, warn_of_twins
+from closefqr.errors import DataError, DataWarning, FormulaError
+from closefqr.formula.evaluate.engine import Matrix, encode
+from closefqr.formula.evaluate.evaluation import Evaluation
+from closefqr.formula.evaluate.factors import show_term
+from closefqr.formula.evaluate.leakage import Leak, find_leaks
+from closefqr.formula.evaluate.scope import Scope, is_row_wise
+from closefqr.formula.evaluate.state import new_state
+from closefqr.formula.evaluate.transforms import MAX_COLUMNS
+from closefqr.formula.evaluate.variables import Variables, read_columns
+from closefqr.formula.parse.aliases import Aliases
+from closefqr.formula.parse.expression import (
+    FactorSpec,
+    TermSpec,
+    factors_of,
+    names_in,
+    placeholder,
+)
+from closefqr.formula.parse.terms import INTERCEPT, ParsedFormula
+from closefqr.formula.sources import finders, read_formula
+from closefqr.formula.spec import Specification, ids_in
+from closefqr.formula.special.effects import Effect, group_codes, learn_effect, without_singletons
+from closefqr.formula.special.references import without_references
+from closefqr.formula.special.smooths import holds_times_of_day, learn_smooth
 
 #: A response whose range is below this share of its size varies by rounding alone.
 CONSTANT = 1e-13

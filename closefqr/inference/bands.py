@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from ..core.arrays import Array
+from closefqr.core.arrays import Array
 
 #: Draws of the largest |t|. They put the 95% point within about 0.5% of its value.
 DRAWS = 10_000

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtri
 
-from ..core.arrays import Array
-from ..core.estimator import Estimate
-from ..core.loss import normal_density
-from ..core.noise import MAX_LEVERAGE, left_out
+from closefqr.core.arrays import Array
+from closefqr.core.estimator import Estimate
+from closefqr.core.losses.noise import MAX_LEVERAGE, left_out
+from closefqr.core.losses.quantile import normal_density
 
 
 def _leverage(fit: Estimate) -> float:

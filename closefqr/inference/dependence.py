@@ -6,9 +6,9 @@ correlation.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ..core.arrays import Array
+from closefqr.core.arrays import Array, recoded
 
 
 @dataclass(frozen=True)
@@ -49,3 +49,16 @@ class Places:
 
 
 Dependence = Independent | Clusters | Series | SharedPeriods | Places
+
+
+def restrict(dependence: Dependence, rows: Array) -> Dependence:
+    """Return the dependence among the rows at some positions."""
+    if isinstance(dependence, Clusters):
+        return Clusters(tuple(recoded(codes[rows]) for codes in dependence.groupings))
+    if isinstance(dependence, Series | SharedPeriods):
+        steps = dependence.steps[rows]
+        return replace(dependence, steps=steps - steps.min())
+    if isinstance(dependence, Places):
+        latitude, longitude = dependence.latitude[rows], dependence.longitude[rows]
+        return replace(dependence, latitude=latitude, longitude=longitude)
+    return dependence

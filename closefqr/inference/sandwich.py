@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, Cholesky, joint_eigen, submatrix
-from ..core.design import Design, Shape
-from ..core.estimator import Estimate
-from ..core.profile import centred_on_density
-from ..core.rows import Block
-from .scores import Scores, row_scores
+from closefqr.core.arrays import Array, Cholesky, joint_eigen, submatrix
+from closefqr.core.design import Design
+from closefqr.core.estimator import Estimate
+from closefqr.core.rows import Block
+from closefqr.core.term import Shape
+from closefqr.inference.absorbed import centred_on_density
+from closefqr.inference.scores import Scores, row_scores
 
 #: The value that most rows share is looked for among about so many of them.
 SAMPLED_ROWS = 1000

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ..core.arrays import Array, Cholesky, submatrix
-from ..core.design import Design, Shape
-from ..core.estimator import Estimate
-from ..core.loss import SmoothedLoss, normal_density
-from ..core.noise import left_out, local_scale, mean_curvature
-from ..core.profile import short_panel_scores
-from ..core.rows import Block
+from closefqr.core.arrays import Array, Cholesky, submatrix
+from closefqr.core.design import Design
+from closefqr.core.estimator import Estimate
+from closefqr.core.losses.noise import left_out, local_scale, mean_curvature
+from closefqr.core.losses.quantile import SmoothedLoss, normal_density
+from closefqr.core.rows import Block
+from closefqr.core.term import Shape
+from closefqr.inference.absorbed import short_panel_scores
 
 #: A leverage below this is as good as the mean of all rows.
 NEGLIGIBLE_LEVERAGE = 0.002

@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.design import Design
-from ..core.estimator import Estimate, Settings, solve
-from ..core.parallel import Parallelism
-from .bundles import bundle
-from .covariances import Covariance
-from .curvetest import CurveTests
-from .dependence import Series, SharedPeriods
-from .reference import bias_variance, reference_model, rougher_shift
-from .sandwich import Model, linearise
+from closefqr.core.arrays import Array
+from closefqr.core.design import Design
+from closefqr.core.estimator import Estimate, solve
+from closefqr.core.parallel import Parallelism
+from closefqr.core.settings import Settings
+from closefqr.inference.covariances import Covariance
+from closefqr.inference.dependence import Series, SharedPeriods
+from closefqr.inference.hypotheses.bundles import bundle
+from closefqr.inference.hypotheses.curves import CurveTests
+from closefqr.inference.sandwich import Model, linearise
+from closefqr.inference.undersmoothed import bias_variance, reference_model, rougher_shift
 
 
 @dataclass(frozen=True)

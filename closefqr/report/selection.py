@@ -10,9 +10,15 @@ from typing import TypeVar
 
 import pandas as pd
 
-from .._messages import count, suggest
-from ..errors import OptionError
-from .bundle import Collinear, CurveSummary, FitSummary, GroupSummary, SmoothSummary
+from closefqr._messages import count, suggest
+from closefqr.errors import OptionError
+from closefqr.report.tables.bundle import (
+    Collinear,
+    CurveSummary,
+    FitSummary,
+    GroupSummary,
+    SmoothSummary,
+)
 
 Patterns = str | Sequence[str] | None
 Function = TypeVar("Function", CurveSummary, SmoothSummary)

@@ -1,1 +1,1 @@
-"""Labelled results: one fit, its coefficient curves, several levels, and their files."""
+"""The labelled results that a user holds, one class to a file."""

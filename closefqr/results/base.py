@@ -6,27 +6,27 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from ..errors import OptionError
-from ..formula.dataset import RowAccount
-from ..formula.spec import Specification
-from ..report.selection import Patterns
-from ..report.tables import Summary
-from ..storage.archive import write
-from .findings import Findings
-from .frames import selection
-from .intervals import as_ratios, wants_ratios
-from .picturing import PlotKind, band_picture, observed_picture
-from .view import FitView, Model
+from closefqr.errors import OptionError
+from closefqr.fitting.findings import Findings
+from closefqr.formula.dataset import RowAccount
+from closefqr.formula.spec import Specification
+from closefqr.report.selection import Patterns
+from closefqr.report.tables.document import Summary
+from closefqr.results.display.frames import selection
+from closefqr.results.display.plots import PlotKind, band_picture, observed_picture
+from closefqr.results.quantities.intervals import as_ratios, wants_ratios
+from closefqr.results.quantities.view import FitView, Model
+from closefqr.storage.archive import write
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..report.canvas import Panels
+    from closefqr.report.plots.canvas import Panels
 
 
 def plot_observed(spec: Specification, account: RowAccount, ax: Panels) -> Figure:
     """Draw a sample of the observed curves of each term."""
-    from ..report.diagnostics import plot_curves
+    from closefqr.report.plots.diagnostics import plot_curves
 
     if not spec.curves:
         raise OptionError("The model has no curves to plot.")
@@ -103,7 +103,7 @@ class Results:
         >>> len(res.plot().axes)
         1
         """
-        from ..report.coefficients import plot_bands
+        from closefqr.report.plots.coefficients import plot_bands
 
         views = self._findings.views
         pictures = [
@@ -158,7 +158,7 @@ class Results:
         >>> len(many.plot_params(drop="Intercept").axes)
         2
         """
-        from ..report.levels import plot_params
+        from closefqr.report.plots.quantiles import plot_params
 
         views = self._findings.views
         chosen = selection(views[0], keep, drop, labels)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from .._checks import check_flag, check_whole
-from ..errors import OptionError
-from ..report.comparison import Comparison, Heading, Style, tabulate
-from ..report.selection import Patterns, Selection
-from .base import Results
-from .describing import describe
-from .multi import MultiQuantileResults
+from closefqr._checks import check_flag, check_whole
+from closefqr.errors import OptionError
+from closefqr.report.selection import Patterns, Selection
+from closefqr.report.tables.comparison import Comparison, Heading, Style, tabulate
+from closefqr.results.base import Results
+from closefqr.results.display.tables import describe
+from closefqr.results.multi import MultiQuantileResults
 
 #: A float has no more decimals than this that mean anything, unless it is tiny.
 MAX_DIGITS = 20

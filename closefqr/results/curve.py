@@ -2,27 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..core.arrays import Array
-from .coefficient import BandKind, window_effect
-from .curve_windows import CurveWindows
-from .intervals import as_ratios, wants_ratios
-from .picturing import PlotKind, band_picture
-from .windows import running_total, support_ends
+from closefqr.core.arrays import Array
+from closefqr.fitting.records import CompleteAnalysis
+from closefqr.results.display.plots import PlotKind, band_picture
+from closefqr.results.quantities.coefficient import BandKind, Coefficient, window_effect
+from closefqr.results.quantities.intervals import as_ratios, wants_ratios
+from closefqr.results.quantities.windows import (
+    running_total,
+    support_ends,
+    timing_table,
+    window_table,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class CoefficientCurve(CurveWindows):
+class CoefficientCurve:
     """The coefficient function β(t) of one curve term. Call it to evaluate it.
 
     Its unit is the response's, per unit of the curve and per unit of the grid (per day for
     dates). For a discrete curve, such as lags, it is the effect of one unit at that point.
+
+    `inclusion`, `probability`, `windows`, `timing` and `draws` come from the posterior. On a
+    CLoSE result they are shorthands for those of ``res.posterior()``.
 
     Attributes
     ----------
@@ -43,6 +53,19 @@ class CoefficientCurve(CurveWindows):
     >>> bool(curve(225) < 0), float(curve(60))
     (True, 0.0)
     """
+
+    def __init__(self, curve: Coefficient) -> None:
+        self._curve = curve
+        self.name, self.edf = curve.name, curve.tuning.edf
+        self.smoothing, self.sparsity = curve.tuning.smoothing, curve.tuning.sparsity
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A curve is pickled with its inference worked out, and without the rows."""
+        complete = CompleteAnalysis.of(self._curve.analysis)
+        return type(self), (replace(self._curve, analysis=complete),)
+
+    def _index(self) -> pd.Index:
+        return self._curve.spec.axis.show(self._curve.spec.grid)
 
     def __call__(self, t: Any) -> Array:
         """Return β at points of the domain, exactly 0 on null regions.
@@ -204,6 +227,125 @@ class CoefficientCurve(CurveWindows):
         totals = running_total(self._curve, self._curve.spec.grid, alpha).set_axis(self._index())
         return as_ratios(totals) if wants_ratios(exponentiate, self._curve.response) else totals
 
+    @property
+    def inclusion(self) -> float:
+        """The probability that the curve matters anywhere. Before the data it is one half.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> curve = cq.fqr("yield ~ irrig + f(tmax)", data).fit().curves["tmax"]
+        >>> curve.inclusion > 0.99
+        True
+        """
+        return self._curve.draws.inclusion
+
+    def probability(self) -> pd.DataFrame:
+        """Return the probability of an effect at each point of the grid.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The probabilities that β is ``nonzero``, ``positive`` and ``negative``.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> curve = cq.fqr("yield ~ irrig + f(tmax)", data).fit().curves["tmax"]
+        >>> (curve.probability().loc[[60, 225], "negative"] > 0.95).tolist()
+        [False, True]
+        """
+        nonzero, positive, negative = self._curve.draws.probability(self._curve.grid_unit)
+        columns = {"nonzero": nonzero, "positive": positive, "negative": negative}
+        return pd.DataFrame(columns, self._index())
+
+    def windows(self, level: float = 0.95) -> pd.DataFrame:
+        """Return the stretches on which the sign of β is sure.
+
+        They are cores: the effect may reach further. Opposite lobes are separate rows.
+
+        Parameters
+        ----------
+        level
+            The least probability of the sign at every point, and the level of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each stretch: ``start``, ``end``, ``sign`` (1 or -1), and its effect,
+            under the posterior, as ``estimate``, ``se``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> curve = cq.fqr("yield ~ irrig + f(tmax)", data).fit().curves["tmax"]
+        >>> curve.windows()["sign"].tolist()
+        [-1]
+        """
+        return window_table([self._curve], level)
+
+    def timing(
+        self,
+        shares: float | Sequence[float] = (0.1, 0.5, 0.9),
+        alpha: float = 0.05,
+        *,
+        start: Any = None,
+        end: Any = None,
+    ) -> pd.DataFrame:
+        """Return the points by which given shares of ∫|β| have accrued, if there is an effect.
+
+        Where a smooth effect ends is barely identified, but these points are.
+
+        Parameters
+        ----------
+        shares
+            Numbers between 0 and 1.
+        alpha
+            One minus the confidence level.
+        start, end
+            The part of the domain to consider, such as one lobe; by default all of it. A cycle
+            is counted from the point opposite its effect, and an interval may wrap around.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``estimate``, ``lower`` and ``upper`` for each share. They are missing if no draw
+            has an effect there.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> curve = cq.fqr("yield ~ irrig + f(tmax)", data).fit().curves["tmax"]
+        >>> bool(215 < curve.timing().loc[0.5, "estimate"] < 235)
+        True
+        """
+        return timing_table(self._curve, shares, alpha, start, end)
+
+    def draws(self) -> pd.DataFrame:
+        """Return draws of β from its posterior, for any other question.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A draw in each row, and a column for each point of the grid. Rows of the same
+            number in the draws of a fit's curves belong together.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> curve = cq.fqr("yield ~ irrig + f(tmax)", data).fit().curves["tmax"]
+        >>> worst_day = curve.draws().idxmin(axis=1)
+        >>> bool(200 < worst_day.median() < 250)
+        True
+        """
+        values = self._curve.draws.at(self._curve.grid_unit)
+        return pd.DataFrame(values, columns=self._index(), dtype=float).rename_axis(index="draw")
+
     def plot(
         self,
         ax: Axes | None = None,
@@ -239,7 +381,7 @@ class CoefficientCurve(CurveWindows):
         >>> curve = cq.fqr("yield ~ irrig + f(tmax)", data).fit().curves["tmax"]
         >>> figure = curve.plot(kind="cumulative")
         """
-        from ..report.coefficients import plot_bands
+        from closefqr.report.plots.coefficients import plot_bands
 
         return plot_bands([[band_picture(self._curve, alpha, kind, sql, exponentiate)]], ax)
 

@@ -2,35 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from ..errors import OptionError
-from ..report.comparison import summarise_levels
-from ..report.selection import Patterns, Selection
-from ..report.tables import Summary
-from .base import Results
-from .curve import CoefficientCurve
-from .describing import describe, summarise_curve
-from .findings import Findings
-from .frames import diagnosis_table, selection, tidy_table
-from .levels import Levels
-from .picturing import heat_picture
-from .prediction import predict
-from .single import FunctionalQuantRegResults
-from .slopes import SlopesTest
-from .view import ByName, FitView, Model
+from closefqr._checks import is_number
+from closefqr.errors import OptionError
+from closefqr.fitting.findings import Findings
+from closefqr.fitting.options import SAME_LEVEL
+from closefqr.report.selection import Patterns, Selection
+from closefqr.report.tables.comparison import summarise_levels
+from closefqr.report.tables.document import Summary
+from closefqr.results.base import Results
+from closefqr.results.curve import CoefficientCurve
+from closefqr.results.display.frames import diagnosis_table, selection, tidy_table
+from closefqr.results.display.plots import heat_picture
+from closefqr.results.display.tables import describe, summarise_curve
+from closefqr.results.prediction import predict
+from closefqr.results.quantities.view import ByName, FitView, Model
+from closefqr.results.single import FunctionalQuantRegResults
+from closefqr.results.slopes import SlopesTest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..report.canvas import Panels
+    from closefqr.report.plots.canvas import Panels
 
 
-class MultiQuantileResults(Levels, Results):
+class MultiQuantileResults(Results):
     """Fits at several levels. ``results[0.5]`` is one of them.
 
     Like a dict, it iterates over its levels and has ``keys``, ``values`` and ``items``.
@@ -61,6 +62,181 @@ class MultiQuantileResults(Levels, Results):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.model, self._findings.portable())
+
+    def __getitem__(self, q: float) -> FunctionalQuantRegResults:
+        for level, fit in self._fits.items():
+            if is_number(q) and abs(level - q) < SAME_LEVEL:
+                return fit
+        raise KeyError(f"There is no fit at q={q!r}; the levels are {list(self._fits)}.")
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def keys(self) -> list[float]:
+        """Return the levels.
+
+        Returns
+        -------
+        list
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> many = cq.fqr("yield ~ precip + irrig", data).fit([0.1, 0.9])
+        >>> many.keys()
+        [0.1, 0.9]
+        """
+        return list(self._fits)
+
+    def values(self) -> list[FunctionalQuantRegResults]:
+        """Return the fits.
+
+        Returns
+        -------
+        list
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> many = cq.fqr("yield ~ precip + irrig", data).fit([0.1, 0.9])
+        >>> [fit.q for fit in many.values()]
+        [0.1, 0.9]
+        """
+        return list(self._fits.values())
+
+    def items(self) -> list[tuple[float, FunctionalQuantRegResults]]:
+        """Return each level with its fit.
+
+        Returns
+        -------
+        list
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> many = cq.fqr("yield ~ precip + irrig", data).fit([0.1, 0.9])
+        >>> [q == fit.q for q, fit in many.items()]
+        [True, True]
+        """
+        return list(self._fits.items())
+
+    def _side_by_side(
+        self, part: Callable[[FunctionalQuantRegResults], pd.Series | pd.DataFrame]
+    ) -> pd.DataFrame:
+        return pd.concat({q: part(fit) for q, fit in self.items()}, axis=1, names=["q"])
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The scalar coefficients, with a column for each level.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> many = cq.fqr("yield ~ precip + irrig", data).fit([0.1, 0.9])
+        >>> many.params.shape
+        (3, 2)
+        """
+        return self._side_by_side(lambda fit: fit.params)
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        """The standard errors of `params`.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> many = cq.fqr("yield ~ precip + irrig", data).fit([0.1, 0.9])
+        >>> many.bse.shape
+        (3, 2)
+        """
+        return self._side_by_side(lambda fit: fit.bse)
+
+    @property
+    def tvalues(self) -> pd.DataFrame:
+        """The coefficients divided by their standard errors.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> many = cq.fqr("yield ~ precip + irrig", data).fit([0.1, 0.9])
+        >>> many.tvalues.shape
+        (3, 2)
+        """
+        return self._side_by_side(lambda fit: fit.tvalues)
+
+    @property
+    def pvalues(self) -> pd.DataFrame:
+        """Their two-sided p-values.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> many = cq.fqr("yield ~ precip + irrig", data).fit([0.1, 0.9])
+        >>> many.pvalues.shape
+        (3, 2)
+        """
+        return self._side_by_side(lambda fit: fit.pvalues)
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """Each fit's own residuals.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> many = cq.fqr("yield ~ precip + irrig", data).fit([0.1, 0.9])
+        >>> many.resid.shape
+        (600, 2)
+        """
+        return self._side_by_side(lambda fit: fit.resid)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit converged.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> many = cq.fqr("yield ~ precip + irrig", data).fit([0.1, 0.9])
+        >>> many.converged
+        True
+        """
+        return all(fit.converged for fit in self.values())
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return an interval for each scalar coefficient at each level.
+
+        Parameters
+        ----------
+        alpha
+            One minus the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A pair of columns for each level.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> many = cq.fqr("yield ~ precip + irrig", data).fit([0.1, 0.9])
+        >>> many.conf_int().shape
+        (3, 4)
+        """
+        return self._side_by_side(lambda fit: fit.conf_int(alpha))
 
     @cached_property
     def _spread_view(self) -> FitView | None:
@@ -307,7 +483,7 @@ class MultiQuantileResults(Levels, Results):
         >>> many = cq.fqr("yield ~ precip + irrig + f(tmax)", data).fit([0.1, 0.9])
         >>> figure = many.plot_heatmap()
         """
-        from ..report.levels import plot_heatmap
+        from closefqr.report.plots.quantiles import plot_heatmap
 
         views = self._findings.views
         if not views[0].curves:

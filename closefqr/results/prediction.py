@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_flag
-from .._messages import count, warn
-from ..core.arrays import Array
-from ..core.design import centre_rows
-from ..core.levels import are_unidentified
-from ..core.parallel import one_blas_thread
-from ..core.rows import Block
-from ..data.frames import empty_like, is_dask
-from ..data.table import as_table, warn_unused
-from ..errors import DataWarning, ModelFileError, OptionError
-from ..formula.plain import name_columns
-from ..formula.spec import NewRows, Specification
-from ..inference import bands
-from ..records import Analysis, FitRecord, LevelEffects
-from .findings import Findings
-from .intervals import confidence_table, error_of_coefficients
+from closefqr._checks import check_flag
+from closefqr._messages import count, warn
+from closefqr.core.arrays import Array
+from closefqr.core.design import centre_rows
+from closefqr.core.panel.levels import are_unidentified
+from closefqr.core.parallel import one_blas_thread
+from closefqr.core.rows import Block
+from closefqr.data.frames import empty_like, is_dask
+from closefqr.data.table import as_table, warn_unused
+from closefqr.errors import DataWarning, ModelFileError, OptionError
+from closefqr.fitting.findings import Findings
+from closefqr.fitting.records import Analysis, FitRecord, LevelEffects
+from closefqr.formula.parse.plain import name_columns
+from closefqr.formula.spec import NewRows, Specification
+from closefqr.inference import bands
+from closefqr.results.quantities.intervals import confidence_table, error_of_coefficients
 
 
 class Prediction:

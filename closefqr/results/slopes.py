@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..formula.spec import Specification
-from ..inference.slopes import Outcome
-from ..report.summary import summarise_slopes
-from ..report.tables import Summary
+from closefqr.formula.spec import Specification
+from closefqr.inference.hypotheses.slopes import Outcome
+from closefqr.report.tables.document import Summary
+from closefqr.report.tables.summary import summarise_slopes
 
 
 class SlopesTest:

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._checks import check_choice, check_level
-from ..core.arrays import Array
-from ..formula.smooths import Smooth
-from ..inference import bands
-from ..records import Analysis
-from ..report.numbers import percent
-from ..report.pictures import BandPicture, Domain, Panel
-from .axes import on_the_local_clock
-from .intervals import as_ratios, wants_ratios
-from .reference import ReferenceBand
+from closefqr._checks import check_choice, check_level
+from closefqr.core.arrays import Array
+from closefqr.fitting.records import Analysis
+from closefqr.formula.special.smooths import Smooth
+from closefqr.inference import bands
+from closefqr.report.plots.pictures import BandPicture, Domain, Panel
+from closefqr.report.tables.numbers import percent
+from closefqr.results.display.plots import on_the_local_clock
+from closefqr.results.quantities.intervals import as_ratios, wants_ratios
+from closefqr.results.quantities.smooth_band import ReferenceBand
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -167,7 +167,7 @@ class SmoothTerm:
         >>> smooth = cq.fqr("yield ~ s(irrig)", data).fit().smooths["irrig"]
         >>> figure = smooth.plot()
         """
-        from ..report.coefficients import plot_bands
+        from closefqr.report.plots.coefficients import plot_bands
 
         return plot_bands([[self._picture(alpha, kind, exponentiate)]], ax)
 

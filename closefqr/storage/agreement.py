@@ -6,16 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.basis import SplineBasis
-from ..core.levels import FREE_DIRECTIONS
-from ..data.specify import MAX_DEGREE
-from ..formula.spec import Specification
-from ..inference.diagnostics import Check
-from ..inference.uncertainty import Uncertainty
-from ..inference.windows import Average
-from ..records import CompleteAnalysis, FitRecord
-from .contents import Contents
+from closefqr.core.arrays import Array
+from closefqr.core.bases.splines import SplineBasis
+from closefqr.core.panel.levels import FREE_DIRECTIONS
+from closefqr.data.curves.specify import MAX_DEGREE
+from closefqr.fitting.contents import Contents
+from closefqr.fitting.records import CompleteAnalysis, FitRecord
+from closefqr.formula.spec import Specification
+from closefqr.inference.diagnostics.checks import Check
+from closefqr.inference.uncertainty import Uncertainty
+from closefqr.posterior.sampling import Average
 
 
 def _require(condition: object, what: str) -> None:

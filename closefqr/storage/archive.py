@@ -12,16 +12,16 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .._version import __version__
-from ..errors import ModelFileError
-from ..formula.restrict import as_loaded, check_portable
-from ..formula.sizes import FREE_CELLS, Budget
-from .agreement import check_agreement
-from .codec import CELLS_A_BYTE, Decoder, Encoder
-from .completion import complete_older
-from .contents import Contents
-from .members import MAX_UNPACKED, Members
-from .migrations import STEPS
+from closefqr._version import __version__
+from closefqr.errors import ModelFileError
+from closefqr.fitting.contents import Contents
+from closefqr.formula.sandbox.restrict import as_loaded, check_portable
+from closefqr.formula.sandbox.sizes import FREE_CELLS, Budget
+from closefqr.storage.agreement import check_agreement
+from closefqr.storage.codec import CELLS_A_BYTE, Decoder, Encoder
+from closefqr.storage.completion import complete_older
+from closefqr.storage.members import MAX_UNPACKED, Members
+from closefqr.storage.migrations import STEPS
 
 FORMAT, VERSION, DOCUMENT = "closefqr", 3, "model.json"
 #: The fastest compression. More would take longer and save little of floats.

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array
-from ..errors import ModelFileError
-from ..formula.costs import MAX_DIGITS
-from ..formula.restrict import LoadedSpecification
-from ..formula.sizes import FREE_CELLS, OBJECT_CELLS, OPERATION_CELLS, Budget, cells
-from ..formula.spec import Specification
-from .schema import ENTRIES
-from .values import FORMS
+from closefqr.core.arrays import Array
+from closefqr.errors import ModelFileError
+from closefqr.formula.sandbox.costs import MAX_DIGITS
+from closefqr.formula.sandbox.restrict import LoadedSpecification
+from closefqr.formula.sandbox.sizes import FREE_CELLS, OBJECT_CELLS, OPERATION_CELLS, Budget, cells
+from closefqr.formula.spec import Specification
+from closefqr.storage.schema import ENTRIES
+from closefqr.storage.values import FORMS
 
 _BY_TAG = {entry.tag: entry for entry in ENTRIES}
 _BY_KIND = {entry.kind: entry for entry in ENTRIES}

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.design import uncentre
-from ..records import CompleteAnalysis, FitRecord
-from .contents import Contents
+from closefqr.core.design import uncentre
+from closefqr.fitting.contents import Contents
+from closefqr.fitting.records import CompleteAnalysis, FitRecord
 
 
 def _with_constant(record: FitRecord) -> FitRecord:

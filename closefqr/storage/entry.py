@@ -11,7 +11,7 @@ from typing import Any, Literal, Union
 
 import numpy as np
 
-from .._zones import read_zone
+from closefqr._zones import read_zone
 
 
 def conforms(value: object, annotation: Any) -> bool:

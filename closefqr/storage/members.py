@@ -9,9 +9,9 @@ import zipfile
 import numpy as np
 from numpy.lib import format as npy
 
-from ..core.arrays import Array
-from ..errors import ModelFileError
-from .codec import ARRAY_KINDS
+from closefqr.core.arrays import Array
+from closefqr.errors import ModelFileError
+from closefqr.storage.codec import ARRAY_KINDS
 
 #: The most that a file may unpack to: ten million rows at 19 levels need under half of it.
 MAX_UNPACKED = 8 * 2**30

@@ -18,10 +18,10 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from .._zones import read_zone, zone_name
-from ..errors import ModelFileError
-from ..formula.costs import MAX_DIGITS
-from ..formula.sizes import LARGEST_INTEGER, cells
+from closefqr._zones import read_zone, zone_name
+from closefqr.errors import ModelFileError
+from closefqr.formula.sandbox.costs import MAX_DIGITS
+from closefqr.formula.sandbox.sizes import LARGEST_INTEGER, cells
 
 #: The dtypes of an index that are spelled in a file. Others are inferred from the values.
 _SPELLED = re.compile(

@@ -4,8 +4,8 @@ A kind with columns of its own subclasses `core.term.Term`, or `PenalisedTerm` i
 tuned. One with an intercept for each level subclasses `LevelTerm`.
 """
 
-from .assembly import EffectInput, assemble
-from .curve import CurveInput
-from .smooth import SmoothInput
+from closefqr.terms.assembly import EffectInput, assemble
+from closefqr.terms.curve import CurveInput
+from closefqr.terms.smooth import SmoothInput
 
 __all__ = ["CurveInput", "EffectInput", "SmoothInput", "assemble"]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..core.levels import connected_sets, makes_redundant
-from ..core.term import LevelTerm
+from closefqr.core.panel.levels import connected_sets, makes_redundant
+from closefqr.core.term import LevelTerm
 
 
 @dataclass(frozen=True)

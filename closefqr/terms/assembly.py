@@ -8,18 +8,18 @@ from typing import Literal
 
 import numpy as np
 
-from ..core.arrays import Array, quantile
-from ..core.design import Design, centre_rows
-from ..core.levels import Factors
-from ..core.panel import PanelDesign, with_levels
-from ..core.rows import Block, Rows, gram
-from ..core.term import LevelTerm, Moments, Term
-from .absorbed import Absorbed
-from .curve import CurveInput
-from .identify import check_enough_rows, identify
-from .linear import Linear, check_varying, conditioning, constant_direction
-from .random import Random
-from .smooth import SmoothInput
+from closefqr.core.arrays import Array, quantile
+from closefqr.core.design import Design, centre_rows
+from closefqr.core.panel.design import PanelDesign, with_levels
+from closefqr.core.panel.levels import Factors
+from closefqr.core.rows import Block, Rows, gram
+from closefqr.core.term import LevelTerm, Moments, Term
+from closefqr.terms.absorbed import Absorbed
+from closefqr.terms.curve import CurveInput
+from closefqr.terms.identify import check_enough_rows, identify
+from closefqr.terms.linear import Linear, check_varying, conditioning, constant_direction
+from closefqr.terms.random import Random
+from closefqr.terms.smooth import SmoothInput
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..core.arrays import Array, joint_eigen
-from ..core.basis import Basis
-from ..core.term import Moments, PenalisedTerm
-from ..errors import DataError
-from .identify import REDUNDANT, ROUNDING, check_not_absorbed, listed
+from closefqr.core.arrays import Array, joint_eigen
+from closefqr.core.bases.base import Basis
+from closefqr.core.term import Moments, PenalisedTerm
+from closefqr.errors import DataError
+from closefqr.terms.identify import REDUNDANT, ROUNDING, check_not_absorbed, listed
 
 #: A curve's level or trend is barely informed below this share of its best direction.
 BARELY_INFORMED = 1e-3

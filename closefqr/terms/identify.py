@@ -9,11 +9,11 @@ from itertools import compress
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._messages import count, warn
-from ..core.arrays import LEAST_JITTER, Array, Cholesky
-from ..core.design import Design
-from ..core.term import Moments, Term
-from ..errors import DataError, DataWarning
+from closefqr._messages import count, warn
+from closefqr.core.arrays import LEAST_JITTER, Array, Cholesky
+from closefqr.core.design import Design
+from closefqr.core.term import Moments, Term
+from closefqr.errors import DataError, DataWarning
 
 #: A column with less than this share of its variance left by the others is redundant.
 REDUNDANT = 1e-10

@@ -8,10 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..core.arrays import Array
-from ..core.term import Moments, Term
-from ..errors import DataError
-from .identify import REDUNDANT, ROUNDING, check_not_absorbed, check_rank, redundant, shares_left
+from closefqr.core.arrays import Array
+from closefqr.core.term import Moments, Term
+from closefqr.errors import DataError
+from closefqr.terms.identify import (
+    REDUNDANT,
+    ROUNDING,
+    check_not_absorbed,
+    check_rank,
+    redundant,
+    shares_left,
+)
 
 #: Columns make a constant if they come this near to it, and weights below it are zero.
 CONSTANT_ROUNDING = 1e-9

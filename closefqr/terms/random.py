@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ..core.levels import determines
-from ..core.term import LevelTerm
-from ..errors import DataError
+from closefqr.core.panel.levels import determines
+from closefqr.core.term import LevelTerm
+from closefqr.errors import DataError
 
 
 @dataclass(frozen=True)

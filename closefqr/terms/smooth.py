@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.term import Moments, PenalisedTerm
-from .identify import check_not_absorbed
-from .splines import SmoothBasis
+from closefqr.core.arrays import Array
+from closefqr.core.bases.smooth import SmoothBasis
+from closefqr.core.term import Moments, PenalisedTerm
+from closefqr.terms.identify import check_not_absorbed
 
 #: A fit that uses this share of its coefficients would use more if it had them.
 CROWDED = 0.85

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._checks import check_whole
-from .._messages import count
-from ..core.arrays import Array
-from ..errors import DataError, OptionError
-from ..inference.covariances import RowValues
-from ..inference.dependence import Clusters, Dependence, Places, Series, SharedPeriods
+from closefqr._checks import check_whole
+from closefqr._messages import count
+from closefqr.core.arrays import Array, recoded
+from closefqr.errors import DataError, OptionError
+from closefqr.inference.covariances import RowValues
 
 
 @dataclass(frozen=True)
@@ -29,11 +28,6 @@ class Plan:
 
     folds: list[Fold]
     units: Array
-
-
-def recoded(values: Array) -> Array:
-    """Return codes that count from 0 in the order of the values, with none unused."""
-    return np.unique(values, return_inverse=True)[1]
 
 
 def _least(values: Array, groups: Array) -> Array:
@@ -114,16 +108,3 @@ def plan_folds(
         steps = recoded(times)
         units = steps // int(np.sqrt(steps.max() + 1))
     return Plan(_split(labels, times), units)
-
-
-def restrict(dependence: Dependence, rows: Array) -> Dependence:
-    """Return the dependence among the rows at some positions."""
-    if isinstance(dependence, Clusters):
-        return Clusters(tuple(recoded(codes[rows]) for codes in dependence.groupings))
-    if isinstance(dependence, Series | SharedPeriods):
-        steps = dependence.steps[rows]
-        return replace(dependence, steps=steps - steps.min())
-    if isinstance(dependence, Places):
-        latitude, longitude = dependence.latitude[rows], dependence.longitude[rows]
-        return replace(dependence, latitude=latitude, longitude=longitude)
-    return dependence

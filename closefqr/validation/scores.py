@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import count, warn
-from ..core.arrays import Array
-from ..core.design import Design
-from ..core.estimator import Estimate, Settings, estimate
-from ..core.loss import check_loss
-from ..core.parallel import Parallelism
-from ..core.pilot import warm_start
-from ..errors import ConvergenceWarning, DataError, DataWarning, OptionError
-from ..formula.dataset import Dataset
-from ..formula.leakage import Leak
-from ..formula.spec import Specification
-from .folds import Fold, plan_folds, recoded
-from .training import Table, Training
+from closefqr._messages import count, warn
+from closefqr.core.arrays import Array, recoded
+from closefqr.core.design import Design
+from closefqr.core.estimator import Estimate, estimate
+from closefqr.core.losses.quantile import check_loss
+from closefqr.core.parallel import Parallelism
+from closefqr.core.settings import Settings
+from closefqr.core.tuning.pilot import warm_start
+from closefqr.errors import ConvergenceWarning, DataError, DataWarning, OptionError
+from closefqr.formula.dataset import Dataset
+from closefqr.formula.evaluate.leakage import Leak
+from closefqr.formula.spec import Specification
+from closefqr.validation.folds import Fold, plan_folds
+from closefqr.validation.training import Table, Training
 
 #: Fits every level to a design, which is made of the model's rows at the given positions.
 FitDesign = Callable[[Design, Array], Sequence[Estimate]]

@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from ..core.arrays import Array
-from ..core.design import Design, centre_rows
-from ..core.estimator import Estimate
-from ..core.levels import Factors, are_unidentified
-from ..core.panel import PanelDesign
-from ..core.rows import LocalRows, cut
-from ..core.term import LevelTerm, PenalisedTerm
-from ..errors import DataError
-from ..terms import CurveInput, EffectInput, SmoothInput, assemble
-from ..terms.splines import SmoothBasis
+from closefqr.core.arrays import Array
+from closefqr.core.bases.smooth import SmoothBasis
+from closefqr.core.design import Design, centre_rows
+from closefqr.core.estimator import Estimate
+from closefqr.core.panel.design import PanelDesign
+from closefqr.core.panel.levels import Factors, are_unidentified
+from closefqr.core.rows import LocalRows, cut
+from closefqr.core.term import LevelTerm, PenalisedTerm
+from closefqr.errors import DataError
+from closefqr.terms import CurveInput, EffectInput, SmoothInput, assemble
 
 #: A column repeats the others if they leave less than this share of its size.
 ALIASED = 1e-7

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from closefqr.core.bases import DiscreteBasis, PeriodicBasis
-from closefqr.core.basis import SplineBasis
+from closefqr.core.bases.discrete import DiscreteBasis
+from closefqr.core.bases.splines import PeriodicBasis, SplineBasis
 
 FINE = (np.arange(20000) + 0.5) / 20000
 

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from closefqr.core.basis import SplineBasis, windows
+from closefqr.core.bases.base import windows
+from closefqr.core.bases.splines import SplineBasis
 
 GRIDS = {
     "odd": np.linspace(0, 1, 51),

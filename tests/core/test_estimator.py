@@ -6,8 +6,9 @@ import pytest
 import closefqr as cq
 from benchmarks import designs
 from benchmarks.common import recovery
-from closefqr.core import newton, rows
-from closefqr.core.splits import assign_folds
+from closefqr.core import rows
+from closefqr.core.folds import assign_folds
+from closefqr.core.solver import newton
 
 from ..helpers import FORMULA, assert_same
 

@@ -8,10 +8,10 @@ from scipy.integrate import quad
 from scipy.optimize import approx_fprime
 
 from closefqr.core.arrays import quantile
-from closefqr.core.fscad import scad_slope
-from closefqr.core.loss import SmoothedLoss, check_loss
-from closefqr.core.newton import hessian, value_and_gradient
+from closefqr.core.losses.quantile import SmoothedLoss, check_loss
 from closefqr.core.rows import Block
+from closefqr.core.solver.newton import hessian, value_and_gradient
+from closefqr.core.tuning.fscad import scad_slope
 
 KERNELS = {"gaussian": stats.norm, "logistic": stats.logistic}
 

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from closefqr.data.curves import CurveOptions
-from closefqr.data.projection import project_new
-from closefqr.data.samples import find_samples
+from closefqr.data.curves.projection import project_new
+from closefqr.data.curves.samples import find_samples
+from closefqr.data.curves.spec import CurveOptions
 from closefqr.data.source import MemorySource
 from closefqr.data.table import as_table
 

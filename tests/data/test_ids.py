@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import closefqr as cq
-from closefqr.data.columns import clean, spelling_of
+from closefqr.data.values.columns import clean, spelling_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::closefqr.InferenceWarning")
 

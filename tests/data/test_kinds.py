@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import savgol_filter
 
 import closefqr as cq
-from closefqr.data.pointwise import pointwise
-from closefqr.data.samples import find_samples
+from closefqr.data.curves.pointwise import pointwise
+from closefqr.data.curves.samples import find_samples
 from closefqr.data.table import as_table
 
 from .reading import design_of, labelled, spec_of, values, wide

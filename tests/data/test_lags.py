@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import closefqr as cq
-from closefqr.data.lags import lagged
 from closefqr.data.matching import match_rows
+from closefqr.data.series.lags import lagged
 
 #: Each runs over a leap day, a change of the clocks or the end of a year.
 CALENDARS = {

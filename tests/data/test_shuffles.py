@@ -11,9 +11,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import closefqr as cq
-from closefqr.data.curves import CurveOptions
-from closefqr.data.partitions import PartitionSource
-from closefqr.data.samples import find_samples
+from closefqr.data.curves.samples import find_samples
+from closefqr.data.curves.spec import CurveOptions
+from closefqr.data.dask.partitions import PartitionSource
 
 from ..helpers import FORMULA, X, small_data
 from .reading import spec_of

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import closefqr as cq
-from closefqr.data.columns import clean, kind_of, spelling_of
 from closefqr.data.table import as_table
+from closefqr.data.values.columns import clean, kind_of, spelling_of
 
 from .reading import design_of, spec_of, wide
 

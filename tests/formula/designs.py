@@ -8,7 +8,7 @@ import pandas as pd
 
 from closefqr.data.table import as_table
 from closefqr.formula.dataset import prepare
-from closefqr.formula.restrict import as_loaded, check_portable
+from closefqr.formula.sandbox.restrict import as_loaded, check_portable
 from closefqr.storage.codec import Decoder, Encoder
 
 from ..helpers import small_data

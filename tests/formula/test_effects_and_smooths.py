@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import closefqr as cq
 from closefqr.data.table import as_table
-from closefqr.formula.effects import without_singletons
+from closefqr.formula.special.effects import without_singletons
 
 from .designs import design, read, reloaded, varied
 

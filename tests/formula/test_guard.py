@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import closefqr as cq
-from closefqr.formula.aliases import Aliases
-from closefqr.formula.guard import Module
-from closefqr.formula.restrict import as_loaded, check_portable
-from closefqr.formula.state import State, new_state
-from closefqr.formula.variables import Variables
+from closefqr.formula.evaluate.state import State, new_state
+from closefqr.formula.evaluate.variables import Variables
+from closefqr.formula.parse.aliases import Aliases
+from closefqr.formula.sandbox.guard import Module
+from closefqr.formula.sandbox.restrict import as_loaded, check_portable
 
 from .designs import decoded, design, read, reloaded, varied
 

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import closefqr as cq
-from closefqr.formula.restrict import as_loaded
+from closefqr.formula.sandbox.restrict import as_loaded
 
 from .designs import design, read, reloaded, varied
 

@@ -10,8 +10,8 @@ from statsmodels.api import OLS
 from statsmodels.stats import sandwich_covariance as sw
 
 from closefqr.inference.covariances import conley, read_covariance
-from closefqr.inference.pooling import LEAST_SHARE, kept_positive
-from closefqr.inference.series import Bartlett, whole_steps
+from closefqr.inference.covariances.bartlett import Bartlett, whole_steps
+from closefqr.inference.covariances.pooling import LEAST_SHARE, kept_positive
 
 N = 240
 RNG = np.random.default_rng(0)

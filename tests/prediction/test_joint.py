@@ -10,8 +10,8 @@ from scipy.special import ndtri
 
 import closefqr as cq
 from benchmarks.joint import sample
-from closefqr.inference.joint.crossing import least_distance
-from closefqr.inference.joint.rotation import find_rotation
+from closefqr.fitting.joint.crossing import least_distance
+from closefqr.fitting.joint.rotation import find_rotation
 
 from ..helpers import FORMULA, GRID, X, small_data
 

@@ -8,7 +8,7 @@ from matplotlib import dates, pyplot
 from numpy.testing import assert_allclose
 
 import closefqr as cq
-from closefqr.inference.windows import band
+from closefqr.posterior.summaries import band
 
 from ..helpers import FORMULA, small_data, split
 

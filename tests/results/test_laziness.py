@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import closefqr as cq
-from closefqr.results import analysis, estimation
+from closefqr.fitting import analysis, estimation
 
 from ..helpers import FORMULA, X
 

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from tqdm import tqdm
 
 import closefqr as cq
-from closefqr.inference.windows import sampler
-from closefqr.results import estimation
+from closefqr.fitting import estimation
+from closefqr.posterior.sampler import run as sampler
 
 from ..helpers import FORMULA, small_data
 

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.integrate import quad
 
 import closefqr as cq
-from closefqr.core.loss import check_loss
+from closefqr.core.losses.quantile import check_loss
 
 from ..helpers import GRID, X
 

@@ -12,10 +12,12 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import closefqr as cq
-from closefqr.core import levels, rows
-from closefqr.core.estimator import Settings, estimate
-from closefqr.core.levels import Factors, LevelSystem
-from closefqr.core.pilot import warm_start
+from closefqr.core import rows
+from closefqr.core.estimator import estimate
+from closefqr.core.panel import levels
+from closefqr.core.panel.levels import Factors, LevelSystem
+from closefqr.core.settings import Settings
+from closefqr.core.tuning.pilot import warm_start
 from closefqr.terms import EffectInput, assemble
 
 from ..helpers import GRID, X, small_data

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import closefqr as cq
-from closefqr.terms.splines import SmoothBasis
+from closefqr.core.bases.smooth import SmoothBasis
 
 
 @given(st.integers(0, 10**6), st.integers(5, 300), st.booleans())

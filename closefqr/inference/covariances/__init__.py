@@ -12,10 +12,10 @@ from abc import ABCMeta
 from collections.abc import Mapping
 from functools import cache
 
-from ..._checks import check_choice
-from ..._messages import suggest
-from ...errors import OptionError
-from .base import Covariance, RowValues
+from closefqr._checks import check_choice
+from closefqr._messages import suggest
+from closefqr.errors import OptionError
+from closefqr.inference.covariances.base import Covariance, RowValues
 
 __all__ = ["Covariance", "RowValues", "kinds", "read_covariance"]
 

@@ -8,14 +8,15 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.estimator import Estimate, Settings
-from ...core.parallel import Parallelism
-from ..confined import Unseen, confined_directions, confined_projection
-from ..dependence import Dependence, Independent
-from ..jackknife import unit_gradients
-from ..pooling import Pooling, kept_positive
-from ..sandwich import Equations, Model, sandwich
+from closefqr.core.arrays import Array
+from closefqr.core.estimator import Estimate
+from closefqr.core.parallel import Parallelism
+from closefqr.core.settings import Settings
+from closefqr.inference.covariances.confined import Unseen, confined_directions, confined_projection
+from closefqr.inference.covariances.jackknife import unit_gradients
+from closefqr.inference.covariances.pooling import Pooling, kept_positive
+from closefqr.inference.dependence import Dependence, Independent
+from closefqr.inference.sandwich import Equations, Model, sandwich
 
 #: With fewer clusters or periods than this, their covariance is itself too noisy to trust.
 FEW_CLUSTERS = 20

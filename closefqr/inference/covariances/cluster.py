@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._messages import count
-from ...core.arrays import Array
-from ...core.estimator import Estimate
-from ...errors import DataError, OptionError
-from ..dependence import Clusters
-from ..pooling import Pooling, crossed
-from .base import FEW_CLUSTERS, Covariance, RowValues
+from closefqr._messages import count
+from closefqr.core.arrays import Array
+from closefqr.core.estimator import Estimate
+from closefqr.errors import DataError, OptionError
+from closefqr.inference.covariances.base import FEW_CLUSTERS, Covariance, RowValues
+from closefqr.inference.covariances.pooling import Pooling, crossed
+from closefqr.inference.dependence import Clusters
 
 
 def _columns_of_table(table: Any) -> list[Any]:

@@ -11,14 +11,14 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..._checks import is_number
-from ..._messages import count
-from ...core.arrays import Array
-from ...core.estimator import Estimate
-from ...errors import DataError, OptionError
-from ..dependence import Places
-from ..pooling import Pooling
-from .base import Covariance, RowValues
+from closefqr._checks import is_number
+from closefqr._messages import count
+from closefqr.core.arrays import Array
+from closefqr.core.estimator import Estimate
+from closefqr.errors import DataError, OptionError
+from closefqr.inference.covariances.base import Covariance, RowValues
+from closefqr.inference.covariances.pooling import Pooling
+from closefqr.inference.dependence import Places
 
 #: The mean radius, in km.
 EARTH_RADIUS = 6371.0088

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from ..._messages import count
-from ...errors import OptionError
-from ..dependence import SharedPeriods
-from ..series import whole_steps
-from .base import RowValues
-from .hac import NeweyWest, read_lags
+from closefqr._messages import count
+from closefqr.errors import OptionError
+from closefqr.inference.covariances.bartlett import whole_steps
+from closefqr.inference.covariances.base import RowValues
+from closefqr.inference.covariances.hac import NeweyWest, read_lags
+from closefqr.inference.dependence import SharedPeriods
 
 
 class DriscollKraay(NeweyWest):

@@ -8,19 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import check_whole
-from ..._messages import count
-from ...core.arrays import Array
-from ...core.design import Design
-from ...core.estimator import Estimate
-from ...core.term import PenalisedTerm
-from ...errors import DataError, OptionError
-from ..confined import Unseen, confined_directions, confined_projection, projected, row_weights
-from ..dependence import Dependence, Series
-from ..pooling import Pooling
-from ..sandwich import Equations
-from ..series import Bartlett, automatic_lags, whole_steps
-from .base import FEW_CLUSTERS, Covariance, RowValues
+from closefqr._checks import check_whole
+from closefqr._messages import count
+from closefqr.core.arrays import Array
+from closefqr.core.design import Design
+from closefqr.core.estimator import Estimate
+from closefqr.core.term import PenalisedTerm
+from closefqr.errors import DataError, OptionError
+from closefqr.inference.covariances.bartlett import Bartlett, automatic_lags, whole_steps
+from closefqr.inference.covariances.base import FEW_CLUSTERS, Covariance, RowValues
+from closefqr.inference.covariances.confined import (
+    Unseen,
+    confined_directions,
+    confined_projection,
+    projected,
+    row_weights,
+)
+from closefqr.inference.covariances.pooling import Pooling
+from closefqr.inference.dependence import Dependence, Series
+from closefqr.inference.sandwich import Equations
 
 #: Two blocks of two periods are the least that leave anything to estimate from.
 MIN_PERIODS = 4

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, submatrix
-from ...core.estimator import Estimate, Settings
-from ...core.parallel import Parallelism
-from ...core.rows import Block
-from ..confined import orthonormal_axes
-from ..sandwich import Equations, Model, sandwich
-from .base import Covariance, RowValues
+from closefqr.core.arrays import Array, submatrix
+from closefqr.core.estimator import Estimate
+from closefqr.core.parallel import Parallelism
+from closefqr.core.rows import Block
+from closefqr.core.settings import Settings
+from closefqr.inference.covariances.base import Covariance, RowValues
+from closefqr.inference.covariances.confined import orthonormal_axes
+from closefqr.inference.sandwich import Equations, Model, sandwich
 
 
 def _moments(block: Block, density: Array) -> tuple[Array, Array]:

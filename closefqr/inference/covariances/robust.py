@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from .base import Covariance, RowValues
+from closefqr.inference.covariances.base import Covariance, RowValues
 
 
 class Robust(Covariance):

@@ -6,20 +6,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, cast, get_args
 
-from ..._checks import check_choice, check_whole
-from ..._messages import count
-from ...core.arrays import Array
-from ...core.estimator import Estimate, Settings
-from ...core.parallel import Parallelism
-from ...errors import OptionError
-from ..bootstrap import split_wild_bootstrap
-from ..dependence import Dependence
-from ..paper_bootstrap import paper_bootstrap
-from ..pooling import Pooling
-from ..sandwich import Equations, Model, excess, sandwich
-from .base import Covariance, RowValues
-from .cluster import Cluster, read_groups
-from .robust import Robust
+from closefqr._checks import check_choice, check_whole
+from closefqr._messages import count
+from closefqr.core.arrays import Array
+from closefqr.core.estimator import Estimate
+from closefqr.core.parallel import Parallelism
+from closefqr.core.settings import Settings
+from closefqr.errors import OptionError
+from closefqr.inference.bootstrap.paper import paper_bootstrap
+from closefqr.inference.bootstrap.scaled import split_wild_bootstrap
+from closefqr.inference.covariances.base import Covariance, RowValues
+from closefqr.inference.covariances.cluster import Cluster, read_groups
+from closefqr.inference.covariances.pooling import Pooling
+from closefqr.inference.covariances.robust import Robust
+from closefqr.inference.dependence import Dependence
+from closefqr.inference.sandwich import Equations, Model, excess, sandwich
 
 Recipe = Literal["scaled", "paper"]
 

@@ -5,6 +5,6 @@ key and map it with ``attributes``. To add a key, give its attribute a default t
 older files meant. Any other change needs a new version and a step in ``migrations.py``.
 """
 
-from . import data, fits, formula
+from closefqr.storage.schema import data, fits, formula
 
 ENTRIES = (*data.ENTRIES, *formula.ENTRIES, *fits.ENTRIES)

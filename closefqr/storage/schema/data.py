@@ -1,11 +1,11 @@
 """The records of axes, curves and the design's layout."""
 
-from ...data.clock import Clock
-from ...data.columns import Spelling
-from ...data.curves import CurveSpec
-from ...data.grid import Axis
-from ...data.layout import Coefficient, Layout
-from ..entry import Entry
+from closefqr.data.curves.spec import CurveSpec
+from closefqr.data.labels.grid import Axis
+from closefqr.data.layout import Coefficient, Layout
+from closefqr.data.series.clock import Clock
+from closefqr.data.values.columns import Spelling
+from closefqr.storage.entry import Entry
 
 ENTRIES = (
     Entry("Axis", Axis, "dates zone unit cycle start day_first name"),

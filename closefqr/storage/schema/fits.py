@@ -1,16 +1,23 @@
 """The records of bases, estimates and their uncertainty."""
 
-from ...core.bases import DiscreteBasis, PeriodicBasis
-from ...core.basis import SplineBasis
-from ...core.tuning import Trial
-from ...inference.diagnostics import Check
-from ...inference.mundlak import ClusterSplit
-from ...inference.slopes import Outcome
-from ...inference.uncertainty import Uncertainty
-from ...inference.windows import Average, Draws
-from ...records import CompleteAnalysis, CovarianceRecord, FitRecord, LevelEffects, TermTuning
-from ..contents import Contents
-from ..entry import Entry
+from closefqr.core.bases.discrete import DiscreteBasis
+from closefqr.core.bases.splines import PeriodicBasis, SplineBasis
+from closefqr.core.tuning.path import Trial
+from closefqr.fitting.contents import Contents
+from closefqr.fitting.records import (
+    CompleteAnalysis,
+    CovarianceRecord,
+    FitRecord,
+    LevelEffects,
+    TermTuning,
+)
+from closefqr.inference.diagnostics.checks import Check
+from closefqr.inference.diagnostics.mundlak import ClusterSplit
+from closefqr.inference.hypotheses.slopes import Outcome
+from closefqr.inference.uncertainty import Uncertainty
+from closefqr.posterior.draws import Draws
+from closefqr.posterior.sampling import Average
+from closefqr.storage.entry import Entry
 
 ENTRIES = (
     Entry("Contents", Contents, "spec account fits slopes spread"),

@@ -1,16 +1,16 @@
 """The records of a formula, and of what the training data fixed in it."""
 
-from ...formula.aliases import Aliases
-from ...formula.dataset import RowAccount
-from ...formula.effects import Effect
-from ...formula.guard import Module
-from ...formula.recipe import Computed, Lags, Recipe
-from ...formula.smooths import Smooth
-from ...formula.spec import Specification
-from ...formula.state import State
-from ...formula.variables import Variables
-from ...terms.smooth import SmoothBasis
-from ..entry import Entry
+from closefqr.core.bases.smooth import SmoothBasis
+from closefqr.formula.dataset import RowAccount
+from closefqr.formula.evaluate.state import State
+from closefqr.formula.evaluate.variables import Variables
+from closefqr.formula.parse.aliases import Aliases
+from closefqr.formula.sandbox.guard import Module
+from closefqr.formula.spec import Specification
+from closefqr.formula.special.effects import Effect
+from closefqr.formula.special.recipe import Computed, Lags, Recipe
+from closefqr.formula.special.smooths import Smooth
+from closefqr.storage.entry import Entry
 
 ENTRIES = (
     Entry("Aliases", Aliases, "names"),

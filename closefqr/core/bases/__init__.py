@@ -1,0 +1,1 @@
+"""The bases of coefficient curves and of smooths."""

@@ -1,0 +1,1 @@
+"""The interface of a loss, and the smoothed check loss with its bandwidth."""

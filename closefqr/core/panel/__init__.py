@@ -1,0 +1,1 @@
+"""Absorbed and random effects: an intercept for each level of a factor."""

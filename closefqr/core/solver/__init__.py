@@ -1,0 +1,1 @@
+"""The damped Newton method, and the fits that use it."""

@@ -1,0 +1,1 @@
+"""The choice of smoothing and of windows, on a quadratic model of the loss."""

@@ -1,0 +1,186 @@
+"""The self-tuned fit without null regions, from which selection and bands start."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from closefqr.core.arrays import Array
+from closefqr.core.design import Design
+from closefqr.core.losses.noise import (
+    MAX_LEVERAGE,
+    MIN_SCALE,
+    Noise,
+    describe,
+    describe_short,
+    left_out,
+)
+from closefqr.core.losses.quantile import Kernel, SmoothedLoss
+from closefqr.core.panel.design import PanelDesign
+from closefqr.core.panel.variances import tune_variances
+from closefqr.core.solver.fits import fit_shapes, rough
+from closefqr.core.solver.newton import LARGE_SAMPLE, ROUGH, Solution
+from closefqr.core.term import Shape
+from closefqr.core.tuning.quadratic import Quadratic, smoothing_for
+
+#: Degrees of freedom of each curve in the first, least-squares fit.
+START_DEGREES = 10.0
+#: That fit sees residuals clipped at this many robust standard deviations.
+START_CLIP = 3.0
+START_ROUNDS = 2
+#: A curve is given a degree of freedom for so many rows, and never fewer than `FEWEST_DEGREES`.
+ROWS_PER_DEGREE = 6
+FEWEST_DEGREES = 1.5
+MAX_ROUNDS = 8
+#: The rounds end when the scale of the noise changes by less than this share.
+SETTLED = 0.04
+#: In a large sample, the first round's tolerance, and the later ones' times the rows.
+EXPLORING = 1e-3
+LARGE_ROWS = 10.0
+#: A panel is short if a level has fewer rows than this beyond the quantile.
+SHORT_PANEL = 5.0
+
+
+@dataclass(frozen=True)
+class Start:
+    """A robust fit of the centre, which every quantile level takes as its warm start."""
+
+    quadratic: Quadratic
+    shapes: tuple[Shape, ...]
+    coef: Array
+    resid: Array
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """A smooth fit, its residuals as if left out, and the quadratic model of its loss."""
+
+    shapes: tuple[Shape, ...]
+    solution: Solution
+    loss: SmoothedLoss
+    resid: Array
+    noise: Noise
+    quadratic: Quadratic
+
+    def tolerance(self, loss: SmoothedLoss) -> float:
+        """Return a rough tolerance, which the solver takes as a multiple of the bandwidth."""
+        return rough(self.quadratic.design) * min(self.noise.scale / loss.width, 1.0) ** 2
+
+
+def affordable_degrees(design: Design) -> float:
+    """Return the degrees of freedom for each curve that the rows can support."""
+    rows = design.n - design.n_scalars - design.level_degrees
+    return max(rows / max(len(design.penalised), 1) / ROWS_PER_DEGREE, FEWEST_DEGREES)
+
+
+def _clipping(design: Design, resid: Array) -> tuple[float, float]:
+    middle, spread = design.middle_and_spread(resid)
+    reach = START_CLIP * spread
+    return middle - reach, middle + reach
+
+
+def _first_shapes(design: Design) -> tuple[Quadratic, tuple[Shape, ...]]:
+    degrees = min(START_DEGREES, affordable_degrees(design))
+    model = Quadratic(design, np.zeros(design.size), 1.0)
+    shapes = tuple(
+        Shape(term.basis.everywhere(), smoothing_for(model.information(which)[0], degrees))
+        for which, term in enumerate(design.penalised)
+    )
+    return model, shapes
+
+
+def _start_with_levels(design: PanelDesign) -> Start:
+    """Begin at the levels' medians, which may lie far more than the noise apart."""
+    model, shapes = _first_shapes(design)
+    coef = np.pad(design.factors.medians(design.y), (design.size, 0))
+    resid = design.y - design.factors.expand(coef[design.size :])
+    for round_ in range(1, MAX_ROUNDS + 1):
+        before = design.spread(resid)
+        step = design.moment(np.clip(resid, *_clipping(design, resid)))
+        if design.has_variances:
+            noise = before**2 / (1.0 - min(design.mean_leverage(shapes), MAX_LEVERAGE))
+            precision = design.effective_n / max(noise, (MIN_SCALE * design.y_scale) ** 2)
+            design = tune_variances(design, shapes, coef, step, precision)
+        coef = design.least_squares(shapes, coef, step)
+        resid = design.residuals(coef)
+        if round_ >= START_ROUNDS and design.spread(resid) >= (1 - SETTLED) * before:
+            break
+    if design.has_variances:
+        model = Quadratic(design, model.target, 1.0)
+    return Start(model, shapes, coef, resid)
+
+
+def warm_start(design: Design) -> Start:
+    """Fit least squares to clipped residuals, with a fixed amount of smoothing."""
+    if isinstance(design, PanelDesign):
+        return _start_with_levels(design)
+    model, shapes = _first_shapes(design)
+    coef, resid = np.zeros(design.size), design.y
+    for _ in range(START_ROUNDS):
+        step = design.moment(np.clip(resid, *_clipping(design, resid)))
+        coef = design.solve(shapes, design.target(coef, step))
+        resid = design.residuals(coef)
+    return Start(model, shapes, coef, resid)
+
+
+def _leverage(design: Design, shapes: Sequence[Shape]) -> float:
+    """Return the mean leverage that the columns give a row."""
+    return float(design.degrees_of_freedom(shapes).sum() / design.n)
+
+
+def _tolerance(design: Design, exploring: bool) -> float:
+    """Return a round's tolerance. The first only finds the smoothing, which needs less.
+
+    The quadratic model takes one more step than the fit. In a large sample that step is
+    nearly exact, so the fit may stop a standard error short.
+    """
+    if design.n < LARGE_SAMPLE:
+        return ROUGH if exploring else rough(design)
+    return EXPLORING if exploring else min(ROUGH, LARGE_ROWS / design.n)
+
+
+def fit_pilot(start: Start, q: float, kernel: Kernel) -> Pilot:
+    """Alternate between the fit, the noise, each term's smoothing and the levels' variances."""
+    quadratic, shapes, coef = start.quadratic, start.shapes, start.coef
+    design = quadratic.design
+    shift = design.quantile(start.resid, q)
+    if design.unit is not None:
+        coef = coef + shift * design.unit
+    leverage = _leverage(design, shapes)
+    unshrunk = (start.resid - shift) / (
+        1.0 - np.minimum(leverage + design.level_leverage, MAX_LEVERAGE)
+    )
+    noise = describe(design, unshrunk, q, kernel)
+    tunable = bool(shapes) or (isinstance(design, PanelDesign) and design.has_variances)
+    for round_ in range(1, MAX_ROUNDS + 1):
+        loss, before = noise.loss, noise
+        exploring = round_ == 1 and tunable
+        tolerance = _tolerance(design, exploring)
+        solution = fit_shapes(design, loss, noise.curvature, shapes, coef, tolerance)
+        coef = solution.coef
+        fitted = solution.resid
+        assert fitted is not None
+        resid = left_out(fitted, loss, noise.curvature, leverage + design.level_leverage)
+        if isinstance(design, PanelDesign) and design.rows_beyond(q) < SHORT_PANEL:
+            noise = describe_short(design, left_out(fitted, loss, noise.curvature, leverage), noise)
+        else:
+            noise = describe(design, resid, q, kernel)
+        step = -solution.gradient / noise.curvature
+        precision = design.effective_n * noise.curvature**2 / noise.variance
+        quadratic = replace(quadratic, target=design.target(coef, step), precision=precision)
+        settled = abs(np.log(noise.scale / before.scale)) < SETTLED
+        if round_ == MAX_ROUNDS or (settled and not exploring):
+            break
+        for which, shape in enumerate(shapes):
+            tuned = quadratic.curve(which, shapes).smooth(shape)[1]
+            shapes = (*shapes[:which], tuned, *shapes[which + 1 :])
+        near = coef
+        if design.n >= LARGE_SAMPLE:
+            near = design.extended(quadratic.solve(shapes), coef)
+        if isinstance(design, PanelDesign) and design.has_variances:
+            design = tune_variances(design, shapes, coef, step, precision)
+            quadratic = Quadratic(design, quadratic.target, precision)
+        coef, leverage = near, _leverage(design, shapes)
+    return Pilot(shapes, solution, loss, resid, noise, quadratic)

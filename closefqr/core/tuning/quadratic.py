@@ -1,0 +1,163 @@
+"""The quadratic model of the loss, and the marginal likelihood that tunes on it.
+
+Near a fit, the loss behaves as a Gaussian log likelihood whose size does not depend on
+the number of rows. The roughness penalty is a Gaussian prior, so a support and an
+amount of smoothing can be scored by their evidence, as REML scores a mean model.
+Scores are on the scale of -2 log evidence, and a dropped curve scores 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from closefqr.core.arrays import Array, joint_eigen, submatrix
+from closefqr.core.bases.base import Basis
+from closefqr.core.design import Design
+from closefqr.core.term import Shape
+
+#: The grid of smoothing values, relative to the largest eigenvalue of the information.
+SMOOTHING_GRID = np.logspace(0.0, -15.0, 151)
+
+#: An eigenvalue below this share of the largest is rounding error, not information.
+ROUNDING = 1e-15
+#: Eigenvalues are kept above zero, so that they can divide.
+LEAST_EIGENVALUE = 1e-200
+#: The most degrees of freedom that can be asked for, as a share of all that there are.
+MOST_DEGREES = 0.9
+
+
+@dataclass
+class Decompositions:
+    """Work that depends on the Gram matrix alone, and so serves every quantile level."""
+
+    spectra: dict[tuple[bytes, bool, float], tuple[Array, Array]] = field(default_factory=dict)
+    box_weights: Array | None = None
+
+
+@dataclass(frozen=True)
+class CurveModel:
+    """The quadratic model of one curve, with every other term integrated out.
+
+    Attributes
+    ----------
+    gram, target
+        The loss is ``coef @ gram @ coef / 2 - target @ coef``.
+    precision
+        The factor that turns the loss into a negative log likelihood.
+    known
+        The decompositions found so far.
+    flat
+        The number of leading directions whose prior is flat, so that they add no evidence.
+    """
+
+    basis: Basis
+    gram: Array
+    target: Array
+    precision: float
+    known: Decompositions = field(default_factory=Decompositions)
+    flat: int = 0
+
+    @cached_property
+    def _least_smoothing(self) -> float:
+        """Smoothing below this is too near zero to define a prior."""
+        return float(SMOOTHING_GRID[-1] * np.trace(self.gram) / np.trace(self.basis.ridge))
+
+    def _parts(self, shape: Shape) -> tuple[Array, Array, Array]:
+        free = shape.free(self.basis)
+        prior = self.basis.roughness(shape.support, shape.edge_weight) + self.basis.ridge
+        return free, submatrix(self.gram, free), 2.0 * submatrix(prior, free)
+
+    def score(self, shape: Shape) -> float:
+        """Return the score of a shape at its own smoothing."""
+        if not shape.kept:
+            return 0.0
+        return float(self.scores(shape, np.array([shape.smoothing]))[0])
+
+    def spectrum(self, shape: Shape) -> tuple[Array, Array]:
+        """Return the eigenvalues and eigenvectors of the information against the prior."""
+        key = shape.support.tobytes(), shape.pinned, shape.edge_weight
+        spectra = self.known.spectra
+        if key not in spectra:
+            free, gram, prior = self._parts(shape)
+            values, local = joint_eigen(gram, prior)
+            vectors = np.zeros((self.basis.size, len(free)))
+            vectors[free] = local
+            informed = max(int((values > ROUNDING * values[0]).sum()), 1)
+            spectra[key] = np.maximum(values[:informed], LEAST_EIGENVALUE), vectors[:, :informed]
+        return spectra[key]
+
+    def scores(self, shape: Shape, grid: Array) -> Array:
+        """Return the score of a kept curve at each smoothing of a grid."""
+        values, vectors = self.spectrum(shape)
+        values, vectors = values[self.flat :], vectors[:, self.flat :]
+        usable = np.maximum(grid, self._least_smoothing)[:, None]
+        signal = self.precision * (self.target @ vectors) ** 2
+        return np.log1p(values / usable).sum(axis=1) - 1 / (values + usable) @ signal
+
+    def smooth(self, shape: Shape, candidates: Array | None = None) -> tuple[float, Shape]:
+        """Return the best score over the smoothing, and the shape that has it."""
+        if not shape.kept:
+            return 0.0, shape
+        grid = self.spectrum(shape)[0][0] * SMOOTHING_GRID if candidates is None else candidates
+        scores = self.scores(shape, grid)
+        best = int(np.argmin(scores))
+        return float(scores[best]), replace(shape, smoothing=float(grid[best]))
+
+    def degrees_of_freedom(self, shape: Shape) -> float:
+        """Return the effective number of coefficients of a kept curve."""
+        values, _ = self.spectrum(shape)
+        return float((values / (values + shape.smoothing)).sum())
+
+
+def smoothing_for(values: Array, degrees: float) -> float:
+    """Return the smoothing at which these eigenvalues give so many degrees of freedom."""
+    grid = values[0] * SMOOTHING_GRID
+    reached = (values / (values + grid[:, None])).sum(axis=1)
+    return float(grid[np.argmin(np.abs(reached - min(degrees, MOST_DEGREES * reached[-1])))])
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """The quadratic model of the whole loss, divided by the loss's mean curvature.
+
+    Its Hessian is the expected one, the design's Gram matrix. The observed one rests on
+    the few rows within a bandwidth of the fit, and its noise would pass for signal.
+    `CurveModel` describes the attributes. ``known`` serves each curve while it is
+    the only one kept, and so can be shared between quantile levels.
+    """
+
+    design: Design
+    target: Array
+    precision: float
+    known: dict[int, Decompositions] = field(default_factory=dict)
+
+    def curve(self, which: int, shapes: Sequence[Shape]) -> CurveModel:
+        """Return the model of one curve, given the shapes of the others."""
+        curve, gram = self.design.penalised[which], self.design.gram
+        others = [s.dropped() if i == which else s for i, s in enumerate(shapes)]
+        free, factor = self.design.factor(others)
+        cross = factor.whiten(gram[free, curve.columns])
+        known = Decompositions()
+        if not any(shape.kept for shape in others):
+            known = self.known.setdefault(which, known)
+        return CurveModel(
+            curve.basis,
+            gram[curve.columns, curve.columns] - cross.T @ cross,
+            self.target[curve.columns] - factor.whiten(self.target[free]) @ cross,
+            self.precision,
+            known,
+            curve.flat_directions,
+        )
+
+    def information(self, which: int) -> tuple[Array, Array]:
+        """Return the spectrum of one whole curve, given the scalars alone."""
+        whole = [Shape(curve.basis.everywhere(), 1.0) for curve in self.design.penalised]
+        return self.curve(which, [shape.dropped() for shape in whole]).spectrum(whole[which])
+
+    def solve(self, shapes: Sequence[Shape]) -> Array:
+        """Return the coefficients that minimise the model under the given shapes."""
+        return self.design.solve(shapes, self.target)

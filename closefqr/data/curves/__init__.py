@@ -1,0 +1,1 @@
+"""Sampled curves in every layout, read and projected on their bases."""

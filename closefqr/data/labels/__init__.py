@@ -1,0 +1,1 @@
+"""Column labels and times, read as the axis of a curve."""

@@ -1,0 +1,1 @@
+"""Dated series, and the curves of lags that are cut from them."""

@@ -1,0 +1,1 @@
+"""Scalar columns of any dtype, read as numbers, dates and categories."""

@@ -1,0 +1,1 @@
+"""From the arguments of ``fit`` to estimates and their inference, without labels."""

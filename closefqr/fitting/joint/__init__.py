@@ -1,0 +1,1 @@
+"""Several quantiles that share strength, through their location, spread and skew."""

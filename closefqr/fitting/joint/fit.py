@@ -1,0 +1,157 @@
+"""The joint fit of several levels: each component is tuned as a model of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from closefqr.core.arrays import Array
+from closefqr.core.design import Design
+from closefqr.core.estimator import Estimate, estimate
+from closefqr.core.panel.design import PanelDesign
+from closefqr.core.settings import Settings, read_choices
+from closefqr.core.term import Shape
+from closefqr.core.tuning.path import Choices, Selection
+from closefqr.core.tuning.pilot import Start
+from closefqr.core.tuning.quadratic import Quadratic
+from closefqr.core.tuning.selection import select_on
+from closefqr.errors import OptionError
+from closefqr.fitting.joint.components import Responses, rotate, smooth_shapes
+from closefqr.fitting.joint.crossing import Leeway, uncross
+from closefqr.fitting.joint.rotation import SPREAD
+
+#: The centre has the most strength to share. If no level is this near the median, the median
+#: is fitted as well, and not reported.
+NEAR_MEDIAN = 0.125
+
+
+@dataclass(frozen=True)
+class Component:
+    """The tuning of the location, the spread or the skew.
+
+    Attributes
+    ----------
+    smooth
+        The shapes of its smooth fit, on the whole domain.
+    widest
+        The same on the supports that the user fixed, if any.
+    """
+
+    precision: float
+    smooth: tuple[Shape, ...]
+    widest: tuple[Shape, ...]
+    selections: tuple[Selection, ...]
+
+    @property
+    def shapes(self) -> list[Shape]:
+        """The selected shapes."""
+        return [selection.shape for selection in self.selections]
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The fit at the highest level less that at the lowest, with the spread's tuning."""
+
+    coef: Array
+    selections: tuple[Selection, ...]
+    degrees: Array
+
+
+@dataclass(frozen=True)
+class Joint:
+    """Fits at increasing levels that share components, and do not cross on the rows."""
+
+    fits: tuple[Estimate, ...]
+    responses: Responses
+    components: tuple[Component, ...]
+
+    @property
+    def spread(self) -> Spread:
+        """The effects on the distance between the outermost levels."""
+        component = self.components[SPREAD]
+        degrees = self.responses.design.degrees_of_freedom(component.shapes)
+        return Spread(self.fits[-1].coef - self.fits[0].coef, component.selections, degrees)
+
+    def moved_to(self, coefs: Array, shapes: Sequence[Sequence[Shape]]) -> Joint:
+        """Return the fits at a row of coefficients each, re-centred and then uncrossed.
+
+        ``shapes`` says, for each component, what uncrossing may change.
+        """
+        design, loadings = self.responses.design, self.responses.rotation.loadings
+        fits = [fit.moved_to(coef) for fit, coef in zip(self.fits, coefs, strict=True)]
+        leeways = [
+            Leeway(which, *design.factor(shapes[which]), self.components[which].precision)
+            for which in range(SPREAD, len(self.components))
+        ]
+        changes = uncross(design, loadings, leeways, np.array([fit.coef for fit in fits]))
+        return replace(self, fits=tuple(map(_changed, fits, changes)))
+
+
+def _changed(fit: Estimate, change: Array) -> Estimate:
+    coef, solution = fit.coef + change, replace(fit.solution, coef=fit.solution.coef + change)
+    return replace(fit, coef=coef, resid=fit.design.residuals(coef), solution=solution)
+
+
+def _check(design: Design, levels: Sequence[float], settings: Settings) -> None:
+    if len(levels) < 2:
+        raise OptionError("joint=True needs a list of at least two levels, such as q=[0.1, 0.9].")
+    if isinstance(design, PanelDesign):
+        raise OptionError(
+            "joint=True cannot be used with effects after | or with re(). Fit the levels "
+            "apart, or write a factor of few levels as C(name)."
+        )
+    if design.constant is None:
+        raise OptionError("joint=True needs an intercept, which is what tells the levels apart.")
+    if settings.select == "bic":
+        raise OptionError("joint=True is tuned by evidence, and cannot be used with select='bic'.")
+    if any(curve.sparsity is not None for curve in settings.curves):
+        raise OptionError("joint=True cannot be used with sparsity=. Fix support= in its place.")
+
+
+def _tune(model: Quadratic, start: Sequence[Shape], choices: Sequence[Choices]) -> Component:
+    smooth = smooth_shapes(model, start)
+    widest = [
+        shape if choice.support is None else replace(shape, support=choice.support)
+        for shape, choice in zip(smooth, choices, strict=True)
+    ]
+    selections = select_on(model, smooth, choices) if choices else []
+    return Component(model.precision, tuple(smooth), tuple(widest), tuple(selections))
+
+
+def _united(selections: Sequence[Selection]) -> Selection:
+    """Return the first selection that keeps a term, with the windows of all of them."""
+    kept = [selection for selection in selections if selection.shape.kept]
+    if len(kept) < 2:
+        return (kept or selections)[0]
+    support = np.any([selection.shape.support for selection in kept], axis=0)
+    return replace(kept[0], shape=replace(kept[0].shape, support=support, pinned=False))
+
+
+def _with_supports(fit: Estimate, loadings: Array, components: Sequence[Component]) -> Estimate:
+    """Give a level the windows of the components that it is made of."""
+    own = [each.selections for each, share in zip(components, loadings, strict=True) if share]
+    return replace(fit, selections=tuple(map(_united, zip(*own, strict=True))))
+
+
+def fit_jointly(start: Start, levels: Sequence[float], settings: Settings) -> Joint:
+    """Tune and fit increasing levels together."""
+    design = start.quadratic.design
+    _check(design, levels, settings)
+    has_centre = any(abs(q - 0.5) <= NEAR_MEDIAN for q in levels)
+    fitted = list(levels) if has_centre else sorted([*levels, 0.5])
+    fits = [estimate(start, q, replace(settings, method="sql")) for q in fitted]
+    responses = rotate(fits, np.isin(fitted, levels))
+    fits = [fit for fit in fits if fit.loss.q in levels]
+    middle, loadings = fits[responses.rotation.middle], responses.rotation.loadings
+    choices = read_choices(middle.pilot, settings, middle.curvature, middle.smoothing_units)
+    coefs = np.zeros((loadings.shape[1], design.size))
+    components: list[Component] = []
+    for which in reversed(range(len(coefs))):
+        model = responses.model(which, coefs, start.quadratic)
+        components.insert(0, _tune(model, middle.pilot.shapes, choices))
+        coefs[which] = model.solve(components[0].shapes)
+    fits = [_with_supports(fit, row, components) for fit, row in zip(fits, loadings, strict=True)]
+    joint = Joint(tuple(fits), responses, tuple(components))
+    return joint.moved_to(responses.level_coefs(coefs), [each.shapes for each in components])

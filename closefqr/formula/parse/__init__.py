@@ -1,0 +1,1 @@
+"""A formula's text, taken apart into terms."""

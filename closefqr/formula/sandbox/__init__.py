@@ -1,0 +1,1 @@
+"""The limits on a formula that came from a file."""

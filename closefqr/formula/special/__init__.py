@@ -1,0 +1,1 @@
+"""The terms that formulaic lacks: ``f()``, ``s()``, ``re()`` and absorbed effects."""

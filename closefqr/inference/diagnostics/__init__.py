@@ -1,0 +1,1 @@
+"""Checks of what a covariance supposes of the rows."""

@@ -1,0 +1,1 @@
+"""Tests of whole curves, and of equal slopes at several quantiles."""

@@ -1,0 +1,117 @@
+"""Draws of one coefficient curve, and its values and integrals in each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from closefqr.core.arrays import Array
+
+#: A point this near a node, on [0, 1], is that node.
+SAME_POINT = 1e-9
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Draws of β from its posterior. A continuous curve is linear between its nodes.
+
+    Attributes
+    ----------
+    nodes
+        Increasing points of [0, 1].
+    values
+        A row for each draw, exactly zero outside its windows. Rows at the same position
+        in the draws of several curves were drawn together.
+    mean
+        The posterior mean at the nodes.
+    allowed
+        For each node, whether the model lets the curve differ from zero there.
+    discrete, periodic
+        As in `CurveAxis`.
+    smooth_band
+        Whether their band is smoothed. A file of version 2 keeps the band that it showed.
+    """
+
+    nodes: Array
+    values: Array
+    mean: Array
+    allowed: Array
+    discrete: bool = False
+    periodic: bool = False
+    smooth_band: bool = False
+
+    @property
+    def active(self) -> Array:
+        """For each draw, whether the curve differs from zero anywhere."""
+        return np.asarray(self.values.any(axis=1))
+
+    @property
+    def inclusion(self) -> float:
+        """The probability that the curve matters anywhere."""
+        return float(self.active.mean())
+
+    def _locate(self, points: Array) -> tuple[Array, Array]:
+        """Return the node before each point, and the share of the way to the next."""
+        points, nodes = np.asarray(points, dtype=float), self.nodes
+        if self.periodic:
+            points = np.where((points < 0) | (points > 1), points % 1.0, points)
+        before = np.searchsorted(nodes, points + SAME_POINT) - 1
+        before = np.clip(before, 0, len(nodes) - 2)
+        past, gap = points - nodes[before], nodes[before + 1] - nodes[before]
+        share = np.where(past < SAME_POINT, 0.0, past / gap)
+        share = np.where(gap - past < SAME_POINT, 1.0, share)
+        return before, np.rint(share) if self.discrete else share
+
+    def interpolate(self, values: Array, points: Array) -> Array:
+        """Return, at the points, anything whose last axis is given on the nodes."""
+        before, share = self._locate(points)
+        return values[..., before] * (1 - share) + values[..., before + 1] * share
+
+    def at(self, points: Array) -> Array:
+        """Return each draw at the points, a row for each draw."""
+        return self.interpolate(self.values, points)
+
+    def mean_at(self, points: Array) -> Array:
+        """Return the posterior mean at the points."""
+        return self.interpolate(self.mean, points)
+
+    def probability(self, points: Array) -> tuple[Array, Array, Array]:
+        """Return the probabilities that β is not zero, positive and negative at the points."""
+        values = self.at(points)
+        return (values != 0).mean(axis=0), (values > 0).mean(axis=0), (values < 0).mean(axis=0)
+
+    def weights(self, start: float = 0.0, end: float = 1.0) -> Array:
+        """Return each node's weight in the integral, or the sum, over a stretch."""
+        if self.periodic and end < start:
+            return self.weights(start, 1.0) + self.weights(0.0, end)
+        if self.periodic and end > 1:
+            return self.weights(min(start, 1.0), 1.0) + self.weights(max(start - 1, 0.0), end - 1)
+        nodes = self.nodes
+        if self.discrete:
+            return 1.0 * ((start - SAME_POINT <= nodes) & (nodes <= end + SAME_POINT))
+        gaps = np.diff(nodes)
+        low, high = (np.clip((edge - nodes[:-1]) / gaps, 0.0, 1.0) for edge in (start, end))
+        to_next = gaps * (high**2 - low**2) / 2
+        return np.append(gaps * (high - low) - to_next, 0.0) + np.append(0.0, to_next)
+
+    def integrals(self, start: float = 0.0, end: float = 1.0) -> Array:
+        """Return each draw's integral over a stretch; for a discrete curve, its sum.
+
+        Both ends are included. On a cycle, an end before the start or beyond 1 runs
+        across the ends.
+        """
+        return self.values @ self.weights(start, end)
+
+    def running_totals(self, points: Array, start: float = 0.0) -> Array:
+        """Return each draw's integral from the start to each point, a row for each draw."""
+        return self.values @ np.column_stack([self.weights(start, point) for point in points])
+
+    def __add__(self, other: Draws) -> Draws:
+        """Return the draws of the sum of two curves on one axis."""
+        alike = (self.discrete, self.periodic) == (other.discrete, other.periodic)
+        alike = alike and self.values.shape == other.values.shape
+        if not (alike and np.allclose(self.nodes, other.nodes, rtol=0.0, atol=SAME_POINT)):
+            raise ValueError("only curves on one grid can be added")
+        values, mean = self.values + other.values, self.mean + other.mean
+        return replace(self, values=values, mean=mean, allowed=self.allowed | other.allowed)

@@ -1,0 +1,1 @@
+"""The Gaussian working likelihood, with its working correlation."""

@@ -1,0 +1,180 @@
+"""The posterior of the windows, with β and the noise's scale integrated out.
+
+Given its windows, β is a sum of waves with Normal weights. Those integrate out, which
+leaves one small Cholesky factor for each state.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from closefqr.core.arrays import Array, Cholesky
+from closefqr.posterior.axis import Placer, Span
+from closefqr.posterior.likelihood.correlation import Setting
+from closefqr.posterior.likelihood.gaussian import Likelihood, root_of
+from closefqr.posterior.prior import Window, log_bonus, log_counts, log_place, log_profile
+
+#: Where a curve varies less than this share of its mean variance, as degree days do in
+#: winter, nothing could bound β. The prior keeps windows away from there.
+LEAST_VARIATION = 0.03
+#: A window's strength is measured on its first waves, which hold most of its variance.
+LEADING_WAVES = 4
+
+
+class Placed(NamedTuple):
+    """A window with its waves.
+
+    Attributes
+    ----------
+    waves
+        Their scaled coefficients, a row each, at the window's strength.
+    amplitude
+        The multiplier of the waves that gives that strength.
+    log_prior
+        The log density of the window.
+    """
+
+    window: Window
+    span: Span
+    waves: Array
+    amplitude: float
+    log_prior: float
+
+
+class Fit(NamedTuple):
+    """What the likelihood needs of a state: its complexity and its residual sum of squares."""
+
+    log_det: float
+    squares: float
+
+    def log_likelihood(self, degrees: float) -> float:
+        """Return the log likelihood, with the noise measured on so many rows."""
+        if self.squares <= 0:  # through rounding, in a state that is far too strong
+            return -math.inf
+        return -0.5 * (self.log_det + degrees * math.log(self.squares))
+
+
+class Joint:
+    """The Gaussian law of the weights of all waves, given as blocks with their columns."""
+
+    def __init__(self, products: Array, blocks: Sequence[tuple[slice, Array]]) -> None:
+        self._products = products
+        self._cross, precision = np.empty((0, len(products))), np.empty((0, 0))
+        if blocks:
+            self._cross = np.concatenate([waves @ products[own] for own, waves in blocks])
+            precision = np.concatenate([waves @ self._cross[:, own].T for own, waves in blocks])
+            precision.ravel()[:: len(precision) + 1] += 1.0
+        self._factor = Cholesky(precision)
+        self._signal = self._factor.whiten(self._cross[:, -1])
+        squares = float(products[-1, -1] - self._signal @ self._signal)
+        self.fit = Fit(self._factor.log_det(), squares)
+
+    def root_for(self, index: Array) -> Array:
+        """Return a root of the products of some columns, with the waves integrated out."""
+        whitened = self._factor.whiten(self._cross[:, index])
+        return root_of(self._products[index][:, index] - whitened.T @ whitened)
+
+    def draw(self, pairs: int, degrees: float, rng: np.random.Generator) -> Array:
+        """Return draws of the weights, a row each, in pairs mirrored about their mean."""
+        if not len(self._signal):
+            return np.empty((2 * pairs, 0))
+        scales = np.sqrt(max(self.fit.squares, 0.0) / rng.chisquare(degrees, (pairs, 1)))
+        noise = scales * rng.standard_normal((pairs, len(self._signal)))
+        whitened = self._signal + np.concatenate([noise, -noise])
+        return lapack.dtrtrs(self._factor.lower, whitened.T, lower=True, trans=1)[0].T
+
+
+def fit_of(features: Sequence[Array], response: Array) -> Fit:
+    """Return the fit of waves to the response, all as rows in the coordinates of one root.
+
+    The last entry of one Cholesky factor is the root of the residual sum of squares.
+    """
+    rows = np.concatenate([*features, response])
+    products = rows @ rows.T
+    products.ravel()[: -1 : len(rows) + 1] += 1.0
+    lower, failed = lapack.dpotrf(products.T, lower=True, clean=False, overwrite_a=True)
+    if failed:
+        return Fit(0.0, 0.0)
+    *diagonal, last = lower.diagonal().tolist()
+    return Fit(2.0 * sum(map(math.log, diagonal)), last * last)
+
+
+class Posterior:
+    """The prior and the likelihood of the windows of all curves.
+
+    ``inclusion`` is the prior probability that a curve has any window.
+    """
+
+    def __init__(self, likelihood: Likelihood, placers: Sequence[Placer], inclusion: float) -> None:
+        self.likelihood, self.placers, self._inclusion = likelihood, placers, inclusion
+        self._information = [likelihood.information(curve) for curve in range(len(placers))]
+
+    def place(self, window: Window) -> Placed | None:
+        """Return a window with its waves, or ``None`` if the prior rules it out."""
+        placer = self.placers[window.curve]
+        if placer.periodic:
+            window = window.moved(window.centre % 1.0, window.width)
+        free = placer.fixed is None
+        log_prior = log_profile(window)
+        if free:
+            log_prior += log_place(window) + (0.0 if placer.periodic else log_bonus(window))
+        if log_prior == -math.inf:
+            return None
+        span = placer.span(window)
+        if span.stop <= span.first:
+            return None
+        waves = placer.coefficients(span)
+        leading = waves[:LEADING_WAVES]
+        seen = max(float(np.vdot(leading @ self._information[window.curve], leading)), 0.0)
+        total = seen + LEAST_VARIATION * float(np.vdot(leading, leading))
+        if free:
+            if seen == 0:
+                return None
+            log_prior += math.log(seen / total)
+        amplitude = math.sqrt(math.exp(window.strength) / total)
+        waves *= amplitude
+        return Placed(window, span, waves, amplitude, log_prior)
+
+    def place_all(self, windows: Sequence[Window]) -> list[Placed] | None:
+        """Place windows, or return ``None`` if the prior rules one out."""
+        placed = []
+        for window in windows:
+            if (one := self.place(window)) is None:
+                return None
+            placed.append(one)
+        return placed
+
+    def log_prior(self, curves: Sequence[int], windows: Sequence[Placed]) -> float:
+        """Return the log density of a list, in random order, of all windows of some curves."""
+        owners = [placed.window.curve for placed in windows]
+        counts = log_counts(tuple(map(owners.count, curves)), self._inclusion)
+        return counts + sum([placed.log_prior for placed in windows])
+
+    def joint(self, windows: Sequence[Placed], setting: Setting) -> Joint:
+        """Return the law of the weights of these windows' waves."""
+        columns = self.likelihood.columns
+        blocks = [(columns[placed.window.curve], placed.waves) for placed in windows]
+        return Joint(self.likelihood.at(setting).products, blocks)
+
+    def roots(
+        self, curves: Sequence[int], others: Sequence[Placed], setting: Setting
+    ) -> tuple[dict[int, Array], Array]:
+        """Return each curve's columns, and the response, as rows with the right products.
+
+        The windows of the other curves are integrated out.
+        """
+        columns = [self.likelihood.columns[curve] for curve in curves]
+        if len(curves) == len(self.placers):
+            root = self.likelihood.at(setting).root
+        else:
+            root = self.joint(others, setting).root_for(np.r_[(*columns, -1)])
+        roots, first = {}, 0
+        for curve, own in zip(curves, columns, strict=True):
+            roots[curve] = root[first : first + own.stop - own.start]
+            first += own.stop - own.start
+        return roots, root[-1:]

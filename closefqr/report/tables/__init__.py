@@ -1,0 +1,1 @@
+"""Summaries and regression tables, as text, HTML, LaTeX and CSV."""

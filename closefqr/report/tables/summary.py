@@ -1,0 +1,145 @@
+"""The summary of one fit, and the table of a test of equal slopes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import isnan
+
+import pandas as pd
+
+from closefqr.report.tables import numbers
+from closefqr.report.tables.bundle import CurveSummary, Effect, FitSummary
+from closefqr.report.tables.document import Summary
+from closefqr.report.tables.grid import Row, Table
+
+TITLE = "Functional Quantile Regression Results"
+_GROUP_NOTES = {"absorbed": "absorbed", "random": "random", "folded": "not shown"}
+
+
+def _headings(fit: FitSummary, alpha: float, estimate: str) -> list[str]:
+    estimate, limits = (
+        "ratio" if fit.ratios else estimate,
+        [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"],
+    )
+    if fit.draws is not None:
+        return [estimate, "std dev", *limits]
+    letter = "t" if fit.uses_t else "z"
+    return [estimate, "std err", letter, f"P>|{letter}|", *limits]
+
+
+def _cells(fit: FitSummary, effect: Effect, scale: float, is_zero: bool = False) -> list[str]:
+    """Write an effect to the decimal of the third digit of ``scale``."""
+    estimate, se, *limits = numbers.of_effect(effect, is_zero, scale)
+    if fit.draws is not None:
+        return [estimate, se, *limits]
+    test = ["", ""]
+    if not is_zero:
+        test = [numbers.statistic(effect.statistic), numbers.pvalue(effect.pvalue)]
+    return [estimate, se, *test, *limits]
+
+
+def _scalar_table(fit: FitSummary, alpha: float) -> Table:
+    terms = fit.scalars.iterrows()
+    rows = [Row(str(label), _cells(fit, Effect(*term), term["se"])) for label, term in terms]
+    rows += [Row(f"{g.heading}: {g.size}, {_GROUP_NOTES[g.kind]}") for g in fit.groups]
+    return Table([Row("", _headings(fit, alpha, "coef" if fit.draws is None else "mean"))], rows)
+
+
+def _smooth_table(fit: FitSummary) -> Table:
+    rows = [
+        Row(s.heading, [f"{s.edf:.1f}", *([] if s.pvalue is None else [numbers.pvalue(s.pvalue)])])
+        for s in fit.smooths
+    ]
+    return Table([Row("Smooths", ["edf", "p-value"] if fit.draws is None else ["edf"])], rows)
+
+
+def _curve_line(curve: CurveSummary) -> str:
+    facts = []
+    if curve.inclusion is not None:
+        facts.append(f"probability of an effect {numbers.probability(curve.inclusion)}")
+    if curve.pvalue is not None:
+        facts.append(numbers.stated(curve.pvalue))
+    if curve.is_zero:
+        facts.append("left out" if curve.given else "not selected")
+    elif curve.edf is not None:
+        facts.append(f"edf {curve.edf:.1f}")
+    elif curve.given:
+        facts.append("an effect is assumed")
+    if not (curve.windows or curve.is_zero):
+        facts.append("no sure window")
+    return f"{curve.heading}   {', '.join(facts)}"
+
+
+def curve_table(fit: FitSummary, alpha: float, title: str) -> Table:
+    """Return each curve's line, with its total and its windows under it."""
+    rows = []
+    for curve in fit.curves:
+        # A curve's rows share their decimals, so that equal numbers look equal.
+        scale = min([curve.total.se, *(10 * span.effect.se for span in curve.windows)])
+        rows.append(Row(_curve_line(curve)))
+        rows.append(Row("total", _cells(fit, curve.total, scale, curve.is_zero), 1))
+        rows += [Row(span.text, _cells(fit, span.effect, scale), 1) for span in curve.windows]
+    for headings, pvalue in fit.collinear:
+        if pvalue is not None:
+            rows.append(
+                Row(f"{' and '.join(headings)}   collinear, joint {numbers.stated(pvalue)}")
+            )
+    return Table([Row(title, _headings(fit, alpha, "effect"))], rows)
+
+
+def how_to_read(fit: FitSummary, alpha: float) -> list[str]:
+    """Return the notes that say what a summary's numbers are."""
+    notes = []
+    if fit.ratios:
+        notes.append("Ratios are exp(coefficient), with errors by the delta method.")
+    if not fit.curves:
+        return notes
+    effect = "An effect is that of one more unit throughout its window."
+    if fit.draws is None:
+        return [*notes, f"{effect} For the probability of each window, see res.posterior()."]
+    notes += [
+        f"{' and '.join(headings)} are collinear: for their sum, see effect() and windows()."
+        for headings, _ in fit.collinear
+    ]
+    sure = f"A window's sign is {numbers.percent(1 - alpha)} sure at each point."
+    return [*notes, f"{effect} {sure} Intervals are equal-tailed credible intervals."]
+
+
+def method_of(fit: FitSummary) -> str:
+    """Return the method as a summary's header names it."""
+    return fit.method if fit.draws is None else f"{fit.method}, {fit.draws:,} draws"
+
+
+def summarise(fit: FitSummary, alpha: float) -> Summary:
+    """Return the header, the tables of scalars, smooths and curves, and any notes."""
+    facts = [
+        ("Dep. Variable", fit.response),
+        ("Quantile", f"{fit.q:g}"),
+        ("Method", method_of(fit)),
+        ("Covariance Type", fit.covariance_label),
+        ("Converged", "yes" if fit.converged else "NO"),
+        ("No. Observations", str(fit.nobs)),
+        ("Dropped (missing)", str(fit.dropped)),
+        ("Bandwidth", f"{fit.bandwidth:.4g}"),
+        ("Pseudo R-squared", numbers.share(fit.prsquared)),
+        ("Share below fit", numbers.share(fit.share_below)),
+    ]
+    tables = [_scalar_table(fit, alpha), _smooth_table(fit), curve_table(fit, alpha, "Curves")]
+    notes = [*fit.level_notes, *fit.model_notes, *how_to_read(fit, alpha)]
+    return Summary(TITLE, facts, [table for table in tables if table.rows], notes)
+
+
+def summarise_slopes(table: pd.DataFrame, levels: Sequence[float]) -> Summary:
+    """Return the tests of equal slopes."""
+    clustered, rows = not (table["df_denom"] == float("inf")).all(), []
+    for i, (term, statistic, num, denom, p) in enumerate(table.itertuples()):
+        df = f"{num}, {denom:.0f}" if clustered else str(num)
+        cells = ["n/a"] * 3 if isnan(p) else [numbers.statistic(statistic), df, numbers.pvalue(p)]
+        rows.append(Row(term, cells, rule=i == len(table) - 1))
+    header = Row("", ["F" if clustered else "chi2", "df", "p-value"])
+    notes = [f"The hypothesis: the same effect at q = {', '.join(f'{q:g}' for q in levels)}."]
+    if clustered:
+        notes.append("Where clusters are few for a test, it uses the linear trend in q alone.")
+    if table["pvalue"].isna().any():
+        notes.append("n/a: too few clusters for this test.")
+    return Summary("Test of Equal Slopes", [], [Table([header], rows)], notes)

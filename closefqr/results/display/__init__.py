@@ -1,0 +1,1 @@
+"""Results as the plain bundles from which tables, data frames and plots are made."""

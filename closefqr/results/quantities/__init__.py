@@ -1,0 +1,1 @@
+"""The estimates and intervals that results report, in the units of the data."""

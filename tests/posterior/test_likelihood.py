@@ -1,0 +1,120 @@
+"""Working correlations against dense algebra on the rows."""
+
+import numpy as np
+import pytest
+
+from closefqr.core.bases.splines import PeriodicBasis, SplineBasis
+from closefqr.inference.dependence import Clusters, Independent, Places, Series, SharedPeriods
+from closefqr.posterior.axis import CurveAxis, Placer
+from closefqr.posterior.likelihood.correlation import MEMORIES, VARIANCE_RATIOS, shocks_of
+from closefqr.posterior.likelihood.gaussian import Likelihood
+from closefqr.posterior.likelihood.moments import Moments
+from closefqr.posterior.prior import Window
+
+from .problems import lag_design
+
+N = 40
+ONE, OTHER = np.arange(N) % 5, np.arange(N) // 7
+STEPS = np.random.default_rng(0).permutation(3 * N)[:N]
+
+
+def same(codes):
+    return codes[:, None] == codes
+
+
+def fading(steps, memory):
+    return np.exp(-np.abs(steps[:, None] - steps) / MEMORIES[memory])
+
+
+@pytest.mark.parametrize(
+    ("dependence", "setting", "shared"),
+    [
+        (Independent(), (), []),
+        (Clusters((ONE,)), (27,), [same(ONE)]),
+        (Clusters((ONE, OTHER)), (25, 30), [same(ONE), same(OTHER)]),
+        (Series(STEPS, 3), (30, 8), [fading(STEPS, 8)]),
+        (SharedPeriods(2 * OTHER, 1), (26, 5), [fading(2 * OTHER, 5)]),
+    ],
+)
+@pytest.mark.parametrize("weighted", [False, True])
+def test_moments_are_those_of_generalised_least_squares(dependence, setting, shared, weighted):
+    rng = np.random.default_rng(1)
+    x, y = rng.standard_normal((N, 3)), rng.standard_normal(N)
+    weights = rng.uniform(0.5, 2, N) if weighted else np.ones(N)
+    design, _ = lag_design(y, [x], weights if weighted else None)
+    moments = Moments(design, design.y, shocks_of(dependence))
+
+    ratios, own = VARIANCE_RATIOS[list(setting[: len(shared)])], weights.mean() / weights
+    covariance = np.diag(own) + sum(r * kernel for r, kernel in zip(ratios, shared, strict=True))
+    correlation = covariance / (1 + ratios.sum())
+    columns = np.column_stack([np.column_stack([np.ones(N), x]) - design.x_centre, design.y])
+    products, log_det = moments.at(setting)
+    assert products == pytest.approx(columns.T @ np.linalg.solve(correlation, columns), abs=1e-8)
+    assert log_det == pytest.approx(np.linalg.slogdet(correlation)[1] - np.log(own).sum())
+    assert moments.decorrelate(y, setting)[0] == pytest.approx(np.linalg.solve(correlation, y))
+
+
+def test_the_reference_setting_finds_the_memory_of_a_series():
+    rng, n = np.random.default_rng(2), 3000
+    shocks = np.zeros(n)
+    for i in range(1, n):
+        shocks[i] = 0.9 * shocks[i - 1] + np.sqrt(1 - 0.9**2) * rng.standard_normal()
+    design, shapes = lag_design(shocks + rng.standard_normal(n), [rng.standard_normal((n, 3))])
+    ratio, memory = Likelihood(
+        design, design.y, shapes, shocks_of(Series(np.arange(n), 5)), 1
+    ).reference
+    assert VARIANCE_RATIOS[ratio] == pytest.approx(1.0, rel=0.55)
+    assert np.exp(-1 / MEMORIES[memory]) == pytest.approx(0.9, abs=0.05)
+
+
+def chi_square(y, x, dependence, weights=None):
+    """Return the statistic that the likelihood gives for β = 0, at its reference setting."""
+    design, shapes = lag_design(y, [x], weights)
+    likelihood = Likelihood(design, design.y, shapes, shocks_of(dependence), 1)
+    products = likelihood.at(likelihood.reference).products
+    explained = products[-1, :-1] @ np.linalg.solve(products[:-1, :-1], products[-1, :-1])
+    return likelihood.degrees * explained / (products[-1, -1] - explained)
+
+
+@pytest.mark.parametrize("kind", ["clusters", "places"])
+def test_shocks_that_the_working_correlation_misses_are_allowed_for(kind):
+    # Each of 25 regions has its own weather and its own shock in each of 6 unnamed years.
+    region, cell = np.arange(1500) // 60, np.arange(1500) // 10
+    places = Places(8.0 * (region // 5), 8.0 * (region % 5), 100.0)
+    dependence = Clusters((region,)) if kind == "clusters" else places
+    statistics = []
+    for rng in map(np.random.default_rng, range(12)):
+        x = rng.standard_normal((150, 3))[cell] + 0.3 * rng.standard_normal((1500, 3))
+        y = rng.standard_normal(150)[cell] + rng.standard_normal(1500)
+        statistics.append([chi_square(y, x, dependence), chi_square(y, x, Independent())])
+    allowed, ignored = np.mean(statistics, axis=0)
+    assert 1.5 < allowed < 5
+    assert ignored > 9
+
+
+def test_sampling_weights_keep_the_statistic_at_its_degrees_of_freedom():
+    statistics = []
+    for rng in map(np.random.default_rng, range(25)):
+        x = rng.standard_normal((400, 6))
+        statistics.append(chi_square(rng.standard_normal(400), x, Independent(), np.exp(x[:, 0])))
+    assert 4 < np.mean(statistics) < 8
+
+
+def test_neighbours_across_the_date_line_share_a_cell():
+    places = Places(np.array([10.0, 10.0, 10.0]), np.array([179.99, -179.99, 0.0]), 100.0)
+    for east, west, far in shocks_of(places).groupings:
+        assert east == west != far
+
+
+@pytest.mark.parametrize("basis", [SplineBasis(40), PeriodicBasis(40)])
+@pytest.mark.parametrize("centre", [0.05, 0.5])
+def test_the_design_sees_the_integral_of_a_curve_against_each_wave(basis, centre):
+    grid = np.linspace(0, 1, 501)
+    placer = Placer(CurveAxis(grid, periodic=basis.periodic), basis)
+    span = placer.span(Window(0, centre, 0.4, 3, 2, 2, 5.0))
+    curve = np.cos(2 * np.pi * grid) + np.sin(6 * np.pi * grid)
+    inside, values = placer.on_nodes(span)
+    trapezoid = np.convolve(np.diff(grid), [0.5, 0.5])
+    seen = placer.coefficients(span) @ (curve @ basis.projection(grid))
+    assert seen == pytest.approx(values @ (curve * trapezoid)[inside], abs=2e-3)
+    assert np.abs(seen).max() > 0.05
