@@ -97,7 +97,7 @@ class ConvergenceWarning(sm_exceptions.ConvergenceWarning):
 
 
 class DataWarning(UserWarning):
-    """The data were used, but with a loss or a doubt that deserves a look.
+    """The data were used, but with a loss or an ambiguity that deserves a look.
 
     Examples
     --------

@@ -224,7 +224,7 @@ class FunctionalQuantReg:
         Parameters
         ----------
         q
-            The quantile level, or a list of levels.
+            The quantile, or a list of quantiles.
         method
             ``"close"`` finds null regions and drops curves, and ``"sql"`` only smooths. Both have
             frequentist errors. ``"bayes"`` is Bayesian model averaging over windows, and
@@ -233,7 +233,7 @@ class FunctionalQuantReg:
             ``"paper"`` sets the paper's tuning, bandwidth, bootstrap and bands at once. Its
             intervals take the selected windows as known.
         joint
-            Whether a list of levels shares strength, through their location, spread and skew.
+            Whether a list of quantiles shares strength, through their location, spread and skew.
         select
             Tune by ``"evidence"`` (the default), or by ``"bic"``: the paper's cross-validation
             and BIC.
@@ -244,7 +244,7 @@ class FunctionalQuantReg:
             Windows ``[(start, end), ...]`` to use instead of selecting them, or a dict of
             such lists by curve. Their ends move to the nearest knots.
         edge_weight
-            The share of the roughness penalty charged at the edges of windows, or a dict
+            The share of the roughness penalty that applies at the edges of windows, or a dict
             by curve. It is tuned along with the support, and otherwise 1.
         bandwidth, kernel
             h in the response's units, ``"paper"`` for the paper's rule, or ``None`` for the
@@ -263,14 +263,14 @@ class FunctionalQuantReg:
         seed
             Seeds the posterior, the bootstrap and the folds.
         n_jobs
-            Workers for bootstrap draws or levels, up to 512. It never changes the numbers.
+            Workers for bootstrap draws or quantiles, up to 512. It never changes the numbers.
         progress
             Whether to show a progress bar. By default one appears on long work.
 
         Returns
         -------
         FunctionalQuantRegResults or MultiQuantileResults
-            The second for a list of levels.
+            The second for a list of quantiles.
 
         Examples
         --------
@@ -300,7 +300,7 @@ class FunctionalQuantReg:
         Parameters
         ----------
         q
-            The quantile level, or a list of levels.
+            The quantile, or a list of quantiles.
         folds
             The number of folds, or a column that gives each row's.
         groups
@@ -313,7 +313,7 @@ class FunctionalQuantReg:
         Returns
         -------
         pandas.DataFrame
-            A row for each level: the mean check ``loss``, its ``se``, the ``share_below`` the
+            A row for each quantile: the mean check ``loss``, its ``se``, the ``share_below`` the
             predictions, and the ``scalar_loss`` of the model without its curves.
 
         Examples
@@ -331,7 +331,7 @@ class FunctionalQuantReg:
         return cross_validate(
             data,
             self._spec,
-            options.levels,
+            options.quantiles,
             partial(fit_fold, options),
             folds=folds,
             groups=groups,

@@ -123,7 +123,7 @@ class FunctionalQuantileRegressor(RegressorMixin, BaseEstimator):
         before ``~`` only names y. With no formula, X is one curve: its columns' labels are
         read as ``f()`` reads them, and if they give no positions, the grid is even.
     quantile
-        The quantile level.
+        The quantile.
     method, select, smoothing, sparsity, support, bandwidth, seed
         As in `FunctionalQuantReg.fit`.
     calibrate
@@ -332,7 +332,7 @@ class FunctionalQuantileRegressor(RegressorMixin, BaseEstimator):
 class QuantileRegressor(FunctionalQuantileRegressor):
     """`FunctionalQuantileRegressor`, under the name by which MAPIE knows a quantile regressor.
 
-    MAPIE's ``ConformalizedQuantileRegressor`` sets the levels of no other class by itself.
+    MAPIE's ``ConformalizedQuantileRegressor`` sets the quantiles of no other class by itself.
 
     Examples
     --------

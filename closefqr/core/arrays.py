@@ -18,6 +18,11 @@ LEAST_JITTER, MOST_JITTER = 1e-14, 1e-3
 LEVEL_ROUNDING = 1e-11
 
 
+#: Densities are held above the exponential of minus this. That keeps denormal numbers,
+#: which are slow, out of later matrix products.
+LARGEST_EXPONENT = 100.0
+
+
 class Cholesky:
     """The factor of a positive definite matrix.
 
@@ -94,3 +99,8 @@ def quantile(values: Array, levels: ArrayLike, weights: Array | None = None) -> 
 def recoded(values: Array) -> Array:
     """Return codes that count from 0 in the order of the values, with none unused."""
     return np.unique(values, return_inverse=True)[1]
+
+
+def normal_density(z: Array) -> Array:
+    """Return the standard Normal density."""
+    return np.exp(-np.minimum(0.5 * z * z, LARGEST_EXPONENT)) / np.sqrt(2.0 * np.pi)

@@ -15,9 +15,9 @@ from closefqr.core.arrays import NORMAL_DECILE_RANGE, Array, Cholesky, quantile,
 from closefqr.core.rows import Block, LocalRows, Rows, cut, gram, moment, residuals
 from closefqr.core.term import PenalisedTerm, Shape, Term
 
-#: Curves that overlap less than this are tuned as if they were unrelated.
-SLIGHT_OVERLAP = 0.2
-#: The most cells of factors that a design keeps. Rounds and quantile levels often share shapes.
+#: Curves whose RV coefficient is below this count as unrelated.
+SLIGHT_RV = 0.2
+#: The most cells of factors that a design keeps. Rounds and quantiles often share shapes.
 KEPT_CELLS = 2**19
 
 
@@ -112,6 +112,11 @@ class Design:
         return self.n if self.weights is None else 1.0 / float(self.weights @ self.weights)
 
     @cached_property
+    def row_weights(self) -> Array:
+        """The weights, also if they are equal."""
+        return np.full(self.n, 1 / self.n) if self.weights is None else self.weights
+
+    @cached_property
     def y_scale(self) -> float:
         """A robust scale of the response."""
         return self.spread(self.y)
@@ -148,6 +153,15 @@ class Design:
     def residuals(self, coef: Array) -> Array:
         """Return the residual of every row."""
         return self.rows.collect(residuals, coef)
+
+    def fitted(self, coef: Array) -> Array:
+        """Return the centred fit of every row."""
+        return self.y - self.residuals(coef)
+
+    def constant_part(self, change: Array) -> float:
+        """Return how far a change of the coefficients moves the intercept."""
+        constant = self.constant
+        return 0.0 if constant is None else float(change @ constant / (constant @ constant))
 
     def moment(self, values: Array) -> Array:
         """Return the mean of the rows times a value for each."""
@@ -217,24 +231,26 @@ class Design:
         return self.gram - cross.T @ cross
 
     @cached_property
-    def overlap(self) -> Array:
+    def rv_coefficients(self) -> Array:
         """How far each pair of penalised terms could replace each other, from 0 to 1.
 
         This is the RV coefficient given the scalars: a squared correlation between whole
         curves. It is 0 if it is slight, if they share their source, or if one must stay.
         """
         partial = self.partial_gram
-        overlap = np.zeros((len(self.penalised), len(self.penalised)))
+        rv_coefficients = np.zeros((len(self.penalised), len(self.penalised)))
         for (i, one), (j, other) in combinations(enumerate(self.penalised), 2):
             if one.selectable and other.selectable and one.source != other.source:
                 a, b = one.columns, other.columns
                 scale = np.linalg.norm(partial[a, a]) * np.linalg.norm(partial[b, b])
-                overlap[i, j] = overlap[j, i] = np.linalg.norm(partial[a, b]) ** 2 / scale
-        return np.where(overlap > SLIGHT_OVERLAP, overlap, 0.0)
+                rv_coefficients[i, j] = rv_coefficients[j, i] = (
+                    np.linalg.norm(partial[a, b]) ** 2 / scale
+                )
+        return np.where(rv_coefficients > SLIGHT_RV, rv_coefficients, 0.0)
 
-    def families(self, above: float = 0.0) -> list[list[int]]:
-        """Group the penalised terms that are linked by overlaps above the given one."""
-        count, labels = connected_components(self.overlap > above)
+    def collinear_sets(self, above: float = 0.0) -> list[list[int]]:
+        """Group the penalised terms that are linked by RV coefficients above the given one."""
+        count, labels = connected_components(self.rv_coefficients > above)
         return [np.flatnonzero(labels == label).tolist() for label in range(count)]
 
     def uncentre(self, values: Array) -> Array:

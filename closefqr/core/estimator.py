@@ -1,4 +1,4 @@
-"""One fit at one quantile level: pilot, tuning, fSCAD and the refit."""
+"""One fit at one quantile: pilot, tuning, fSCAD and the refit."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ from functools import cached_property
 
 from closefqr.core.arrays import Array
 from closefqr.core.design import Design
-from closefqr.core.losses.bandwidth import choose_loss, paper_bandwidth
+from closefqr.core.losses.bandwidth import paper_bandwidth
+from closefqr.core.losses.base import Loss
 from closefqr.core.losses.quantile import SmoothedLoss
 from closefqr.core.panel.design import PanelDesign
 from closefqr.core.panel.hausman import related_effects
 from closefqr.core.panel.incidental import find_correction, shifted
-from closefqr.core.panel.intercepts import Levels, PanelFit
-from closefqr.core.panel.partialling import fold
+from closefqr.core.panel.intercepts import LevelEffects, PanelFit
+from closefqr.core.panel.partialling import partial_out
 from closefqr.core.settings import (
     Settings,
     read_choices,
@@ -27,8 +28,9 @@ from closefqr.core.term import Shape
 from closefqr.core.tuning.fscad import FunctionalScad, shrink
 from closefqr.core.tuning.paper import select_by_bic
 from closefqr.core.tuning.path import Choices, Selection
-from closefqr.core.tuning.pilot import Pilot, Start, fit_pilot
+from closefqr.core.tuning.pilot import Pilot, WarmStart, fit_pilot
 from closefqr.core.tuning.selection import select_by_evidence
+from closefqr.core.tuning.working import WorkingModel, working_response
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,8 @@ class Estimate:
 
     Attributes
     ----------
-    curvature
-        The loss's mean curvature, which turns a shape's smoothing into the loss's units.
+    mean_hessian
+        The loss's mean Hessian weight, which turns a shape's smoothing into the loss's units.
     smoothing_units
         For each curve, the shape's smoothing at which the user's γ is 1.
     solution
@@ -47,12 +49,12 @@ class Estimate:
         The same fit with its intercept re-centred on the exact quantile.
     panel
         The fit with its levels' intercepts, if it has any. `design` is then the equivalent
-        dense problem of `folding`, and ``resid`` are that problem's residuals.
+        dense problem of `partialling`, and ``resid`` are that problem's residuals.
     """
 
     pilot: Pilot
-    loss: SmoothedLoss
-    curvature: float
+    loss: Loss
+    mean_hessian: float
     selections: tuple[Selection, ...]
     smoothing_units: tuple[float, ...]
     solution: Solution
@@ -65,6 +67,32 @@ class Estimate:
     def design(self) -> Design:
         """The design that was fitted."""
         return self.pilot.quadratic.design
+
+    @property
+    def check_loss(self) -> SmoothedLoss:
+        """The loss, for inference that holds only for a quantile."""
+        assert isinstance(self.loss, SmoothedLoss)
+        return self.loss
+
+    @property
+    def q(self) -> float:
+        """The quantile."""
+        return self.check_loss.q
+
+    @property
+    def recentring(self) -> float:
+        """How far the intercept was moved from the smoothed loss's minimum."""
+        return self.design.constant_part(self.coef - self.solution.coef)
+
+    @property
+    def working_model(self) -> WorkingModel:
+        """The linear model whose least-squares fit is one Newton step from the pilot."""
+        design, pilot = self.design, self.pilot
+        resid = design.residuals(pilot.solution.coef)
+        if self.loss != pilot.loss and design.constant is not None:
+            resid = resid - self.loss.intercept(design, resid)
+        response = working_response(design, self.loss, resid, self.mean_hessian)
+        return WorkingModel(design, response, pilot.noise.variance / pilot.noise.mean_hessian**2)
 
     @property
     def shapes(self) -> list[Shape]:
@@ -94,7 +122,7 @@ class Estimate:
         return self.observed - (self.resid if self.panel is None else self.panel.resid)
 
     @property
-    def levels(self) -> tuple[Levels, ...]:
+    def levels(self) -> tuple[LevelEffects, ...]:
         """The intercepts of each absorbed or random effect, with what their errors need."""
         return () if self.panel is None else self.panel.levels
 
@@ -109,26 +137,20 @@ class Estimate:
         return self.panel is not None and self.panel.debiased
 
     @property
-    def doubts(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[str, ...]:
         """The terms' reasons to distrust the fit."""
-        doubts = [] if self.panel is None else list(self.panel.doubts)
+        warnings = [] if self.panel is None else list(self.panel.warnings)
         for term in self.design.penalised:
-            doubts += term.doubts(float(self.degrees[term.columns].sum()))
-        return tuple(doubts)
-
-    def predict_rows(self, whole: Design, rows: Array) -> Array:
-        """Return the fit at rows of a design from which this one was taken by ``subset``."""
-        if self.panel is not None and isinstance(whole, PanelDesign):
-            return self.panel.predict(whole)[rows]
-        return (whole.y - whole.residuals(self.coef))[rows] + whole.y_centre
+            warnings += term.warnings(float(self.degrees[term.columns].sum()))
+        return tuple(warnings)
 
     def moved_to(self, coef: Array) -> Estimate:
         """Return the same fit with other coefficients, re-centred on the exact quantile."""
         solution = replace(self.solution, coef=coef)
         if self.panel is None:
-            coef, resid = recentre(self.design, coef, self.loss.q)
+            coef, resid = recentre(self.design, coef, self.loss)
             return replace(self, solution=solution, coef=coef, resid=resid)
-        panel = self.panel.moved_to(coef, self.loss.q)
+        panel = self.panel.moved_to(coef, self.loss)
         coef = panel.coef[: self.design.size]
         resid = _working_residuals(self.design, solution, coef)
         return replace(self, solution=solution, coef=coef, resid=resid, panel=panel)
@@ -136,11 +158,11 @@ class Estimate:
     def at_pilot(self) -> Estimate:
         """Return the pilot fit in the form of an estimate."""
         pilot = self.pilot
-        coef, resid = recentre(self.design, pilot.solution.coef, pilot.loss.q)
+        coef, resid = recentre(self.design, pilot.solution.coef, pilot.loss)
         return replace(
             self,
             loss=pilot.loss,
-            curvature=pilot.noise.curvature,
+            mean_hessian=pilot.noise.mean_hessian,
             selections=tuple(map(Selection, pilot.shapes)),
             solution=pilot.solution,
             coef=coef,
@@ -149,29 +171,24 @@ class Estimate:
 
 
 def _working_residuals(design: Design, solution: Solution, coef: Array) -> Array:
-    """Return a folded design's residuals, less the shift that re-centring gave ``coef``."""
-    resid, constant = design.residuals(solution.coef), design.constant
-    if constant is None:
-        return resid
-    return resid - (coef - solution.coef) @ constant / (constant @ constant)
+    """Return a partialled design's residuals, less the shift that re-centring gave ``coef``."""
+    return design.residuals(solution.coef) - design.constant_part(coef - solution.coef)
 
 
-def solve(
-    pilot: Pilot, loss: SmoothedLoss, shapes: Sequence[Shape], exact: bool = True
-) -> Solution:
+def solve(pilot: Pilot, loss: Loss, shapes: Sequence[Shape], exact: bool = True) -> Solution:
     """Minimise a loss under the shapes, starting from what the pilot predicts."""
     design = pilot.quadratic.design
     start = design.extended(pilot.quadratic.solve(shapes), pilot.solution.coef)
-    curvature = pilot.noise.curvature_of(loss)
-    start = narrow(design, loss, pilot.loss.width, curvature, shapes, start)
+    mean_hessian = pilot.noise.mean_hessian_of(loss)
+    start = narrow(design, loss, pilot.loss.width, mean_hessian, shapes, start)
     tolerance = pilot.tolerance(loss)
     if exact:
         tolerance = min(tolerance, exact_tolerance(design))
-    return fit_shapes(design, loss, curvature, shapes, start, tolerance)
+    return fit_shapes(design, loss, mean_hessian, shapes, start, tolerance)
 
 
 def _algorithm_one(
-    pilot: Pilot, loss: SmoothedLoss, choices: list[Choices], settings: Settings
+    pilot: Pilot, loss: Loss, choices: list[Choices], settings: Settings
 ) -> tuple[dict[int, Selection], bool]:
     """Find, on the true loss, the support of each curve whose λ is one fixed number."""
     design = pilot.quadratic.design
@@ -190,7 +207,7 @@ def _algorithm_one(
         if choice.support is not None:
             shapes[which] = replace(shapes[which], support=choice.support)
     start = solve(pilot, loss, shapes).coef
-    observed = design.mean(loss.curvature(design.residuals(start)))
+    observed = design.mean(loss.hessian_weight(design.residuals(start)))
     penalties = [
         FunctionalScad(
             design.penalised[which].basis,
@@ -200,12 +217,12 @@ def _algorithm_one(
         )
         for which, sparsity in fixed.items()
     ]
-    free, curvature = design.free(shapes), pilot.noise.curvature_of(loss)
+    free, mean_hessian = design.free(shapes), pilot.noise.mean_hessian_of(loss)
 
     def newton(penalty: Array, coef: Array) -> Array:
-        return fit_penalised(design, loss, curvature, penalty, free, coef).coef
+        return fit_penalised(design, loss, mean_hessian, penalty, free, coef).coef
 
-    result = shrink(newton, penalties, curvature * design.penalty(shapes), start)
+    result = shrink(newton, penalties, mean_hessian * design.penalty(shapes), start)
     found = {
         which: Selection(replace(shapes[which], support=support), sparsity=fixed[which])
         for which, support in zip(fixed, result.supports, strict=True)
@@ -213,16 +230,16 @@ def _algorithm_one(
     return found, result.converged
 
 
-def _loss(pilot: Pilot, settings: Settings) -> SmoothedLoss:
+def _loss(pilot: Pilot, settings: Settings) -> Loss:
     if settings.bandwidth is None:
-        return choose_loss(pilot)
+        return pilot.loss.for_refit(pilot.quadratic.design, pilot.shapes, pilot.resid, pilot.noise)
     if settings.bandwidth == "paper":
-        return replace(pilot.loss, bandwidth=paper_bandwidth(pilot.quadratic.design))
-    return replace(pilot.loss, bandwidth=settings.bandwidth)
+        return pilot.loss.with_bandwidth(paper_bandwidth(pilot.quadratic.design))
+    return pilot.loss.with_bandwidth(settings.bandwidth)
 
 
 def _select(
-    pilot: Pilot, loss: SmoothedLoss, choices: list[Choices], settings: Settings
+    pilot: Pilot, loss: Loss, choices: list[Choices], settings: Settings
 ) -> tuple[list[Selection], bool]:
     """Return each term's selection, and whether Algorithm 1 converged where it ran."""
     found, converged = _algorithm_one(pilot, loss, choices, settings)
@@ -230,7 +247,7 @@ def _select(
         choices[which] = replace(choices[which], sparsity=None, support=selection.shape.support)
     if not choices:
         return [], converged
-    pilot, _ = fold(pilot, pilot.solution, pilot.loss, pilot.shapes)
+    pilot, _ = partial_out(pilot, pilot.solution, pilot.loss, pilot.shapes)
     if settings.select == "bic":
         selections = select_by_bic(pilot, choices, settings.groups)
     else:
@@ -241,31 +258,31 @@ def _select(
     return selections, converged
 
 
-def estimate(start: Start, q: float, settings: Settings) -> Estimate:
-    """Tune and fit the model at level ``q``."""
-    pilot = fit_pilot(start, q, settings.kernel)
+def estimate(start: WarmStart, loss: Loss, settings: Settings) -> Estimate:
+    """Tune and fit the model under a loss, whose bandwidth is chosen here."""
+    pilot = fit_pilot(start, loss)
     design, loss = pilot.quadratic.design, _loss(pilot, settings)
-    curvature = pilot.noise.curvature_of(loss)
-    units = smoothing_units(design, curvature, settings.standardize)
-    choices = read_choices(pilot, settings, curvature, units)
+    mean_hessian = pilot.noise.mean_hessian_of(loss)
+    units = smoothing_units(design, mean_hessian, settings.standardize)
+    choices = read_choices(pilot, settings, mean_hessian, units)
     wanted = settings.bandwidth is None if settings.debias is None else settings.debias
     correction = find_correction(start, pilot, loss, wanted, settings.seed)
-    doubts = (*correction.doubts, *related_effects(pilot))
+    warnings = (*correction.warnings, *related_effects(pilot))
     pilot = shifted(pilot, correction.shift)
     selections, converged = _select(pilot, loss, choices, settings)
     shapes = [selection.shape for selection in selections]
     solution = solve(pilot, loss, shapes)
-    coef, resid = recentre(design, solution.coef, q, solution.resid)
+    coef, resid = recentre(design, solution.coef, loss, solution.resid)
     converged = converged and solution.converged
     panel = None
     if isinstance(design, PanelDesign):
         precision, debiased = pilot.quadratic.precision, correction.shift is not None
-        panel = PanelFit(design, coef, resid, precision, debiased, correction.inflation, doubts)
-        pilot, solution = fold(pilot, solution, loss, shapes)
+        panel = PanelFit(design, coef, resid, precision, debiased, correction.inflation, warnings)
+        pilot, solution = partial_out(pilot, solution, loss, shapes)
         coef = coef[: design.size]
         resid = _working_residuals(pilot.quadratic.design, solution, coef)
     solution = replace(solution, resid=None)
     pilot = replace(pilot, solution=replace(pilot.solution, resid=None))
     return Estimate(
-        pilot, loss, curvature, tuple(selections), units, solution, coef, resid, converged, panel
+        pilot, loss, mean_hessian, tuple(selections), units, solution, coef, resid, converged, panel
     )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from closefqr.core.arrays import Array
@@ -13,6 +15,21 @@ def _scalars(block: Block, columns: Array) -> Array:
     return block.x[:, columns]
 
 
+def deal_groups(groups: Array, count: int, rng: np.random.Generator) -> Array:
+    """Return a fold for each row, with each group whole."""
+    return rng.permutation(groups.max() + 1)[groups] % count
+
+
+def deal_evenly(strata: Sequence[Array], lots: Array, count: int) -> Array:
+    """Return a fold for each row, dealt in turn within strata, in the order of random lots.
+
+    The last of the strata is dealt most evenly.
+    """
+    folds = np.empty(len(lots), dtype=int)
+    folds[np.lexsort([lots, *strata])] = np.arange(len(lots)) % count
+    return folds
+
+
 def assign_folds(
     design: Design, count: int, groups: Array | None, rng: np.random.Generator
 ) -> Array:
@@ -22,7 +39,7 @@ def assign_folds(
     the rarest first, so that a rare one reaches as many folds as it can.
     """
     if groups is not None:
-        return rng.permutation(groups.max() + 1)[groups] % count
+        return deal_groups(groups, count, rng)
     scalars = design.rows.collect(_scalars, design.unpenalised)
     dummies = [
         column == column.max()
@@ -30,7 +47,4 @@ def assign_folds(
         if ((column == column.max()) | (column == column.min())).all()
     ]
     dummies.sort(key=lambda dummy: -min(dummy.sum(), (~dummy).sum()))
-    order = np.lexsort([rng.permutation(design.n), *dummies])
-    folds = np.empty(design.n, dtype=int)
-    folds[order] = np.arange(design.n) % count
-    return folds
+    return deal_evenly(dummies, rng.permutation(design.n), count)

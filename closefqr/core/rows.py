@@ -231,3 +231,8 @@ def gram(block: Block) -> Array:
     if block.w.min() == block.w.max():
         return block.w[0] * _square(block.x)
     return block.gram(block.w)
+
+
+def product(block: Block, coef: Array) -> Array:
+    """Return a block's rows times coefficients."""
+    return block.x @ coef

@@ -10,7 +10,7 @@ import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.design import Design
-from closefqr.core.losses.quantile import Kernel
+from closefqr.core.losses.quantile import Kernel, SmoothedLoss
 from closefqr.core.tuning.path import Choices
 from closefqr.core.tuning.pilot import Pilot
 
@@ -48,35 +48,39 @@ class Settings:
     groups: Array | None = None
     debias: bool | None = None
 
+    def loss(self, q: float) -> SmoothedLoss:
+        """Return the loss at a quantile. The fit sets its bandwidth."""
+        return SmoothedLoss(q, kernel=self.kernel)
 
-def smoothing_units(design: Design, curvature: float, standardize: bool) -> tuple[float, ...]:
+
+def smoothing_units(design: Design, mean_hessian: float, standardize: bool) -> tuple[float, ...]:
     """Standardised, γ applies with y and the curve at unit scale and t on [0, 1]."""
     if standardize:
         units = [design.curve_scale(curve) ** 2 / design.y_scale for curve in design.penalised]
     else:
         units = [curve.length ** (1 - 2 * curve.basis.order) for curve in design.penalised]
-    return tuple(unit / curvature for unit in units)
+    return tuple(unit / mean_hessian for unit in units)
 
 
 def scad_scales(
-    design: Design, which: int, curvature: float, standardize: bool
+    design: Design, which: int, mean_hessian: float, standardize: bool
 ) -> tuple[float, float]:
-    """Standardised, λ applies where the loss has curvature 1 in each interval's size."""
+    """Standardised, λ applies where the loss has second derivative 1 in each interval's size."""
     if not standardize:
         return 1.0, 1.0
     curve = design.penalised[which]
     per_interval = design.curve_scale(curve) / curve.basis.intervals
-    return per_interval * float(np.sqrt(curvature / design.y_scale)), design.y_scale
+    return per_interval * float(np.sqrt(mean_hessian / design.y_scale)), design.y_scale
 
 
 def read_choices(
-    pilot: Pilot, settings: Settings, curvature: float, units: Sequence[float]
+    pilot: Pilot, settings: Settings, mean_hessian: float, units: Sequence[float]
 ) -> list[Choices]:
     """Return what tuning may choose for each penalised term."""
     design, choices = pilot.quadratic.design, []
     for which, term in enumerate(design.penalised):
         curve = settings.curves[which] if which < len(settings.curves) else CurveSettings()
-        unit, weight = scad_scales(design, which, curvature, settings.standardize)
+        unit, weight = scad_scales(design, which, mean_hessian, settings.standardize)
         smoothing = None
         if curve.smoothing is not None:
             straight = STRAIGHT * pilot.quadratic.information(which)[0][0]
@@ -85,6 +89,6 @@ def read_choices(
         whole = settings.method == "sql" or not term.selectable
         support = term.basis.everywhere() if whole else curve.support
         choices.append(
-            Choices(smoothing, sparsity, support, curve.edge_weight, unit, weight / curvature)
+            Choices(smoothing, sparsity, support, curve.edge_weight, unit, weight / mean_hessian)
         )
     return choices

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -22,9 +22,9 @@ class Shape:
     support
         True for each interval on which the term may differ from zero.
     smoothing
-        The multiplier of the roughness matrix, for a loss of mean curvature 1.
+        The multiplier of the roughness matrix, for a loss of mean Hessian weight 1.
     edge_weight
-        The share of the roughness that is charged at the edges of windows.
+        The share of the roughness that applies at the edges of windows.
     pinned
         Whether a window that reaches an end of the domain is zero there, as at its other edges.
     """
@@ -89,7 +89,7 @@ class Term(ABC):
     """A run of the design's columns, from ``start`` on."""
 
     label: str
-    start: int
+    start: int = field(default=0, kw_only=True)
 
     @property
     @abstractmethod
@@ -163,7 +163,11 @@ class PenalisedTerm(Term):
             roughness = roughness + self.basis.ridge
         return 2.0 * shape.smoothing * roughness
 
-    def doubts(self, degrees: float) -> list[str]:
+    def prior(self, shape: Shape) -> Array:
+        """Return the precision of the proper prior that the penalty stands for, at smoothing 1."""
+        return 2.0 * (self.basis.roughness(shape.support, shape.edge_weight) + self.basis.ridge)
+
+    def warnings(self, degrees: float) -> list[str]:
         """Return the reasons to distrust a fit with so many degrees of freedom."""
         return []
 
@@ -181,6 +185,10 @@ class LevelTerm:
     label: str
     codes: Array
     n_levels: int
+
+    def subset(self, index: Array) -> LevelTerm:
+        """Return the term of the rows at these positions. Levels keep their codes."""
+        return replace(self, codes=self.codes[index])
 
     def check(self, others: tuple[LevelTerm, ...]) -> list[str]:
         """Return notes on how the term stands among all the model's factors, or raise."""

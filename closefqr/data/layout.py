@@ -15,7 +15,7 @@ CHUNK_CELLS = 2**22
 
 
 @dataclass(frozen=True)
-class Coefficient:
+class CurveColumns:
     """A coefficient curve: its label, its curve, and the evaluated column it multiplies."""
 
     label: str
@@ -32,7 +32,7 @@ class Layout:
 
     labels: tuple[str, ...]
     scalars: tuple[int, ...]
-    coefficients: tuple[Coefficient, ...]
+    coefficients: tuple[CurveColumns, ...]
 
     def assemble(self, evaluated: Array, projected: Sequence[Array]) -> Array:
         """Return rows of the design: the scalars, each coefficient's integrals, the smooths."""

@@ -32,7 +32,7 @@ class Truth:
     formula
         The formula of the true model.
     curves
-        Each true coefficient curve as a function of t. They are the same at every level.
+        Each true coefficient curve as a function of t. They are the same at every quantile.
     smooths
         Each true smooth, up to a constant, as a function of its column.
     effects
@@ -63,7 +63,7 @@ class Truth:
         Parameters
         ----------
         q
-            The quantile level.
+            The quantile.
 
         Returns
         -------
@@ -87,7 +87,7 @@ class Truth:
         Parameters
         ----------
         q
-            The quantile level.
+            The quantile.
 
         Returns
         -------

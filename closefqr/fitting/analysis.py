@@ -16,14 +16,14 @@ from closefqr.fitting.records import CovarianceRecord, FitRecord, Method
 from closefqr.formula.dataset import Dataset
 from closefqr.inference.calibration import calibration_shift
 from closefqr.inference.diagnostics.checks import Check, diagnose
-from closefqr.inference.hypotheses.slopes import Outcome, difference, equal_slopes
+from closefqr.inference.hypotheses.slopes import WaldTest, difference, equal_slopes
 from closefqr.inference.uncertainty import Uncertainty, assess
 from closefqr.posterior.coefficients import draw_deviations
-from closefqr.posterior.sampling import Average
+from closefqr.posterior.sampling import PosteriorDraws
 
 
 class Inference:
-    """The inference of all levels of one call of ``fit``. Each part is computed once, if at all."""
+    """The inference of one call of ``fit``. Each part is computed once, if at all."""
 
     def __init__(self, data: Dataset, options: Options, estimates: Estimates) -> None:
         self.data, self.options, self.estimates = data, options, estimates
@@ -31,8 +31,8 @@ class Inference:
         self.analyses = [TunedAnalysis(self, i) for i in range(len(estimates.fits))]
 
     @cached_property
-    def slopes(self) -> tuple[Outcome, ...]:
-        """The tests that each term has the same effect at every level."""
+    def slopes(self) -> tuple[WaldTest, ...]:
+        """The tests that each term has the same effect at every quantile."""
         with one_blas_thread():
             return equal_slopes(self.estimates.start, self.estimates.fits, self.options.covariance)
 
@@ -51,14 +51,14 @@ class Inference:
 
 
 class TunedAnalysis:
-    """One level's CLoSE or SQL fit, as an `Analysis`."""
+    """One quantile's CLoSE or SQL fit, as an `Analysis`."""
 
     def __init__(self, inference: Inference, position: int) -> None:
         self.inference, self.position = inference, position
         self.fit, covariance = inference.estimates.fits[position], inference.options.covariance
         with one_blas_thread():
-            doubts = tuple(covariance.doubts(self.fit))
-        self.covariance = CovarianceRecord(covariance.name, covariance.label, doubts)
+            warnings = tuple(covariance.warnings(self.fit))
+        self.covariance = CovarianceRecord(covariance.name, covariance.label, warnings)
 
     @cached_property
     def record(self) -> FitRecord:
@@ -96,9 +96,9 @@ class TunedAnalysis:
         return self.sampled(self.inference.posteriors, "bayes")
 
     @property
-    def average(self) -> Average | None:
+    def curve_draws(self) -> PosteriorDraws | None:
         """The posterior's draws of the curves."""
-        return self.posterior.average
+        return self.posterior.curve_draws
 
     @property
     def deviations(self) -> Array | None:
@@ -111,11 +111,11 @@ class BayesianAnalysis:
 
     def __init__(self, tuned: TunedAnalysis, posteriors: Posteriors, method: Method) -> None:
         self.tuned, self.covariance = tuned, tuned.covariance
-        self.fit, self.average = posteriors.level(tuned.position)
+        self.fit, self.curve_draws = posteriors.at(tuned.position)
         with one_blas_thread():
             self.record = make_record(self.fit, posteriors.options, method)
-        for doubt in self.average.doubts if self.average else ():
-            warn(doubt, InferenceWarning)
+        for warning in self.curve_draws.warnings if self.curve_draws else ():
+            warn(warning, InferenceWarning)
 
     @property
     def uncertainty(self) -> Uncertainty:
@@ -136,7 +136,7 @@ class BayesianAnalysis:
     @cached_property
     def deviations(self) -> Array | None:
         """The draws of all coefficients, less their mean."""
-        curves, record = self.average.curves if self.average else (), self.record
+        curves, record = self.curve_draws.curves if self.curve_draws else (), self.record
         with one_blas_thread():
             return draw_deviations(self.fit, curves, self.uncertainty, record.draws, record.seed)
 
@@ -159,18 +159,18 @@ class SpreadAnalysis(TunedAnalysis):
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        """The error of the difference of two levels, and the tests of equal slopes."""
+        """The error of the difference of two quantiles, and the tests of equal slopes."""
         inference, fits = self.inference, self.inference.estimates.fits
         tested = {outcome.column: outcome.pvalue for outcome in inference.slopes}
         terms = self.fit.design.penalised
         with one_blas_thread():
-            reference, covariance = difference(fits[0], fits[-1], inference.options.covariance)
+            undersmoothed, covariance = difference(fits[0], fits[-1], inference.options.covariance)
         return replace(
             inference.analyses[-1].uncertainty,
-            reference=reference,
-            reference_covariance=covariance,
+            undersmoothed=undersmoothed,
+            undersmoothed_covariance=covariance,
             pvalues=tuple(tested.get(term.columns.start, float("nan")) for term in terms),
-            families=(),
+            collinear_sets=(),
             known_support=False,
         )
 
@@ -183,7 +183,7 @@ class SpreadAnalysis(TunedAnalysis):
         """Return the posterior of the spread."""
         analysis, joint = super().sampled(posteriors, method), self.inference.estimates.joint
         assert joint is not None
-        spread, analysis.average = posteriors.spread()
+        spread, analysis.curve_draws = posteriors.spread()
         analysis.record = spread_record(spread, joint, analysis.record, posteriors.options)
         analysis.deviations = None
         return analysis

@@ -7,19 +7,19 @@ from dataclasses import dataclass
 from closefqr.fitting.records import CompleteAnalysis
 from closefqr.formula.dataset import RowAccount
 from closefqr.formula.spec import Specification
-from closefqr.inference.hypotheses.slopes import Outcome
+from closefqr.inference.hypotheses.slopes import WaldTest
 
 
 @dataclass(frozen=True)
 class Contents:
     """What a file holds.
 
-    ``slopes`` is ``None`` unless a list of levels was fitted, and ``spread`` unless they were
+    ``slopes`` is ``None`` unless a list of quantiles was fitted, and ``spread`` unless they were
     fitted jointly.
     """
 
     spec: Specification
     account: RowAccount
     fits: tuple[CompleteAnalysis, ...]
-    slopes: tuple[Outcome, ...] | None
+    slopes: tuple[WaldTest, ...] | None
     spread: CompleteAnalysis | None = None

@@ -18,8 +18,7 @@ from closefqr.fitting.options import check_draws, choose_covariance
 from closefqr.fitting.records import Analysis, CompleteAnalysis, Method
 from closefqr.formula.dataset import RowAccount
 from closefqr.formula.spec import Specification
-from closefqr.inference.hypotheses.slopes import Outcome
-from closefqr.results.quantities.view import FitView
+from closefqr.inference.hypotheses.slopes import WaldTest
 
 
 def _renamed(stored: Analysis, method: Method) -> CompleteAnalysis:
@@ -30,12 +29,12 @@ def _renamed(stored: Analysis, method: Method) -> CompleteAnalysis:
 
 @dataclass(frozen=True)
 class Findings:
-    """The analyses of one level or of a list of levels.
+    """The analyses of one quantile or of a list of quantiles.
 
     Attributes
     ----------
     several
-        Whether a list of levels was asked for.
+        Whether a list of quantiles was asked for.
     inference
         What can still be worked out from the rows; ``None`` once they are gone.
     posteriors
@@ -50,7 +49,7 @@ class Findings:
     several: bool
     inference: Inference | None = None
     posteriors: Posteriors | None = None
-    stored_slopes: tuple[Outcome, ...] = ()
+    stored_slopes: tuple[WaldTest, ...] = ()
     stored_spread: CompleteAnalysis | None = None
 
     @classmethod
@@ -60,27 +59,22 @@ class Findings:
         spec, account = contents.spec, contents.account
         return cls(spec, account, contents.fits, several, None, None, slopes, contents.spread)
 
-    @cached_property
-    def views(self) -> list[FitView]:
-        """Each level's fit, with its labels."""
-        return [FitView(self.spec, self.account, analysis) for analysis in self.analyses]
-
     @property
-    def slopes(self) -> tuple[Outcome, ...]:
-        """The tests that each term has the same effect at every level."""
+    def slopes(self) -> tuple[WaldTest, ...]:
+        """The tests that each term has the same effect at every quantile."""
         return self.stored_slopes if self.inference is None else self.inference.slopes
 
     @cached_property
     def spread(self) -> Analysis | None:
-        """The curves' effects on the spread, if the levels were fitted jointly."""
+        """The curves' effects on the spread, if the quantiles were fitted jointly."""
         if self.inference is None or not self.inference.options.joint:
             return self.stored_spread
         if self.posteriors is None:
             return self.inference.spread
         return self.inference.spread.sampled(self.posteriors, self.analyses[0].record.method)
 
-    def level(self, position: int) -> Findings:
-        """Return the findings of one of the levels."""
+    def at(self, position: int) -> Findings:
+        """Return the findings of one of the quantiles."""
         analyses = [self.analyses[position]]
         return Findings(self.spec, self.account, analyses, False, self.inference, self.posteriors)
 
@@ -99,9 +93,11 @@ class Findings:
         return self.inference
 
     def _tuned(self, inference: Inference) -> list[TunedAnalysis]:
-        """Return an inference's analyses at the levels of these findings."""
-        levels = inference.options.levels
-        return [inference.analyses[levels.index(analysis.record.q)] for analysis in self.analyses]
+        """Return an inference's analyses at the quantiles of these findings."""
+        quantiles = inference.options.quantiles
+        return [
+            inference.analyses[quantiles.index(analysis.record.q)] for analysis in self.analyses
+        ]
 
     def under(self, cov_type: str, cov_kwds: dict[str, Any]) -> Findings:
         """Return the same fits under another covariance."""
@@ -111,8 +107,8 @@ class Findings:
         options = replace(old.options, covariance=covariance, preset=preset)
         inference = Inference(old.data, options, old.estimates)
         tuned = self._tuned(inference)
-        for doubt in dict.fromkeys(d for analysis in tuned for d in analysis.covariance.doubts):
-            warn(doubt, InferenceWarning)
+        for warning in dict.fromkeys(d for analysis in tuned for d in analysis.covariance.warnings):
+            warn(warning, InferenceWarning)
         found = replace(self, analyses=tuned, inference=inference, posteriors=None)
         if record.is_bayesian:
             return found.posterior(record.draws, record.seed, record.method)
@@ -145,5 +141,5 @@ class Findings:
     def portable(self) -> Findings:
         """Return findings that can be pickled. Rows on Dask's workers cannot travel."""
         if self.inference is None or self.inference.data.design.rows.in_memory:
-            return replace(self)  # without the cached views
+            return replace(self)  # without what was cached
         return Findings.loaded(self.contents())

@@ -24,8 +24,8 @@ from closefqr.inference.covariances import Covariance, read_covariance
 from closefqr.posterior.axis import CurveAxis
 from closefqr.posterior.sampling import DRAWS, MAX_DRAWS
 
-#: The most workers, levels, and candidates for γ or λ. Each is far above real use.
-MAX_JOBS, MAX_LEVELS, MAX_CANDIDATES = 512, 1000, 1000
+#: The most workers, quantiles, and candidates for γ or λ. Each is far above real use.
+MAX_JOBS, MAX_QUANTILES, MAX_CANDIDATES = 512, 1000, 1000
 
 #: γ or λ: a number, a list of candidates, or a dict of those by curve.
 Candidates = float | Sequence[float] | Mapping[str, float | Sequence[float] | None] | None
@@ -33,8 +33,8 @@ Candidates = float | Sequence[float] | Mapping[str, float | Sequence[float] | No
 Windows = Sequence[tuple[Any, Any]] | Mapping[str, Sequence[tuple[Any, Any]] | None] | None
 
 
-#: Levels that differ by less than this are the same.
-SAME_LEVEL = 1e-9
+#: Quantiles that differ by less than this are the same.
+SAME_QUANTILE = 1e-9
 
 
 #: Fewer draws than this cannot place the limits of a 95% interval.
@@ -49,16 +49,18 @@ def _is_list(value: Any) -> bool:
     )
 
 
-def read_levels(q: Any) -> tuple[list[float], bool]:
-    """Return the levels in increasing order, and whether a list was given."""
+def read_quantiles(q: Any) -> tuple[list[float], bool]:
+    """Return the quantiles in increasing order, and whether a list was given."""
     if not _is_list(q):
         return [check_level(q[()] if isinstance(q, np.ndarray) else q, "q")], False
-    check_whole(len(q), "The number of levels", 0, MAX_LEVELS)
+    check_whole(len(q), "The number of quantiles", 0, MAX_QUANTILES)
     # Rounding gives np.arange's 0.30000000000000004 the label that the user means.
-    levels = sorted(float(f"{check_level(level, 'Each q'):.14g}") for level in q)
-    if not levels or (np.diff(levels) < SAME_LEVEL).any():
-        raise OptionError(f"q must list at least one level, and each only once; got {levels}.")
-    return levels, True
+    quantiles = sorted(float(f"{check_level(each, 'Each q'):.14g}") for each in q)
+    if not quantiles or (np.diff(quantiles) < SAME_QUANTILE).any():
+        raise OptionError(
+            f"q must list at least one quantile, and each only once; got {quantiles}."
+        )
+    return quantiles, True
 
 
 def _candidates(value: Any, name: str) -> tuple[float, ...] | None:
@@ -125,7 +127,7 @@ def read_curves(
             raise OptionError(f"{name} has no meaning for method='sql', which has no null regions.")
     for name, value in {"sparsity": sparsity, "edge_weight": edge_weight}.items():
         if method in BAYESIAN and value is not None:
-            raise OptionError(f"{name} has no meaning for {method=}, which picks no window.")
+            raise OptionError(f"{name} has no meaning for {method=}, which selects no window.")
     if method in BAYESIAN and smoothing is not None:
         raise OptionError(f"smoothing has no meaning for {method=}, which averages over it.")
     given = zip(
@@ -170,7 +172,7 @@ def _parallelism(n_jobs: Any, progress: Any) -> Parallelism:
 
 
 def _axes(spec: Specification, settings: Settings) -> tuple[CurveAxis, ...]:
-    """Describe each coefficient curve to the average over windows."""
+    """Describe each coefficient curve to the posterior."""
     axes = []
     for (_, curve, _), fixed in zip(spec.columns(), settings.curves, strict=True):
         sparse, basis = curve.sparse and settings.method != "sql", curve.basis
@@ -224,7 +226,7 @@ def _check_preset(options: Options) -> None:
 def read_options(spec: Specification, data: Dataset, given: Mapping[str, Any]) -> Options:
     """Check the arguments of ``fit``, all of which ``given`` holds by name."""
     given = _with_defaults(given)
-    levels, several = read_levels(given["q"])
+    quantiles, several = read_quantiles(given["q"])
     covariance = choose_covariance(given["cov_type"], given["cov_kwds"], spec, data)
     parallelism = _parallelism(given["n_jobs"], given["progress"])
     method: Method = check_choice(given["method"], "method", get_args(Method))
@@ -245,7 +247,7 @@ def read_options(spec: Specification, data: Dataset, given: Mapping[str, Any]) -
     joint, axes = check_flag(given["joint"], "joint"), _axes(spec, settings)
     draws, preset = check_draws(given["draws"]), given["preset"]
     options = Options(
-        levels, several, method, joint, settings, axes, covariance, parallelism, draws, preset
+        quantiles, several, method, joint, settings, axes, covariance, parallelism, draws, preset
     )
     if preset is not None:
         _check_preset(options)
@@ -259,9 +261,9 @@ def check_draws(draws: object) -> int:
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of ``fit``, checked. ``several`` says that a list of levels was given."""
+    """The arguments of ``fit``, checked. ``several`` says that a list of quantiles was given."""
 
-    levels: list[float]
+    quantiles: list[float]
     several: bool
     method: Method
     joint: bool

@@ -14,11 +14,11 @@ from closefqr.core.settings import Settings
 from closefqr.core.tuning.path import Selection
 from closefqr.fitting.joint.fit import Joint, Spread
 from closefqr.fitting.options import Options
-from closefqr.fitting.records import BAYESIAN, FitRecord, LevelEffects, Method, TermTuning
+from closefqr.fitting.records import BAYESIAN, FitRecord, Method, TermTuning
 
 #: With fewer rows than this beyond the quantile, the Normal approximation is poor.
 FEW_BEYOND = 10
-#: With fewer rows than this for each curve, even the reference fit is far too smooth.
+#: With fewer rows than this for each curve, even the undersmoothed fit is far too smooth.
 FEW_PER_CURVE = 25
 #: If more than this share of the rows, and more than a few, are tied at the fit, there is no
 #: density to estimate.
@@ -33,8 +33,8 @@ def _is_whole(values: Array) -> bool:
     return bool(np.allclose(values, values.round(), rtol=0.0, atol=1e-12 * np.abs(values).max()))
 
 
-def _doubt_of_ties(fit: Estimate) -> Iterator[str]:
-    design, q, observed = fit.design, fit.loss.q, fit.observed
+def _warning_of_ties(fit: Estimate) -> Iterator[str]:
+    design, q, observed = fit.design, fit.q, fit.observed
     resid = observed - fit.fitted
     values, ties = np.unique(observed[np.abs(resid) <= fit.pilot.loss.width], return_counts=True)
     whole = _is_whole(observed[:100]) and _is_whole(observed)
@@ -52,25 +52,25 @@ def _doubt_of_ties(fit: Estimate) -> Iterator[str]:
         )
 
 
-def _doubts(fit: Estimate) -> Iterator[str]:
-    design, q = fit.design, fit.loss.q
+def _warnings(fit: Estimate) -> Iterator[str]:
+    design, q = fit.design, fit.q
     beyond = design.effective_n * min(q, 1 - q)
     if beyond < FEW_BEYOND - 1e-9:
         yield (
             f"Very few observations (about {beyond:.1f}) lie beyond q={q:g}, so the fit and its "
             "intervals are unreliable. Use a less extreme q, or more data."
         )
-    yield from _doubt_of_ties(fit)
+    yield from _warning_of_ties(fit)
     if design.n - design.n_scalars < FEW_PER_CURVE * len(design.curves):
         yield (
             f"There are fewer than {FEW_PER_CURVE} observations for each curve. So few cannot "
             "resolve a curve's shape, and its band may be too narrow."
         )
-    yield from fit.doubts
+    yield from fit.warnings
 
 
-def _unpicked(selections: Sequence[Selection], settings: Settings) -> list[Selection]:
-    """An average is not zero anywhere, unless the user said so."""
+def _unselected(selections: Sequence[Selection], settings: Settings) -> list[Selection]:
+    """A posterior mean is not zero anywhere, unless the user said so."""
     selections = list(selections)
     for which, (chosen, fixed) in enumerate(zip(selections, settings.curves, strict=False)):
         if fixed.support is None:
@@ -89,7 +89,7 @@ def _tunings(
     """Return what was chosen for each penalised term, with γ in the user's units."""
     given = {i for i, curve in enumerate(settings.curves) if curve.support is not None}
     if method in BAYESIAN:
-        selections = _unpicked(selections, settings)
+        selections = _unselected(selections, settings)
         if settings.method == "sql":  # its posterior keeps every curve on everywhere
             given = set(range(len(settings.curves)))
     terms = zip(fit.design.penalised, selections, fit.smoothing_units, strict=True)
@@ -111,7 +111,7 @@ def _tunings(
 def make_record(fit: Estimate, options: Options, method: Method) -> FitRecord:
     """Return the estimates of a fit, and the statistics that describe it."""
     settings = options.settings
-    design, q, observed = fit.design, fit.loss.q, fit.observed
+    design, q, observed = fit.design, fit.q, fit.observed
     scalars = design.uncentre(fit.coef)
     if design.constant is not None:
         scalars = scalars + design.y_centre * design.constant
@@ -124,7 +124,7 @@ def make_record(fit: Estimate, options: Options, method: Method) -> FitRecord:
         q=q,
         method=method,
         select=settings.select,
-        kernel=fit.loss.kernel,
+        kernel=fit.check_loss.kernel,
         bandwidth=fit.loss.bandwidth,
         standardize=settings.standardize,
         converged=fit.converged,
@@ -140,10 +140,10 @@ def make_record(fit: Estimate, options: Options, method: Method) -> FitRecord:
         df_model=fit.total_degrees - has_level,
         prsquared=1 - design.mean(check_loss(resid, q)) / baseline,
         share_below=design.mean(np.where(on_fit, 0.5, resid < 0)),
-        doubts=tuple(_doubts(fit)),
+        warnings=tuple(_warnings(fit)),
         df_resid=design.n - fit.total_degrees,
         mixing=design.mixing,
-        effects=tuple(LevelEffects(**vars(levels)) for levels in fit.levels),
+        effects=fit.levels,
         seed=settings.seed,
         joint=options.joint,
         debiased=fit.debiased,
@@ -154,7 +154,7 @@ def make_record(fit: Estimate, options: Options, method: Method) -> FitRecord:
 
 
 def spread_record(spread: Spread, joint: Joint, highest: FitRecord, options: Options) -> FitRecord:
-    """Return the highest level's record, with the curves' effects on the spread for its own."""
+    """Return the highest quantile's record, with the curves' effects on the spread for its own."""
     middle, method = joint.fits[joint.responses.rotation.middle], highest.method
     terms = _tunings(middle, spread.selections, spread.degrees, options.settings, method)
     smooth = highest.smooth - joint.fits[0].pilot.solution.coef

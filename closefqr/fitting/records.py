@@ -8,11 +8,12 @@ from typing import Literal, Protocol
 from closefqr.core.arrays import Array
 from closefqr.core.design import uncentre
 from closefqr.core.losses.quantile import Kernel
+from closefqr.core.panel.intercepts import LevelEffects
 from closefqr.core.tuning.path import Trial
 from closefqr.errors import ModelFileError
 from closefqr.inference.diagnostics.checks import Check
 from closefqr.inference.uncertainty import Uncertainty
-from closefqr.posterior.sampling import DRAWS, Average
+from closefqr.posterior.sampling import DRAWS, PosteriorDraws
 
 Method = Literal["close", "sql", "bayes", "average"]
 #: The names of the Bayesian estimator. The second is the older one.
@@ -39,28 +40,6 @@ class TermTuning:
 
 
 @dataclass(frozen=True)
-class LevelEffects:
-    """The absorbed or random effects of one factor, with an entry for each level.
-
-    Attributes
-    ----------
-    centres, variances
-        A level's effect moves by ``-centres @ move`` when the other coefficients move, and
-        has this variance of its own.
-    sd
-        The standard deviation of random effects; ``None`` for absorbed ones.
-    free_directions
-        Changes of all factors' effects that move no fitted row. Older files lack them.
-    """
-
-    values: Array
-    centres: Array
-    variances: Array
-    sd: float | None
-    free_directions: Array | None = None
-
-
-@dataclass(frozen=True)
 class FitRecord:
     """The estimates of one fit. Coefficients are for centred columns, for precision's sake.
 
@@ -78,7 +57,7 @@ class FitRecord:
         ``None`` for the posterior of a CLoSE fit from a file of version 2. See `rows`.
     df_resid
         The rows less the effective number of all coefficients.
-    doubts
+    warnings
         Why the fit or its intervals may be unreliable, whatever the covariance.
     """
 
@@ -101,7 +80,7 @@ class FitRecord:
     df_model: float
     prsquared: float
     share_below: float
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
     df_resid: float | None = None
     mixing: Array | None = None
     effects: tuple[LevelEffects, ...] = ()
@@ -137,7 +116,7 @@ class CovarianceRecord:
 
     name: str
     label: str
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 class Analysis(Protocol):
@@ -164,7 +143,7 @@ class Analysis(Protocol):
         """The shift that puts a share q of new rows below the fit, if it is known."""
 
     @property
-    def average(self) -> Average | None:
+    def curve_draws(self) -> PosteriorDraws | None:
         """The posterior's draws of the curves; ``None`` without curves, or from version 1."""
 
     @property
@@ -186,7 +165,7 @@ class CompleteAnalysis:
     record: FitRecord
     covariance: CovarianceRecord
     uncertainty: Uncertainty
-    average: Average | None = None
+    curve_draws: PosteriorDraws | None = None
     calibration: float | None = None
     checks: tuple[Check, ...] | None = None
     deviations: Array | None = None
@@ -221,7 +200,7 @@ class CompleteAnalysis:
             analysis.record,
             analysis.covariance,
             analysis.uncertainty,
-            analysis.average,
+            analysis.curve_draws,
             analysis.calibration,
             analysis.checks,
             analysis.deviations,

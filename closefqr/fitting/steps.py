@@ -14,7 +14,7 @@ from closefqr.core.estimator import Estimate
 from closefqr.core.parallel import Parallelism, one_blas_thread
 from closefqr.errors import ConvergenceWarning, InferenceWarning
 from closefqr.fitting.analysis import Inference
-from closefqr.fitting.estimation import Posteriors, tune_levels
+from closefqr.fitting.estimation import Posteriors, tune_quantiles
 from closefqr.fitting.findings import Findings
 from closefqr.fitting.options import Options
 from closefqr.fitting.records import BAYESIAN, Analysis
@@ -37,10 +37,10 @@ def _has_cluster() -> bool:
     return bool(dask.config.get("scheduler", None) in ("dask.distributed", "distributed"))
 
 
-def _warn_of_doubts(analyses: Sequence[Analysis]) -> None:
-    doubts = [d for fit in analyses for d in (*fit.record.doubts, *fit.covariance.doubts)]
-    for doubt in dict.fromkeys(doubts):
-        warn(doubt, InferenceWarning)
+def _issue_warnings(analyses: Sequence[Analysis]) -> None:
+    warnings = [d for fit in analyses for d in (*fit.record.warnings, *fit.covariance.warnings)]
+    for warning in dict.fromkeys(warnings):
+        warn(warning, InferenceWarning)
     for record in (analysis.record for analysis in analyses):
         if not record.converged:
             advice = "Try a wider bandwidth, or the default tuning."
@@ -50,15 +50,15 @@ def _warn_of_doubts(analyses: Sequence[Analysis]) -> None:
 def fit_model(
     spec: Specification, account: RowAccount, data: Dataset, options: Options
 ) -> Findings:
-    """Tune and fit every level. Inference waits until it is asked for."""
+    """Tune and fit every quantile. Inference waits until it is asked for."""
     with one_blas_thread():
-        estimates = tune_levels(data.design, options)
+        estimates = tune_quantiles(data.design, options)
     inference = Inference(data, options, estimates)
     analyses = inference.analyses
     if options.covariance.n_boot and _asks_for_workers(options.parallelism):
         for analysis in analyses:
             _ = analysis.uncertainty
-    _warn_of_doubts(analyses)
+    _issue_warnings(analyses)
     findings = Findings(spec, account, analyses, options.several, inference)
     if options.method in BAYESIAN:
         findings = findings.posterior(method=options.method)
@@ -68,14 +68,14 @@ def fit_model(
 
 
 def fit_fold(options: Options, design: Design, rows: Array) -> Sequence[Estimate]:
-    """Fit every level to the design of the model's rows at these positions."""
+    """Fit every quantile to the design of the model's rows at these positions."""
     groups = options.settings.groups
     settings = replace(options.settings, groups=None if groups is None else recoded(groups[rows]))
     own = replace(options, settings=settings, parallelism=Parallelism(1, False))
     with one_blas_thread():
-        tuned = tune_levels(design, own)
+        tuned = tune_quantiles(design, own)
     if options.method not in BAYESIAN:
         return tuned.fits
     dependence = restrict(options.covariance.dependence, rows)
     posteriors = Posteriors(tuned, own, dependence, thorough=False)
-    return [posteriors.level(position)[0] for position in range(len(tuned.fits))]
+    return [posteriors.at(position)[0] for position in range(len(tuned.fits))]

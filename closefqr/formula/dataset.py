@@ -14,6 +14,7 @@ from closefqr._checks import check_choice
 from closefqr.core.arrays import Array
 from closefqr.core.design import Design
 from closefqr.core.parallel import one_blas_thread
+from closefqr.core.term import PenalisedTerm
 from closefqr.data.curves.spec import CurveSpec
 from closefqr.data.frames import is_dask
 from closefqr.data.kept import KeptRows
@@ -24,7 +25,11 @@ from closefqr.errors import DataError
 from closefqr.formula.evaluate.leakage import Leak
 from closefqr.formula.spec import Specification
 from closefqr.formula.training import Training
-from closefqr.terms import CurveInput, EffectInput, SmoothInput, assemble
+from closefqr.terms.absorbed import Absorbed
+from closefqr.terms.assembly import assemble
+from closefqr.terms.curve import Curve
+from closefqr.terms.random import Random
+from closefqr.terms.smooth import Smooth
 
 
 @dataclass(frozen=True)
@@ -88,19 +93,20 @@ def _design(
 ) -> tuple[Design, list[str]]:
     shares = np.ones(len(y)) if weights is None else weights[keep] / weights[keep].max()
     equal, shares = shares.min() == 1, shares / shares.sum()
-    curves = [
-        CurveInput(term.label, curve.basis, curve.length, curve.name, partial(_describe, curve))
+    penalised: list[PenalisedTerm] = [
+        Curve(term.label, curve.basis, curve.length, curve.name, describe=partial(_describe, curve))
         for term, curve, _ in spec.columns()
     ]
-    smooths = [SmoothInput(f"s({smooth.label})", smooth.basis) for smooth in spec.smooths]
+    penalised += [Smooth(f"s({s.label})", s.basis, source=f"s({s.label})") for s in spec.smooths]
+    kinds = {"absorbed": Absorbed, "random": Random}
     effects = [
-        EffectInput(effect.label, effect.kind, own, len(effect.levels))
+        kinds[effect.kind](effect.label, np.asarray(own, dtype=np.intp), len(effect.levels))
         for effect, own in zip(spec.effects, codes, strict=True)
     ]
     rows = source.rows(spec.layout, keep, evaluated, y, shares)
     scalars = evaluated[:, list(spec.layout.scalars)]
     return assemble(
-        rows, y, None if equal else shares, scalars, spec.scalar_labels, curves, smooths, effects
+        rows, y, None if equal else shares, scalars, spec.scalar_labels, penalised, effects
     )
 
 

@@ -1,10 +1,12 @@
-"""Linear hypotheses on named coefficients, read as statsmodels reads them."""
+"""Linear hypotheses on named coefficients, read by patsy as statsmodels reads them.
+
+Beyond patsy's spellings, a name may differ in spaces, quotes and backticks, and ``==`` is ``=``.
+"""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,7 @@ import numpy as np
 from closefqr._messages import suggest
 from closefqr.core.arrays import Array
 
-_NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
-_SYMBOL = re.compile(r"==?|[-+*/(),]")
+_NUMBER_OR_SYMBOL = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|==?|[-+*/(),]")
 _WORD = re.compile(r"[\w.]")
 _TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", '"': "'"})
 
@@ -36,116 +37,38 @@ def _spellings(names: Sequence[str]) -> list[tuple[re.Pattern[str], int]]:
     return [(re.compile(pattern), position) for _, _, pattern, position in patterns]
 
 
-class _Reader:
-    """Reads sums of coefficients. Each is a vector: its multipliers, and last its constant."""
-
-    def __init__(self, text: str, names: Sequence[str]) -> None:
-        self.names, self.spellings = names, _spellings(names)
-        self.tokens: list[str | Array] = []
-        rest = text.strip()
-        while rest:
-            token, length = self._token(rest)
-            self.tokens.append(token)
-            rest = rest[length:].lstrip()
-
-    def _vector(self, position: int, value: float) -> Array:
-        vector = np.zeros(len(self.names) + 1)
-        vector[position] = value
-        return vector
-
-    def _token(self, text: str) -> tuple[str | Array, int]:
-        for pattern, position in self.spellings:
-            if match := pattern.match(text):
-                return self._vector(position, 1.0), match.end()
-        if match := _NUMBER.match(text):
-            return self._vector(-1, float(match[0])), match.end()
-        if match := _SYMBOL.match(text.translate(_TYPOGRAPHY)):
-            return match[0][0], match.end()
-        word = re.split(r"[\s=,]", text)[0]
-        raise ValueError(f"{word!r} is no coefficient.{suggest(word, self.names)}".rstrip("."))
-
-    def _takes(self, symbols: str) -> str | None:
-        """Remove and return the next token, if it is one of these symbols."""
-        if self.tokens and isinstance(self.tokens[0], str) and self.tokens[0] in symbols:
-            return str(self.tokens.pop(0))
-        return None
-
-    def equations(self) -> list[Array]:
-        """Return a vector for each equation, which says that its sum is 0."""
-        found = self._chain()
-        while self._takes(","):
-            found += self._chain()
-        if self.tokens:
-            raise ValueError("an operator is missing or out of place")
-        return found
-
-    def _chain(self) -> list[Array]:
-        start = list(self.tokens)
-        # statsmodels' documentation writes "(a = b), (c = 2)".
-        if self._takes("(") and self._holds_equation():
-            inner = self._chain()
-            while self._takes(","):
-                inner += self._chain()
-            self._close()
-            return inner
-        self.tokens = start
-        sides = [self._sum()]
-        while self._takes("="):
-            sides.append(self._sum())
-        return [left - right for left, right in pairwise(sides)] or sides
-
-    def _holds_equation(self) -> bool:
-        """Whether the open parenthesis holds an equation or a list, and not just a sum."""
-        depth = 1
-        for token in self.tokens:
-            symbol = token if isinstance(token, str) else ""
-            depth += {"(": 1, ")": -1}.get(symbol, 0)
-            if not depth or symbol in ("=", ","):
-                return depth > 0
-        return False
-
-    def _close(self) -> None:
-        if not self._takes(")"):
-            raise ValueError("a parenthesis is not closed")
-
-    def _sum(self) -> Array:
-        total = self._product()
-        while sign := self._takes("+-"):
-            total = total + self._product() if sign == "+" else total - self._product()
-        return total
-
-    def _product(self) -> Array:
-        left = self._operand()
-        while symbol := self._takes("*/"):
-            right = self._operand()
-            if symbol == "*" and right[:-1].any():
-                left, right = right, left
-            if right[:-1].any():
-                raise ValueError("it is not linear in the coefficients")
-            if symbol == "/" and not right[-1]:
-                raise ValueError("it divides by 0")
-            left = left * right[-1] if symbol == "*" else left / right[-1]
-        return left
-
-    def _operand(self) -> Array:
-        if sign := self._takes("+-"):
-            return self._operand() if sign == "+" else -self._operand()
-        if self._takes("("):
-            inner = self._sum()
-            self._close()
-            return inner
-        if not self.tokens or isinstance(self.tokens[0], str):
-            raise ValueError("a coefficient or a number is missing")
-        return np.asarray(self.tokens.pop(0))
+def _with_stand_ins(text: str, names: Sequence[str]) -> str:
+    """Write each coefficient, however it is spelled, as ``b`` and its position."""
+    spellings, rest, words = _spellings(names), text.strip(), []
+    while rest:
+        for pattern, position in spellings:
+            if match := pattern.match(rest):
+                words.append(f"b{position}")
+                break
+        else:
+            match = _NUMBER_OR_SYMBOL.match(rest.translate(_TYPOGRAPHY))
+            if not match:
+                word = re.split(r"[\s=,]", rest)[0]
+                raise ValueError(f"{word!r} is no coefficient.{suggest(word, names)}".rstrip("."))
+            words.append(match[0].replace("==", "="))
+        rest = rest[match.end() :].lstrip()
+    return " ".join(words)
 
 
 def _from_texts(values: Sequence[tuple[Any, Any]], names: Sequence[str]) -> tuple[Array, Array]:
+    import patsy
+
+    reader = patsy.DesignInfo([f"b{position}" for position in range(len(names))])
     rows, targets = [], []
     for key, value in values:
         text = names[int(key)] if isinstance(key, int | np.integer) else key
-        for equation in _Reader(text, names).equations():
-            rows.append(equation[:-1])
-            targets.append(float(value) - equation[-1])
+        try:
+            with np.errstate(all="ignore"):
+                found = reader.linear_constraint(_with_stand_ins(text, names))
+        except patsy.PatsyError as error:
+            raise ValueError(error.message) from None
+        rows += list(found.coefs)
+        targets += list(float(value) + found.constants.ravel())
     return np.reshape(rows, (len(rows), len(names))), np.array(targets)
 
 
@@ -182,6 +105,6 @@ def linear_constraints(spec: Any, names: Sequence[str]) -> tuple[Array, Array]:
         matrix, values = _from_numbers(spec[0], spec[1], names)
     else:
         matrix, values = _from_numbers(spec, 0.0, names)
-    if not np.isfinite(values).all():
+    if not (np.isfinite(values).all() and np.isfinite(matrix).all()):
         raise ValueError("a value is not finite")
     return matrix, values

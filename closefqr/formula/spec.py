@@ -12,7 +12,7 @@ from closefqr.core.arrays import Array
 from closefqr.data.curves.projection import project_new
 from closefqr.data.curves.samples import Samples, find_samples
 from closefqr.data.curves.spec import CurveSpec
-from closefqr.data.layout import Coefficient, Layout
+from closefqr.data.layout import CurveColumns, Layout
 from closefqr.data.order import RowOrder
 from closefqr.data.source import MemorySource, Source
 from closefqr.data.table import Table
@@ -20,7 +20,7 @@ from closefqr.data.values.keys import warn_of_rounding
 from closefqr.errors import DataError, OptionError
 from closefqr.formula.evaluate.engine import encode
 from closefqr.formula.evaluate.evaluation import Evaluation
-from closefqr.formula.evaluate.state import State
+from closefqr.formula.evaluate.state import FormulaState
 from closefqr.formula.evaluate.variables import Variables
 from closefqr.formula.parse.expression import (
     FactorSpec,
@@ -30,9 +30,9 @@ from closefqr.formula.parse.expression import (
     names_in,
     parse,
 )
-from closefqr.formula.special.effects import Effect
+from closefqr.formula.special.effects import EffectSpec
 from closefqr.formula.special.recipe import Recipe, read_key
-from closefqr.formula.special.smooths import Smooth
+from closefqr.formula.special.smooths import SmoothSpec
 
 
 def _same(one: pd.Index, other: pd.Index) -> bool:
@@ -68,22 +68,22 @@ class Specification:
     response: str
     terms: tuple[TermSpec, ...]
     variables: Variables
-    state: State
+    state: FormulaState
     curves: tuple[CurveSpec, ...]
     layout: Layout
     interpolate: bool
     outside: Mapping[str, pd.Series] = field(default_factory=dict)
     arrays: tuple[tuple[str, ...], tuple[str, ...]] | None = None
     recipes: Mapping[str, Recipe] = field(default_factory=dict)
-    smooths: tuple[Smooth, ...] = ()
-    effects: tuple[Effect, ...] = ()
+    smooths: tuple[SmoothSpec, ...] = ()
+    effects: tuple[EffectSpec, ...] = ()
 
     @property
     def scalar_labels(self) -> list[str]:
         """The labels of the scalar coefficients."""
         return [self.layout.labels[column] for column in self.layout.scalars]
 
-    def columns(self) -> list[tuple[Coefficient, CurveSpec, slice]]:
+    def columns(self) -> list[tuple[CurveColumns, CurveSpec, slice]]:
         """Return each coefficient curve with its curve and its columns of the design."""
         found, start = [], len(self.layout.scalars)
         for coefficient in self.layout.coefficients:
@@ -92,7 +92,7 @@ class Specification:
             start += curve.basis.size
         return found
 
-    def smooth_columns(self) -> list[tuple[Smooth, slice]]:
+    def smooth_columns(self) -> list[tuple[SmoothSpec, slice]]:
         """Return each smooth with its columns of the design, which follow the curves'."""
         found, start = [], self.width - self._smooths_width
         for smooth in self.smooths:

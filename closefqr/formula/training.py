@@ -14,7 +14,7 @@ from closefqr.core.arrays import Array
 from closefqr.core.term import LevelTerm
 from closefqr.data.curves.spec import CurveSpec
 from closefqr.data.kept import warn_of_lost
-from closefqr.data.layout import Coefficient, Layout
+from closefqr.data.layout import CurveColumns, Layout
 from closefqr.data.source import MemorySource, Source
 from closefqr.data.table import warn_unused
 from closefqr.data.values.keys import warn_of_rounding, warn_of_twins
@@ -38,7 +38,12 @@ from closefqr.formula.parse.expression import (
 from closefqr.formula.parse.terms import INTERCEPT, ParsedFormula
 from closefqr.formula.sources import finders, read_formula
 from closefqr.formula.spec import Specification, ids_in
-from closefqr.formula.special.effects import Effect, group_codes, learn_effect, without_singletons
+from closefqr.formula.special.effects import (
+    EffectSpec,
+    group_codes,
+    learn_effect,
+    without_singletons,
+)
 from closefqr.formula.special.references import without_references
 from closefqr.formula.special.smooths import holds_times_of_day, learn_smooth
 
@@ -131,7 +136,7 @@ class Training:
         for evaluation in (self._left, self._right, *shifted):
             evaluation.check_shifts(spec.row_order(source))
 
-    def effects(self, complete: Array) -> tuple[Array, list[Effect], list[Array]]:
+    def effects(self, complete: Array) -> tuple[Array, list[EffectSpec], list[Array]]:
         """Return the rows that are no singletons, the effects, and each row's levels."""
         terms, groupings = self.parsed.effects, self.parsed.groupings
         if not terms:
@@ -181,7 +186,7 @@ class Training:
         return find_leaks(spec, self.parsed.response, columns[0], bool(self._left.state.dependent))
 
     def specify(
-        self, keep: Array, effects: Sequence[Effect], codes: Sequence[Array]
+        self, keep: Array, effects: Sequence[EffectSpec], codes: Sequence[Array]
     ) -> tuple[Specification, Array]:
         """Return the frozen formula, and its evaluated columns on the kept rows."""
         parsed, right = self.parsed, self._right
@@ -255,7 +260,7 @@ def _layout(
         if which is not None:
             others = [part for part in aliases.show(label).split(":") if part != term[0][0]]
             labels.append(":".join([curves[which].name, *others]))
-            coefficients.append(Coefficient(labels[-1], which, column))
+            coefficients.append(CurveColumns(labels[-1], which, column))
             continue
         labels.append(aliases.show(label))
         if term != INTERCEPT or not parsed.absorbs:

@@ -8,9 +8,9 @@ import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.estimator import Estimate
-from closefqr.core.losses.noise import MAX_LEVERAGE, left_out
+from closefqr.core.losses.base import MAX_LEVERAGE
+from closefqr.core.losses.noise import SHORT_PANEL
 from closefqr.core.rows import Block
-from closefqr.core.tuning.pilot import SHORT_PANEL
 from closefqr.core.tuning.quadratic import Quadratic
 
 
@@ -21,13 +21,13 @@ def _shifted(block: Block, centre: Array, offset: float) -> Block:
 def centred_on_density(fit: Estimate) -> Estimate:
     """Return the same fit, with its columns centred under the density at the quantile.
 
-    Where the spread follows a column, the rows near the fit lie to one side of their levels'
+    Where the noise's scale follows a column, the rows near the fit lie to one side of their levels'
     means. An intercept would let the sandwich see that, but absorbed effects leave none.
     """
     design, quadratic = fit.design, fit.pilot.quadratic
     if not design.level_codes:
         return fit
-    density = fit.pilot.loss.curvature(fit.resid)
+    density = fit.pilot.loss.hessian_weight(fit.resid)
     centre = design.moment(density) / design.mean(density)
     offset = float(centre @ fit.solution.coef)
     centred = replace(
@@ -49,12 +49,12 @@ def short_panel_scores(fit: Estimate, leverage: Array) -> tuple[Array, Array] | 
     design, panel = fit.design, fit.panel
     if panel is None or not (design.level_codes or panel.debiased):
         return None
-    if panel.design.rows_beyond(fit.loss.q) >= SHORT_PANEL:
+    if panel.design.rows_beyond(fit.q) >= SHORT_PANEL:
         return None
-    resid = left_out(fit.resid, fit.loss, fit.curvature, leverage - design.level_leverage)
+    resid = fit.loss.left_out(fit.resid, fit.mean_hessian, leverage - design.level_leverage)
     kept = 1.0 - np.minimum(design.level_leverage, MAX_LEVERAGE)
     kernel = fit.loss if fit.loss.width > fit.pilot.loss.width else fit.pilot.loss
-    density = kernel.curvature(resid)
+    density = kernel.hessian_weight(resid)
     if design.level_codes:  # whitening has already given back what random effects took
-        density = panel.design.slope_density(density, fit.curvature) / kept
-    return fit.loss.slope(resid) / np.sqrt(kept), density / panel.inflation
+        density = panel.design.slope_density(density, fit.mean_hessian) / kept
+    return fit.loss.score(resid) / np.sqrt(kept), density / panel.inflation

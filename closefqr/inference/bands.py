@@ -20,7 +20,7 @@ LEAST_BEYOND = 20
 
 
 def critical_value(alpha: float, df: float) -> float:
-    """Return the two-sided quantile of Student's law, or the Normal's if ``df`` is infinite."""
+    """Return the two-sided t quantile, or the Normal's if ``df`` is infinite."""
     return -float(ndtri(alpha / 2) if np.isinf(df) else stdtrit(df, alpha / 2))
 
 
@@ -70,16 +70,16 @@ def gumbel_points(support: Array) -> int:
 
 
 def band(
-    estimate: Array, reference: Array, shift: Array, reach: Array, own_reach: Array, se: Array
+    estimate: Array, undersmoothed: Array, shift: Array, reach: Array, own_reach: Array, se: Array
 ) -> tuple[Array, Array]:
-    """Return limits at ``reach`` around the point between the sparse and the reference fit.
+    """Return limits at ``reach`` around the point between the sparse and the undersmoothed fit.
 
-    The reference is nearly unbiased but noisy; the sparse fit is precise unless its support
-    is wrong. Their mean errs less than the reference, and the cap on its pull bounds what
+    The undersmoothed fit is nearly unbiased but noisy; the sparse fit is precise unless its support
+    is wrong. Their mean errs less than the undersmoothed fit, and the cap on its pull bounds what
     a wrong support can do. The limits are widened by ``shift`` on the side to which less
     smoothing would move, and then to hold the sparse fit within its ``own_reach``.
     """
-    centre = reference + np.clip((estimate - reference) / 2, -MAX_PULL * se, MAX_PULL * se)
+    centre = undersmoothed + np.clip((estimate - undersmoothed) / 2, -MAX_PULL * se, MAX_PULL * se)
     lower, upper = centre + np.minimum(shift, 0) - reach, centre + np.maximum(shift, 0) + reach
     return np.minimum(lower, estimate - own_reach), np.maximum(upper, estimate + own_reach)
 

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtri
 
-from closefqr.core.arrays import Array
+from closefqr.core.arrays import Array, normal_density
 from closefqr.core.estimator import Estimate
-from closefqr.core.losses.noise import MAX_LEVERAGE, left_out
-from closefqr.core.losses.quantile import normal_density
+from closefqr.core.losses.base import MAX_LEVERAGE
 
 
 def _leverage(fit: Estimate) -> float:
@@ -28,10 +27,10 @@ def _pull_on_levels(fit: Estimate, resid: Array) -> Array:
     A level has few rows, so one of them moves it too far for a straight line to follow. Its
     move is read off the Normal quantiles.
     """
-    q, normal = fit.loss.q, ndtri(fit.loss.q)
+    q, normal = fit.q, ndtri(fit.q)
     leverage = min((fit.total_degrees - fit.degrees.sum()) / fit.design.n, MAX_LEVERAGE)
-    without = q - leverage * fit.loss.slope(resid)
-    return (normal - ndtri(without)) * normal_density(normal) / fit.curvature
+    without = q - leverage * fit.loss.score(resid)
+    return (normal - ndtri(without)) * normal_density(normal) / fit.mean_hessian
 
 
 def calibration_shift(fit: Estimate) -> float:
@@ -41,14 +40,11 @@ def calibration_shift(fit: Estimate) -> float:
     One Newton step undoes each row's pull. The rank taken is q(n + 1), as in conformal
     prediction, since a new row is one of n + 1.
     """
-    design, q = fit.design, fit.loss.q
+    design, q = fit.design, fit.q
     resid = fit.observed - fit.fitted
     # A row pulls on the smoothed loss's minimum, which lies apart from the exact quantile.
-    apart = 0.0
-    if design.constant is not None:
-        moved = fit.coef - fit.solution.coef
-        apart = float(moved @ design.constant / (design.constant @ design.constant))
-    unseen = left_out(resid + apart, fit.loss, fit.curvature, _leverage(fit)) - apart
+    apart = fit.recentring
+    unseen = fit.loss.left_out(resid + apart, fit.mean_hessian, _leverage(fit)) - apart
     if fit.levels:
         unseen += _pull_on_levels(fit, resid + apart)
     level = q + (q - 0.5) / design.effective_n

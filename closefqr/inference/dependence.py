@@ -1,6 +1,6 @@
 """Which rows may depend on each other, as plain arrays with an entry for each row used.
 
-A covariance states one of these. The average over windows turns it into a working
+A covariance states one of these. The posterior turns it into a working
 correlation.
 """
 
@@ -18,7 +18,7 @@ class Independent:
 
 @dataclass(frozen=True)
 class Clusters:
-    """Rows share a shock within each group of one or two groupings, coded from 0."""
+    """Rows share a random effect within each group of one or two groupings, coded from 0."""
 
     groupings: tuple[Array, ...]
 
@@ -33,7 +33,7 @@ class Series:
 
 @dataclass(frozen=True)
 class SharedPeriods:
-    """Rows of one period share a shock, which may persist. ``steps`` is as in `Series`."""
+    """Rows of one period share a random effect, which may persist. ``steps`` is as in `Series`."""
 
     steps: Array
     maxlags: int
@@ -41,7 +41,7 @@ class SharedPeriods:
 
 @dataclass(frozen=True)
 class Places:
-    """Rows less than ``cutoff`` km apart share shocks. Coordinates are in degrees."""
+    """Rows less than ``cutoff`` km apart share random effects. Coordinates are in degrees."""
 
     latitude: Array
     longitude: Array

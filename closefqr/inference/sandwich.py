@@ -24,7 +24,7 @@ SLIGHT_RIDGE = 1e-10
 
 
 @dataclass(frozen=True)
-class Model:
+class Submodel:
     """Shapes of the penalised terms, with their penalty's Hessian and their free columns."""
 
     shapes: tuple[Shape, ...]
@@ -32,10 +32,10 @@ class Model:
     free: Array
 
     @classmethod
-    def of(cls, fit: Estimate, shapes: Sequence[Shape]) -> Model:
+    def of(cls, fit: Estimate, shapes: Sequence[Shape]) -> Submodel:
         """Return the model with these shapes, in the units of the fit's loss."""
         design = fit.design
-        return cls(tuple(shapes), fit.curvature * design.penalty(shapes), design.free(shapes))
+        return cls(tuple(shapes), fit.mean_hessian * design.penalty(shapes), design.free(shapes))
 
 
 @dataclass(frozen=True)
@@ -85,14 +85,14 @@ def linearise(fit: Estimate) -> Equations:
     fit = centred_on_density(fit)
     design, scores = fit.design, row_scores(fit)
     # A row of high leverage hides its own noise, so it takes that share from the rest.
-    squares = scores.left_out_slope**2
+    squares = scores.left_out_score**2
     squares += scores.leverage * (design.mean(squares) - squares)
     recentring = (1 - scores.leverage) * scores.recentring
     # In a large sample most rows are far from the fit and share one value. The Gram matrix
     # stands in for them, and only the others are visited.
     usual_density, density = _common_value(scores.density)
     usual_square, squares = _common_value(squares) if design.weights is None else (0.0, squares)
-    per_row = [density, squares, scores.left_out_slope * recentring]
+    per_row = [density, squares, scores.left_out_score * recentring]
     hessian, meat, cross = design.rows.sum(_moments, per_row=per_row)
     hessian = hessian + usual_density * design.gram
     meat = meat + usual_square / design.n * design.gram
@@ -104,7 +104,7 @@ def linearise(fit: Estimate) -> Equations:
     return Equations(fit, scores, hessian, meat, pull)
 
 
-def sandwich(hessian: Array, meat: Array, model: Model) -> Array:
+def sandwich(hessian: Array, meat: Array, model: Submodel) -> Array:
     """Return the covariance of the model's free coefficients, with zeros for the others."""
     free, covariance = model.free, np.zeros_like(hessian)
     bread = Cholesky(submatrix(hessian + model.penalty, free))

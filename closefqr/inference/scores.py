@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from closefqr.core.arrays import Array, Cholesky, submatrix
+from closefqr.core.arrays import Array, Cholesky, normal_density, submatrix
 from closefqr.core.design import Design
 from closefqr.core.estimator import Estimate
-from closefqr.core.losses.noise import left_out, local_scale, mean_curvature
-from closefqr.core.losses.quantile import SmoothedLoss, normal_density
+from closefqr.core.losses.noise import local_scale
+from closefqr.core.losses.quantile import SmoothedLoss
 from closefqr.core.rows import Block
 from closefqr.core.term import Shape
 from closefqr.inference.absorbed import short_panel_scores
@@ -41,11 +41,11 @@ class Scores:
     Attributes
     ----------
     resid
-        The residual as if left out, which fitting has not shrunk.
-    slope, left_out_slope
+        The approximate leave-one-out residual, which fitting has not shrunk.
+    score, left_out_score
         The loss's derivative at the fitted residual, and at ``resid``.
     recentring
-        What re-centring the intercept on the exact quantile adds to ``left_out_slope``.
+        What re-centring the intercept on the exact quantile adds to ``left_out_score``.
     density
         The conditional density at the quantile.
     leverage
@@ -55,8 +55,8 @@ class Scores:
     """
 
     resid: Array
-    slope: Array
-    left_out_slope: Array
+    score: Array
+    left_out_score: Array
     recentring: Array
     density: Array
     leverage: Array
@@ -82,11 +82,11 @@ def _density(fit: Estimate, resid: Array, leverage: Array) -> tuple[Array, float
     design = fit.design
     # A narrow kernel fits well, but is too noisy a measure of the density.
     kernel = fit.loss if fit.loss.width > fit.pilot.loss.width else fit.pilot.loss
-    density = kernel.curvature(resid)
+    density = kernel.hessian_weight(resid)
     observed = design.mean(density)
     # The kernel overstates the mean density in a long tail, and the spacing of quantiles
     # understates it. A blend of the two is steadier than either.
-    from_spacing = mean_curvature(local_scale(design, resid, kernel.q), kernel)
+    from_spacing = kernel.mean_hessian(local_scale(design, resid, fit.q))
     mean = observed * (from_spacing / observed) ** SPACING_SHARE
     relative = 1 + (1 - leverage) ** POOLED_ROWS * (density / observed - 1)
     # Noise in a Hessian inflates its inverse, by about this share.
@@ -99,35 +99,26 @@ def _exact_density(design: Design, resid: Array, leverage: Array, q: float) -> f
     """Return the mean density at the quantile itself."""
     standard = float(normal_density(ndtri(q)))
     density = standard / local_scale(design, resid, q, EXACT_NARROWING)
-    # Left-out residuals hold the fit's error as well as the noise, which flattens them.
+    # Leave-one-out residuals hold the fit's error as well as the noise, which flattens them.
     blur = design.mean(leverage) * q * (1 - q) / standard**2
     return density * min(float(np.sqrt(1 + blur)), 1 + MAX_INFLATION)
 
 
-def _smoothed_residuals(fit: Estimate) -> Array:
-    """Return the residuals of the smoothed loss's minimum, before re-centring."""
-    constant = fit.design.constant
-    if constant is None:
-        return fit.resid
-    moved = fit.coef - fit.solution.coef
-    return fit.resid + float(moved @ constant / (constant @ constant))
-
-
 def row_scores(fit: Estimate) -> Scores:
     """Compute the scores of a fit."""
-    design, loss = fit.design, fit.loss
+    design, loss = fit.design, fit.check_loss
     leverage = _leverage(design, fit.shapes)
-    fitted = _smoothed_residuals(fit)
-    resid = left_out(fitted, loss, fit.curvature, leverage)
-    left_out_slope = loss.slope(resid)
+    fitted = fit.resid + fit.recentring
+    resid = loss.left_out(fitted, fit.mean_hessian, leverage)
+    left_out_score = loss.score(resid)
     density, mean_density = _density(fit, resid, leverage)
     exact_density = _exact_density(design, resid, leverage, loss.q)
     recentring = np.zeros(design.n)
     if design.constant is not None:
         # A row on the fitted quantile counts half, whichever way rounding put it.
         step = SmoothedLoss(loss.q, STEP_WIDTH * fit.pilot.loss.width)
-        side = step.slope(resid - design.quantile(resid, loss.q))
-        recentring = side * (mean_density / exact_density) - left_out_slope
-    left_out_slope, density = short_panel_scores(fit, leverage) or (left_out_slope, density)
-    slope = loss.slope(fitted)
-    return Scores(resid, slope, left_out_slope, recentring, density, leverage, exact_density)
+        side = step.score(resid - design.quantile(resid, loss.q))
+        recentring = side * (mean_density / exact_density) - left_out_score
+    left_out_score, density = short_panel_scores(fit, leverage) or (left_out_score, density)
+    score = loss.score(fitted)
+    return Scores(resid, score, left_out_score, recentring, density, leverage, exact_density)

@@ -15,8 +15,8 @@ from closefqr.inference.covariances import Covariance
 from closefqr.inference.dependence import Series, SharedPeriods
 from closefqr.inference.hypotheses.bundles import bundle
 from closefqr.inference.hypotheses.curves import CurveTests
-from closefqr.inference.sandwich import Model, linearise
-from closefqr.inference.undersmoothed import bias_variance, reference_model, rougher_shift
+from closefqr.inference.sandwich import Submodel, linearise
+from closefqr.inference.undersmoothed import bias_variance, rougher_shift, undersmoothed_model
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,11 @@ class Uncertainty:
 
     Attributes
     ----------
-    reference
+    undersmoothed
         The smooth fit on the full basis, which no selection has touched.
     rougher_shift
-        How the reference moves when it is smoothed less. It is large at peaks and kinks.
-    reference_covariance
+        How the undersmoothed fit moves when it is smoothed less. It is large at peaks and kinks.
+    undersmoothed_covariance
         Its covariance, with the bias of smoothing counted as variance.
     selected_covariance
         The covariance of the fit on its support, as if that had been known.
@@ -37,21 +37,21 @@ class Uncertainty:
         `squared_error` for the scalar coefficients as they are reported, no longer centred.
     pvalues
         For each penalised term, the test that it is zero throughout.
-    families
-        Each set of curves that nearly repeat each other, with the test that all are zero.
+    collinear_sets
+        Each set of collinear curves, with the test that all are zero.
     df
         The degrees of freedom of t quantiles; infinite for Normal ones.
     known_support
         Whether errors take the selected windows as known, as the paper's do.
     """
 
-    reference: Array
+    undersmoothed: Array
     rougher_shift: Array
-    reference_covariance: Array
+    undersmoothed_covariance: Array
     selected_covariance: Array
     scalar_covariance: Array
     pvalues: tuple[float, ...]
-    families: tuple[tuple[tuple[int, ...], float], ...]
+    collinear_sets: tuple[tuple[tuple[int, ...], float], ...]
     df: float
     known_support: bool = False
 
@@ -63,8 +63,8 @@ class Uncertainty:
         """
         if self.known_support:
             return self.selected_covariance
-        gap = coef - self.reference
-        return self.reference_covariance + np.outer(gap, gap)
+        gap = coef - self.undersmoothed
+        return self.undersmoothed_covariance + np.outer(gap, gap)
 
 
 def _uncentred_scalars(design: Design, covariance: Array) -> Array:
@@ -76,29 +76,31 @@ def _uncentred_scalars(design: Design, covariance: Array) -> Array:
 def assess(
     fit: Estimate, settings: Settings, covariance: Covariance, parallelism: Parallelism
 ) -> Uncertainty:
-    """Fit the reference, estimate the covariances, and test each curve."""
+    """Fit the undersmoothed fit, estimate the covariances, and test each curve."""
     design, equations = fit.design, linearise(fit)
     in_series = isinstance(covariance.dependence, Series | SharedPeriods)
-    reference = reference_model(fit, smooth_estimate=settings.method == "sql", in_series=in_series)
+    undersmoothed = undersmoothed_model(
+        fit, smooth_estimate=settings.method == "sql", in_series=in_series
+    )
     solution = fit.solution
     if design.penalised:
-        solution = solve(fit.pilot, fit.loss, reference.shapes, exact=False)
+        solution = solve(fit.pilot, fit.loss, undersmoothed.shapes, exact=False)
     # Both fits get the same shift to the exact quantile, whose noise the covariances count.
     coef = solution.coef + (fit.coef - fit.solution.coef)
-    models = [reference, Model.of(fit, fit.shapes)]
+    models = [undersmoothed, Submodel.of(fit, fit.shapes)]
     meats = covariance.meats(equations, models)
     noise, selected = covariance.covariances(equations, models, meats, settings, parallelism)
-    error = noise + bias_variance(equations, reference)
+    error = noise + bias_variance(equations, undersmoothed)
     bundles = bundle(fit, covariance.dependence)
-    tests = CurveTests(equations, reference, meats[0], covariance.df, bundles)
+    tests = CurveTests(equations, undersmoothed, meats[0], covariance.df, bundles)
     found = Uncertainty(
-        reference=coef,
-        rougher_shift=rougher_shift(equations, reference, coef),
-        reference_covariance=0.5 * (error + error.T),
+        undersmoothed=coef,
+        rougher_shift=rougher_shift(equations, undersmoothed, coef),
+        undersmoothed_covariance=0.5 * (error + error.T),
         selected_covariance=selected,
         scalar_covariance=np.empty((0, 0)),
         pvalues=tests.of_each(),
-        families=tests.of_families(),
+        collinear_sets=tests.of_collinear_sets(),
         df=covariance.df,
         known_support=covariance.takes_support_as_known,
     )

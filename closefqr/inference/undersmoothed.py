@@ -1,4 +1,4 @@
-"""The reference fit: smooth, on the full basis, and untouched by selection."""
+"""The undersmoothed fit: smooth, on the full basis, and untouched by selection."""
 
 from __future__ import annotations
 
@@ -11,30 +11,30 @@ from closefqr.core.estimator import Estimate
 from closefqr.core.term import Shape
 from closefqr.core.tuning.pilot import affordable_degrees
 from closefqr.core.tuning.quadratic import smoothing_for
-from closefqr.inference.sandwich import Equations, Model
+from closefqr.inference.sandwich import Equations, Submodel
 
-#: The reference fit is smoothed less than the evidence asks, by this factor. The evidence
+#: The undersmoothed fit is smoothed less than REML asks, by this factor. REML
 #: balances bias and noise on average, and a band must also hold where the curve bends most.
 UNDERSMOOTH = 3.0
-#: A smooth has no average over windows to allow for a peak or a kink, so it is rougher still.
+#: A smooth has no posterior over windows to allow for a peak or a kink, so it is rougher still.
 #: Not in a series: there, tuning as for independent rows has already left it too rough.
 UNDERSMOOTH_SMOOTHS = 12.0
-#: Its curves have at least so many degrees of freedom. Where the evidence finds no more
+#: Its curves have at least so many degrees of freedom. Where REML finds no more
 #: than a straight line, a band must still allow for a bump too faint to detect.
 LEAST_DEGREES = 6.0
-#: The reference's local bias is judged by how it moves when smoothed this much less again.
+#: The undersmoothed fit's local bias is judged by how it moves when smoothed this much less again.
 ROUGHER = 4.0
 
 
-def _reference_shape(fit: Estimate, which: int, in_series: bool) -> Shape:
-    """Return the shape of one curve in the reference fit.
+def _undersmoothed_shape(fit: Estimate, which: int, in_series: bool) -> Shape:
+    """Return the shape of one curve in the undersmoothed fit.
 
     A curve is given the freedom that it would have without the curves that it repeats.
     Otherwise whichever the pilot favoured would leave the other a straight line with a
     narrow band, although the data cannot tell which of them acts.
     """
     design, pilot, shape = fit.design, fit.pilot, fit.pilot.shapes[which]
-    smoothing, repeats = shape.smoothing, design.overlap[which] > 0
+    smoothing, repeats = shape.smoothing, design.rv_coefficients[which] > 0
     if repeats.any():
         others = [s.dropped() if out else s for s, out in zip(pilot.shapes, repeats, strict=True)]
         smoothing = min(smoothing, pilot.quadratic.curve(which, others).smooth(shape)[1].smoothing)
@@ -44,15 +44,17 @@ def _reference_shape(fit: Estimate, which: int, in_series: bool) -> Shape:
     return replace(shape, smoothing=min(smoothing / factor, smoothing_for(values, degrees)))
 
 
-def reference_model(fit: Estimate, smooth_estimate: bool = False, in_series: bool = False) -> Model:
-    """Return the reference's model. It is never smoother than an estimate that only smooths."""
-    shapes = [_reference_shape(fit, which, in_series) for which in range(len(fit.shapes))]
+def undersmoothed_model(
+    fit: Estimate, smooth_estimate: bool = False, in_series: bool = False
+) -> Submodel:
+    """Return the model. It is never smoother than an estimate that only smooths."""
+    shapes = [_undersmoothed_shape(fit, which, in_series) for which in range(len(fit.shapes))]
     if smooth_estimate:
         shapes = [
             replace(shape, smoothing=min(shape.smoothing, own.smoothing))
             for shape, own in zip(shapes, fit.shapes, strict=True)
         ]
-    return Model.of(fit, shapes)
+    return Submodel.of(fit, shapes)
 
 
 def prior_scale(fit: Estimate) -> float:
@@ -60,18 +62,18 @@ def prior_scale(fit: Estimate) -> float:
 
     The penalty is the precision of a prior, under which the bias of smoothing has a variance.
     """
-    return fit.curvature / fit.pilot.quadratic.precision
+    return fit.mean_hessian / fit.pilot.quadratic.precision
 
 
-def bias_variance(equations: Equations, reference: Model) -> Array:
-    """Return the variance of the reference's bias, under the prior that the evidence chose."""
+def bias_variance(equations: Equations, undersmoothed: Submodel) -> Array:
+    """Return the variance of the undersmoothed fit's bias, under the prior that REML chose."""
     hessian = equations.hessian
-    bread = Cholesky(hessian + reference.penalty).inverse()
+    bread = Cholesky(hessian + undersmoothed.penalty).inverse()
     shrunk = np.eye(len(hessian)) - hessian @ bread
     return prior_scale(equations.fit) * bread @ shrunk / UNDERSMOOTH
 
 
-def rougher_shift(equations: Equations, reference: Model, coef: Array) -> Array:
-    """Return how the reference's coefficients move when it is smoothed less."""
-    released = (1 - 1 / ROUGHER) * reference.penalty @ coef
-    return Cholesky(equations.hessian + reference.penalty / ROUGHER).solve(released)
+def rougher_shift(equations: Equations, undersmoothed: Submodel, coef: Array) -> Array:
+    """Return how the undersmoothed fit's coefficients move when it is smoothed less."""
+    released = (1 - 1 / ROUGHER) * undersmoothed.penalty @ coef
+    return Cholesky(equations.hessian + undersmoothed.penalty / ROUGHER).solve(released)

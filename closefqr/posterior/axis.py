@@ -12,14 +12,14 @@ import numpy as np
 from closefqr.core.arrays import Array
 from closefqr.core.bases.base import Basis
 from closefqr.posterior.prior import (
-    DETAIL_STRENGTHS,
+    DETAIL_LOG_SNRS,
     HALF_HEIGHTS,
     JUMP,
     PROFILE_POINTS,
     Profile,
     Window,
-    usable_wiggle,
-    waves,
+    kl_basis,
+    usable_length_scale,
 )
 
 #: The edges of a continuous curve's windows lie on a lattice of this many steps.
@@ -33,7 +33,7 @@ FEWEST_STEPS = 2.0
 
 @dataclass(frozen=True)
 class CurveAxis:
-    """What the average needs to know of one coefficient curve.
+    """What the posterior needs to know of one coefficient curve.
 
     Attributes
     ----------
@@ -55,8 +55,8 @@ class CurveAxis:
     support: Array | None = None
 
 
-class Span(NamedTuple):
-    """The steps of the lattice that a window covers, and the law of β across them."""
+class LatticeSpan(NamedTuple):
+    """The steps of the lattice that a window covers, and the distribution of β across them."""
 
     first: int
     stop: int
@@ -115,16 +115,18 @@ class Placer:
                 span = self.span(Window(0, centre, width, JUMP, JUMP, 0, 0.0))
                 self.allowed[self.inside(span)[0]] = True
 
-    def span(self, window: Window) -> Span:
+    def span(self, window: Window) -> LatticeSpan:
         """Return the part of the axis that a window covers."""
         steps, left, right = self._steps, window.left, window.right
         width = max(window.width, self._narrowest / (1 - HALF_HEIGHTS[left] - HALF_HEIGHTS[right]))
         first = math.floor((window.centre - width / 2) * steps + 0.5)
         stop = math.floor((window.centre + width / 2) * steps + 0.5)
-        detail = bisect(DETAIL_STRENGTHS, window.strength)
+        detail = bisect(DETAIL_LOG_SNRS, window.log_snr)
         if self.periodic:
             if stop - first >= steps:
-                return Span(0, steps, Profile(JUMP, JUMP, window.wiggle, detail, closed=True))
+                return LatticeSpan(
+                    0, steps, Profile(JUMP, JUMP, window.length_scale, detail, closed=True)
+                )
             turns = first // steps * steps
             first, stop = first - turns, stop - turns
         else:
@@ -132,10 +134,12 @@ class Placer:
                 first, left = 0, JUMP
             if stop >= steps:
                 stop, right = steps, JUMP
-        wiggle = usable_wiggle(window.wiggle, (stop - first) / steps, self._narrowest)
-        return Span(first, stop, Profile(left, right, wiggle, detail))
+        length_scale = usable_length_scale(
+            window.length_scale, (stop - first) / steps, self._narrowest
+        )
+        return LatticeSpan(first, stop, Profile(left, right, length_scale, detail))
 
-    def inside(self, span: Span) -> tuple[Array, Array]:
+    def inside(self, span: LatticeSpan) -> tuple[Array, Array]:
         """Return the nodes within a span, and where each lies in its profile."""
         offsets = self._positions - span.first
         if self.periodic:
@@ -144,12 +148,12 @@ class Placer:
         shares = offsets[inside] / (span.stop - span.first)
         return inside, (shares * PROFILE_POINTS).astype(np.intp)
 
-    def on_nodes(self, span: Span) -> tuple[Array, Array]:
-        """Return the nodes within a span, and the value of each wave at them."""
+    def on_nodes(self, span: LatticeSpan) -> tuple[Array, Array]:
+        """Return the nodes within a span, and the value of each KL function at them."""
         inside, places = self.inside(span)
-        return inside, waves(span.profile).take(places, axis=1)
+        return inside, kl_basis(span.profile).take(places, axis=1)
 
-    def coefficients(self, span: Span) -> Array:
-        """Return the coefficients of each wave of a span, a row for each wave."""
+    def coefficients(self, span: LatticeSpan) -> Array:
+        """Return the coefficients of each KL function of a span, a row for each KL function."""
         inside, values = self.on_nodes(span)
         return values @ self._of_nodes[inside]

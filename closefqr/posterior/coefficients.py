@@ -30,7 +30,9 @@ def draw_deviations(
     # The others fall by ``refit @ change`` when the curves' coefficients rise by ``change``.
     refit = factor.solve(design.gram[others])
     refit[:, others] = np.eye(len(others))
-    noise = _noise(refit @ uncertainty.reference_covariance @ refit.T, uncertainty.df, count, seed)
+    noise = _noise(
+        refit @ uncertainty.undersmoothed_covariance @ refit.T, uncertainty.df, count, seed
+    )
     deviations[:, others] = noise - deviations @ refit.T
     return deviations.astype(np.float32)
 

@@ -24,19 +24,20 @@ MEDIAN_WIDTH, WIDTH_SCALE = 0.3, 0.45
 #: A window is this many times likelier for each end of the domain that it reaches, since
 #: effects so often start at lag 0 or last until the outcome.
 END_BONUS = 2.0
-#: The range of a window's strength, which is the logarithm of the χ² that it is expected
-#: to add. Weaker windows cannot be told from none. This frees the prior of units and of n.
+#: The range of a window's log signal-to-noise ratio (log SNR), which is the logarithm of the χ²
+#: that it is expected to add. Weaker windows cannot be told from none. This frees the prior of
+#: units and of n.
 WEAKEST, STRONGEST = 0.5, 25.0
-#: The prior density of the strength falls by a factor e over this distance.
-STRENGTH_DECAY = 12.0
+#: The prior density of the log SNR falls by a factor e over this distance.
+LOG_SNR_DECAY = 12.0
 
 #: A profile is tabulated at this many equal steps across its window.
 PROFILE_POINTS = 512
-#: The most waves in a profile. A curve that needs more detail takes more windows.
-MOST_WAVES = 36
-#: The resolution follows the information. Waves whose standard deviation is below a share
-#: of the first one's are left out: these shares, up to each of these strengths and beyond.
-FAINTEST_WAVES, DETAIL_STRENGTHS = (0.03, 0.01, 0.003), (8.0, 11.0)
+#: The most KL functions in a profile. A curve that needs more detail takes more windows.
+MOST_KL_TERMS = 36
+#: The resolution follows the information. KL functions whose standard deviation is below a share
+#: of the first one's are left out: these shares, up to each of these log SNRs and beyond.
+FAINTEST_KL_TERMS, DETAIL_LOG_SNRS = (0.03, 0.01, 0.003), (8.0, 11.0)
 
 
 def _midpoints(count: int) -> Array:
@@ -60,13 +61,13 @@ TAPERS, TAPER_PROBABILITIES = zip(
 JUMP = 0
 #: How far inside its edge each taper has half its height, in widths, capped at a third.
 HALF_HEIGHTS = tuple(min(float(np.mean(taper < 0.5)), 1 / 3) for taper in TAPERS)
-#: The process's range, in widths of its window, from nearly level to a dozen lobes.
-RANGES = (2.0, 1.0, 0.5, 0.25, 0.125, 0.0625)
+#: The process's length scale, in widths of its window, from nearly level to a dozen lobes.
+LENGTH_SCALES = (2.0, 1.0, 0.5, 0.25, 0.125, 0.0625)
 #: Their probabilities in a very narrow window. They even out as it grows to the whole domain.
-RANGE_PROBABILITIES = (0.4, 0.3, 0.17, 0.08, 0.03, 0.02)
-#: A narrow window takes no range below this share of the domain, if it has a longer one.
-#: The data seldom see finer wiggles, which could then be of any height.
-SHORTEST_RANGE = 0.05
+LENGTH_SCALE_PROBABILITIES = (0.4, 0.3, 0.17, 0.08, 0.03, 0.02)
+#: A narrow window takes no length scale below this share of the domain, if it has a longer one.
+#: The data seldom see finer detail, which could then be of any height.
+SHORTEST_LENGTH_SCALE = 0.05
 
 
 class Window(NamedTuple):
@@ -79,9 +80,9 @@ class Window(NamedTuple):
     centre, width
         Its place on [0, 1]. What lies beyond an end of the domain is cut off, with no
         taper there, or wraps round on a cycle.
-    left, right, wiggle
-        Positions in `TAPERS`, and in `RANGES`.
-    strength
+    left, right, length_scale
+        Positions in `TAPERS`, and in `LENGTH_SCALES`.
+    log_snr
         The logarithm of the χ² that it is expected to add.
     """
 
@@ -90,8 +91,8 @@ class Window(NamedTuple):
     width: float
     left: int
     right: int
-    wiggle: int
-    strength: float
+    length_scale: int
+    log_snr: float
 
     @property
     def start(self) -> float:
@@ -105,7 +106,9 @@ class Window(NamedTuple):
 
     def moved(self, centre: float, width: float) -> Window:
         """Return the same window in another place."""
-        return Window(self.curve, centre, width, self.left, self.right, self.wiggle, self.strength)
+        return Window(
+            self.curve, centre, width, self.left, self.right, self.length_scale, self.log_snr
+        )
 
     def half_heights(self) -> tuple[float, float]:
         """Return the points at which the tapers have risen, and fallen, half way."""
@@ -127,16 +130,16 @@ def log_counts(counts: tuple[int, ...], inclusion: float) -> float:
 
 
 def log_normal(value: float, sd: float) -> float:
-    """Return the log density of a centred Normal law."""
+    """Return the log density of a centred Normal distribution."""
     return -0.5 * (value / sd) ** 2 - math.log(sd * math.sqrt(2 * math.pi))
 
 
-def log_strength(strength: float, decay: float = STRENGTH_DECAY) -> float:
-    """Return the log density of a strength, which is a truncated exponential."""
-    if not WEAKEST <= strength <= STRONGEST:
+def log_snr_density(log_snr: float, decay: float = LOG_SNR_DECAY) -> float:
+    """Return the log density of a log SNR, which is a truncated exponential."""
+    if not WEAKEST <= log_snr <= STRONGEST:
         return -math.inf
     total = -decay * math.expm1((WEAKEST - STRONGEST) / decay)
-    return (WEAKEST - strength) / decay - math.log(total)
+    return (WEAKEST - log_snr) / decay - math.log(total)
 
 
 def log_place(window: Window) -> float:
@@ -161,17 +164,17 @@ def log_bonus(window: Window) -> float:
     return math.log(END_BONUS**ends / _mean_bonus())
 
 
-def range_probability(wiggle: int, width: float) -> float:
-    """Return the probability of a range in a window of the given width."""
+def length_scale_probability(length_scale: int, width: float) -> float:
+    """Return the probability of a length scale in a window of the given width."""
     evenness = min(width, 1.0)
-    return (1 - evenness) * RANGE_PROBABILITIES[wiggle] + evenness / len(RANGES)
+    return (1 - evenness) * LENGTH_SCALE_PROBABILITIES[length_scale] + evenness / len(LENGTH_SCALES)
 
 
 def log_profile(window: Window) -> float:
-    """Return the log density of a window's tapers, range and strength."""
+    """Return the log density of a window's tapers, length scale and log SNR."""
     tapers = TAPER_PROBABILITIES[window.left] * TAPER_PROBABILITIES[window.right]
-    wiggle = range_probability(window.wiggle, window.width)
-    return math.log(tapers * wiggle) + log_strength(window.strength)
+    length_scale = length_scale_probability(window.length_scale, window.width)
+    return math.log(tapers * length_scale) + log_snr_density(window.log_snr)
 
 
 def random_taper(random: Random) -> int:
@@ -179,44 +182,50 @@ def random_taper(random: Random) -> int:
     return random.choices(range(len(TAPERS)), TAPER_PROBABILITIES)[0]
 
 
-def random_wiggle(width: float, random: Random) -> int:
-    """Draw a range from the prior."""
+def random_length_scale(width: float, random: Random) -> int:
+    """Draw a length scale from the prior."""
     if random.random() < width:
-        return random.randrange(len(RANGES))
-    return random.choices(range(len(RANGES)), RANGE_PROBABILITIES)[0]
+        return random.randrange(len(LENGTH_SCALES))
+    return random.choices(range(len(LENGTH_SCALES)), LENGTH_SCALE_PROBABILITIES)[0]
 
 
-def random_window(curve: int, random: Random, decay: float = STRENGTH_DECAY) -> Window:
-    """Draw a window from the prior, but for the given decay of its strength."""
+def random_window(curve: int, random: Random, decay: float = LOG_SNR_DECAY) -> Window:
+    """Draw a window from the prior, but for the given decay of its log SNR."""
     narrower = random.uniform(1e-12, 1 - 1e-12)
     width = MEDIAN_WIDTH * (narrower / (1 - narrower)) ** WIDTH_SCALE
     below = random.random() * math.expm1((WEAKEST - STRONGEST) / decay)
-    strength = WEAKEST - decay * math.log1p(below)
+    log_snr = WEAKEST - decay * math.log1p(below)
     tapers = random_taper(random), random_taper(random)
-    return Window(curve, random.random(), width, *tapers, random_wiggle(width, random), strength)
+    return Window(
+        curve, random.random(), width, *tapers, random_length_scale(width, random), log_snr
+    )
 
 
-def usable_wiggle(wiggle: int, width: float, resolution: float = 0.0) -> int:
-    """Return the range that a window takes on so much of a domain seen at this resolution."""
-    while wiggle > 0 and RANGES[wiggle] * width < max(SHORTEST_RANGE, resolution / 2):
-        wiggle -= 1
-    return wiggle
+def usable_length_scale(length_scale: int, width: float, resolution: float = 0.0) -> int:
+    """Return the length scale that a window of this width takes, at this resolution."""
+    while length_scale > 0 and LENGTH_SCALES[length_scale] * width < max(
+        SHORTEST_LENGTH_SCALE, resolution / 2
+    ):
+        length_scale -= 1
+    return length_scale
 
 
 @cache
-def _waves(wiggle: int, detail: int, closed: bool) -> Array:
+def _kl_basis(length_scale: int, detail: int, closed: bool) -> Array:
     """Return the process's principal components, each times its standard deviation."""
 
     def covariance(points: Array, others: Array) -> Array:
         distance = np.abs(points[:, None] - others)
         if closed:
             distance = np.sin(np.pi * distance) / np.pi
-        scaled = np.sqrt(7.0) * distance / RANGES[wiggle]
+        scaled = np.sqrt(7.0) * distance / LENGTH_SCALES[length_scale]
         return 1 + (1 + scaled + 2 * scaled**2 / 5 + scaled**3 / 15) * np.exp(-scaled)
 
-    coarse = _midpoints(2 * MOST_WAVES)
+    coarse = _midpoints(2 * MOST_KL_TERMS)
     variances, vectors = np.linalg.eigh(covariance(coarse, coarse))
-    count = min(int((variances > FAINTEST_WAVES[detail] ** 2 * variances[-1]).sum()), MOST_WAVES)
+    count = min(
+        int((variances > FAINTEST_KL_TERMS[detail] ** 2 * variances[-1]).sum()), MOST_KL_TERMS
+    )
     if closed and count % 2 == 0:
         count += 1  # a sine goes with its cosine, or the prior would know where the cut is
     leading = vectors[:, -count:] / np.sqrt(variances[-count:])
@@ -224,17 +233,17 @@ def _waves(wiggle: int, detail: int, closed: bool) -> Array:
 
 
 class Profile(NamedTuple):
-    """What sets the law of β across a window. A ``closed`` one is a whole cycle."""
+    """What sets the distribution of β across a window. A ``closed`` one is a whole cycle."""
 
     left: int
     right: int
-    wiggle: int
+    length_scale: int
     detail: int
     closed: bool = False
 
 
 @cache
-def waves(profile: Profile) -> Array:
+def kl_basis(profile: Profile) -> Array:
     """Return functions across a window, a row each. β sums them with N(0, 1) weights."""
     taper = TAPERS[profile.left] * TAPERS[profile.right][::-1]
-    return _waves(profile.wiggle, profile.detail, profile.closed) * taper
+    return _kl_basis(profile.length_scale, profile.detail, profile.closed) * taper

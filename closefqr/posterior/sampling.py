@@ -1,4 +1,4 @@
-"""The average over windows of one fit, from its working response to draws of its curves."""
+"""From a working model to draws of its curves."""
 
 from __future__ import annotations
 
@@ -8,18 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from closefqr.core.arrays import Array
-from closefqr.core.design import Design
-from closefqr.core.estimator import Estimate
 from closefqr.core.parallel import one_blas_thread
 from closefqr.core.term import Shape
+from closefqr.core.tuning.working import WorkingModel
 from closefqr.inference.dependence import Dependence
 from closefqr.posterior.axis import CurveAxis, Placer
 from closefqr.posterior.draws import Draws
-from closefqr.posterior.likelihood.correlation import shocks_of
+from closefqr.posterior.likelihood.correlation import working_correlation
 from closefqr.posterior.likelihood.gaussian import Likelihood
 from closefqr.posterior.prior import FIRST_WINDOW
-from closefqr.posterior.sampler.chain import State
-from closefqr.posterior.sampler.run import DOUBTFUL_ERROR, sample
+from closefqr.posterior.sampler.chain import ChainState
+from closefqr.posterior.sampler.run import POOR_MIXING, sample
 from closefqr.posterior.sampler.target import Posterior
 
 #: The default number of draws, and the most that can be asked for.
@@ -27,7 +26,7 @@ DRAWS, MAX_DRAWS = 2000, 20_000
 
 
 @dataclass(frozen=True)
-class Average:
+class PosteriorDraws:
     """The posterior of a model's curves.
 
     Attributes
@@ -36,7 +35,7 @@ class Average:
         Joint draws of each coefficient curve.
     coef
         The posterior mean of every dense coefficient, in the design's coordinates.
-    doubts
+    warnings
         Sentences that say why the draws may not be trusted, if there is cause.
     mean_is_spline
         Whether the estimate is the spline of the fit's coefficients, and not the mean of the
@@ -45,21 +44,12 @@ class Average:
 
     curves: tuple[Draws, ...]
     coef: Array
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     mean_is_spline: bool = False
 
 
-def working_response(fit: Estimate) -> Array:
-    """Return the response whose least-squares fit is one Newton step from the pilot."""
-    design, pilot = fit.design, fit.pilot
-    resid = design.residuals(pilot.solution.coef)
-    if fit.loss != pilot.loss and design.constant is not None:
-        resid = resid - design.quantile(resid, fit.loss.q)
-    return design.y - resid + fit.loss.slope(resid) / fit.curvature
-
-
 def _draw_curves(
-    posterior: Posterior, states: Sequence[State], draws: int, rng: np.random.Generator
+    posterior: Posterior, states: Sequence[ChainState], draws: int, rng: np.random.Generator
 ) -> list[Array]:
     """Return draws of each curve on its nodes, in pairs mirrored about the mean of their state."""
     likelihood, placers, pairs = posterior.likelihood, posterior.placers, (draws + 1) // 2
@@ -70,33 +60,32 @@ def _draw_curves(
         weights = posterior.joint(*states[index]).draw(count, likelihood.degrees, rng)
         rows, first = slice(row, row + 2 * count), 0
         for placed in states[index].windows:
-            curve, stop = placed.window.curve, first + len(placed.waves)
+            curve, stop = placed.window.curve, first + len(placed.kl_basis)
             own = likelihood.units[curve] * weights[:, first:stop]
-            inside, waves = placers[curve].on_nodes(placed.span)
-            values[curve][rows, inside] += (placed.amplitude * own) @ waves
+            inside, kl_basis = placers[curve].on_nodes(placed.span)
+            values[curve][rows, inside] += (placed.amplitude * own) @ kl_basis
             first = stop
         row = rows.stop
     return [own[:draws] for own in values]
 
 
-def average_response(
-    design: Design,
-    response: Array,
+def sample_posterior(
+    working: WorkingModel,
     shapes: Sequence[Shape],
     dependence: Dependence,
     axes: Sequence[CurveAxis],
     seed: int = 0,
     progress: bool | None = None,
-    prior_inclusion: float = FIRST_WINDOW,
     thorough: bool = True,
     draws: int = DRAWS,
-) -> Average:
-    """Average over the windows of a linear model whose noise has an unknown scale.
+    prior_inclusion: float = FIRST_WINDOW,
+) -> PosteriorDraws:
+    """Sample the windows and the coefficients of each curve.
 
     Parameters
     ----------
-    design, response
-        The columns, and a working response for each row, centred as ``design.y`` is.
+    working
+        The linear model. Its variance is not used, but integrated out.
     shapes
         The shapes of a smooth fit of every penalised term. Smooths keep theirs.
     dependence
@@ -113,8 +102,11 @@ def average_response(
     draws
         The number of draws. The chains' least length grows in proportion.
     """
+    design = working.design
     with one_blas_thread():
-        likelihood = Likelihood(design, response, shapes, shocks_of(dependence), len(axes))
+        likelihood = Likelihood(
+            design, working.response, shapes, working_correlation(dependence), len(axes)
+        )
         placers = [Placer(axis, design.penalised[i].basis) for i, axis in enumerate(axes)]
         posterior = Posterior(likelihood, placers, prior_inclusion)
         rng = np.random.default_rng(seed)
@@ -134,35 +126,10 @@ def average_response(
     ]
     pairs = zip(curves, design.penalised, strict=False)
     coef = np.concatenate([term.basis.from_nodes(own.nodes) @ own.mean for own, term in pairs])
-    doubts: tuple[str, ...] = ()
-    if thorough and error > DOUBTFUL_ERROR:
-        doubts = (
+    warnings: tuple[str, ...] = ()
+    if thorough and error > POOR_MIXING:
+        warnings = (
             "The MCMC chains still disagree: a probability may be off by "
             f"{min(2 * error, 1.0):.1f}. Ask for more draws=, or use fewer curves.",
         )
-    return Average(tuple(curves), likelihood.all_coefficients(coef), doubts)
-
-
-def average_over_windows(
-    fit: Estimate,
-    dependence: Dependence,
-    axes: Sequence[CurveAxis],
-    seed: int = 0,
-    progress: bool | None = None,
-    thorough: bool = True,
-    draws: int = DRAWS,
-) -> Average:
-    """Average a quantile fit over the windows of its curves. See `average_response`."""
-    response, shapes = working_response(fit), fit.pilot.shapes
-    return average_response(
-        fit.design,
-        response,
-        shapes,
-        dependence,
-        axes,
-        seed,
-        progress,
-        FIRST_WINDOW,
-        thorough,
-        draws,
-    )
+    return PosteriorDraws(tuple(curves), likelihood.all_coefficients(coef), warnings)

@@ -23,7 +23,7 @@ from closefqr.report.tables.bundle import (
 Patterns = str | Sequence[str] | None
 Function = TypeVar("Function", CurveSummary, SmoothSummary)
 
-#: A term with more coefficients than this folds into one line. Months still stand apart.
+#: A term with more coefficients than this collapses into one line. Months still stand apart.
 MANY_COEFFICIENTS = 12
 
 
@@ -70,7 +70,7 @@ def _matches(pattern: str, names: Mapping[str, str], argument: str) -> list[str]
     return found
 
 
-class Selection:
+class TermFilter:
     """The options ``keep``, ``drop`` and ``labels``, checked against the terms at hand.
 
     Parameters
@@ -121,7 +121,7 @@ class Selection:
         keep: Patterns,
         drop: Patterns,
         labels: Mapping[str, str] | None,
-    ) -> Selection:
+    ) -> TermFilter:
         """Check the options against the terms of any of these fits."""
         functions = {curve.heading: curve.name for fit in fits for curve in fit.curves}
         functions |= {smooth.heading: smooth.name for fit in fits for smooth in fit.smooths}
@@ -171,13 +171,13 @@ class Selection:
         labels = dict.fromkeys(self._kept) if self._keeps_some_scalars else table.index
         return table.loc[[x for x in labels if x in table.index and x not in self._dropped]]
 
-    def folded(self, table: pd.DataFrame) -> tuple[pd.DataFrame, list[GroupSummary]]:
+    def collapsed(self, table: pd.DataFrame) -> tuple[pd.DataFrame, list[GroupSummary]]:
         """Return the chosen rows, renamed, and a line for each term that has too many."""
         table = self.scalars(table)
         sizes = Counter(term_of(label) for label in table.index if label not in self._kept)
         large = {term: size for term, size in sizes.items() if size > MANY_COEFFICIENTS}
         lines = [
-            GroupSummary(self.rename(term), count(size, "coefficient"), "folded")
+            GroupSummary(self.rename(term), count(size, "coefficient"), "collapsed")
             for term, size in large.items()
         ]
         shown = [label for label in table.index if term_of(label) not in large]
@@ -193,7 +193,7 @@ class Selection:
 
     def apply(self, fit: FitSummary) -> FitSummary:
         """Return a fit's summary with only the chosen terms, under their new names."""
-        scalars, folded = self.folded(fit.scalars)
+        scalars, collapsed = self.collapsed(fit.scalars)
         groups = [
             replace(group, heading=self.rename(group.heading))
             for group in fit.groups
@@ -204,7 +204,7 @@ class Selection:
             repeated = [name for name, times in Counter(names).items() if times > 1]
             if repeated:
                 raise OptionError(f"labels gives two terms of one fit the name {repeated[0]!r}.")
-        groups = [*folded, *groups]
+        groups = [*collapsed, *groups]
         collinear = [
             Collinear(tuple(self.heading(h, self._functions[h]) for h in headings), pvalue)
             for headings, pvalue in fit.collinear
@@ -218,6 +218,6 @@ class Selection:
             smooths=smooths,
             curves=curves,
             collinear=collinear,
-            level_notes=list(map(self._in_note, fit.level_notes)),
+            fit_notes=list(map(self._in_note, fit.fit_notes)),
             model_notes=list(map(self._in_note, fit.model_notes)),
         )

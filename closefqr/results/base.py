@@ -1,4 +1,4 @@
-"""What the results of one level and of several have in common."""
+"""What the results of one quantile and of several have in common."""
 
 from __future__ import annotations
 
@@ -38,10 +38,11 @@ class Results:
 
     def __init__(self, model: Model, findings: Findings) -> None:
         self.model, self._findings = model, findings
+        self._views = [FitView(findings.spec, findings.account, fit) for fit in findings.analyses]
 
     def __views__(self) -> Sequence[FitView]:
-        """Return each level's fit as the package's own functions see it."""
-        return self._findings.views
+        """Return each quantile's fit as the package's own functions see it."""
+        return self._views
 
     def summary(self) -> Summary:
         """Return the tables that describe the fit."""
@@ -71,7 +72,7 @@ class Results:
         exponentiate: bool = False,
         labels: Mapping[str, str] | None = None,
     ) -> Figure:
-        """Draw each coefficient curve, at each level, as `CoefficientCurve.plot` does.
+        """Draw each coefficient curve, at each quantile, as `CoefficientCurve.plot` does.
 
         Without curves, the smooths are drawn; without those, the scalar coefficients.
 
@@ -105,7 +106,7 @@ class Results:
         """
         from closefqr.report.plots.coefficients import plot_bands
 
-        views = self._findings.views
+        views = self._views
         pictures = [
             [band_picture(view.curves[name], alpha, kind, sql, exponentiate) for view in views]
             for name in views[0].curves
@@ -128,7 +129,7 @@ class Results:
         labels: Mapping[str, str] | None = None,
         exponentiate: bool = False,
     ) -> Figure:
-        """Draw each scalar coefficient against the level, with its intervals.
+        """Draw each scalar coefficient against the quantile, with its intervals.
 
         A factor of more than twelve coefficients is left out, unless ``keep`` names it.
 
@@ -160,9 +161,9 @@ class Results:
         """
         from closefqr.report.plots.quantiles import plot_params
 
-        views = self._findings.views
+        views = self._views
         chosen = selection(views[0], keep, drop, labels)
-        tables = [chosen.folded(view.scalar_table(alpha))[0] for view in views]
+        tables = [chosen.collapsed(view.scalar_table(alpha))[0] for view in views]
         if tables[0].empty:
             raise OptionError("There are no scalar terms to plot. Name a large factor in keep=.")
         if ratios := wants_ratios(exponentiate, views[0].spec.response):

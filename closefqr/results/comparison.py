@@ -7,7 +7,7 @@ from typing import Any
 
 from closefqr._checks import check_flag, check_whole
 from closefqr.errors import OptionError
-from closefqr.report.selection import Patterns, Selection
+from closefqr.report.selection import Patterns, TermFilter
 from closefqr.report.tables.comparison import Comparison, Heading, Style, tabulate
 from closefqr.results.base import Results
 from closefqr.results.display.tables import describe
@@ -77,7 +77,7 @@ def compare(
     Parameters
     ----------
     results
-        A list of results, or a dict of them by name. A result with several levels gives a
+        A list of results, or a dict of them by name. A result with several quantiles gives a
         column for each.
     names
         A heading for each column, or for each result; by default (1), (2), ...
@@ -117,5 +117,5 @@ def compare(
     intervals = check_flag(intervals, "intervals")
     style = Style(ALPHA, check_flag(stars, "stars"), not intervals, intervals, digits)
     fits = [describe(view, ALPHA, exponentiate) for _, own in named for view in own.__views__()]
-    chosen = Selection.among(fits, keep, drop, labels)
+    chosen = TermFilter.among(fits, keep, drop, labels)
     return tabulate(list(map(chosen.apply, fits)), headings, style)

@@ -1,4 +1,4 @@
-"""The results of one model at several quantile levels."""
+"""The results of one model at several quantiles."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ import pandas as pd
 from closefqr._checks import is_number
 from closefqr.errors import OptionError
 from closefqr.fitting.findings import Findings
-from closefqr.fitting.options import SAME_LEVEL
-from closefqr.report.selection import Patterns, Selection
-from closefqr.report.tables.comparison import summarise_levels
+from closefqr.fitting.options import SAME_QUANTILE
+from closefqr.report.selection import Patterns, TermFilter
+from closefqr.report.tables.comparison import summarise_quantiles
 from closefqr.report.tables.document import Summary
 from closefqr.results.base import Results
 from closefqr.results.curve import CoefficientCurve
@@ -32,16 +32,16 @@ if TYPE_CHECKING:
 
 
 class MultiQuantileResults(Results):
-    """Fits at several levels. ``results[0.5]`` is one of them.
+    """Fits at several quantiles. ``results[0.5]`` is one of them.
 
-    Like a dict, it iterates over its levels and has ``keys``, ``values`` and ``items``.
+    Like a dict, it iterates over its quantiles and has ``keys``, ``values`` and ``items``.
 
     Attributes
     ----------
     model
         The model that was fitted.
     q
-        The levels, in increasing order.
+        The quantiles, in increasing order.
 
     Examples
     --------
@@ -55,7 +55,7 @@ class MultiQuantileResults(Results):
     def __init__(self, model: Model, findings: Findings) -> None:
         super().__init__(model, findings)
         self._fits = {
-            analysis.record.q: FunctionalQuantRegResults(model, findings.level(position))
+            analysis.record.q: FunctionalQuantRegResults(model, findings.at(position))
             for position, analysis in enumerate(findings.analyses)
         }
         self.q = list(self._fits)
@@ -64,10 +64,10 @@ class MultiQuantileResults(Results):
         return type(self), (self.model, self._findings.portable())
 
     def __getitem__(self, q: float) -> FunctionalQuantRegResults:
-        for level, fit in self._fits.items():
-            if is_number(q) and abs(level - q) < SAME_LEVEL:
+        for own, fit in self._fits.items():
+            if is_number(q) and abs(own - q) < SAME_QUANTILE:
                 return fit
-        raise KeyError(f"There is no fit at q={q!r}; the levels are {list(self._fits)}.")
+        raise KeyError(f"There is no fit at q={q!r}; the quantiles are {list(self._fits)}.")
 
     def __iter__(self) -> Iterator[float]:
         return iter(self._fits)
@@ -76,7 +76,7 @@ class MultiQuantileResults(Results):
         return len(self._fits)
 
     def keys(self) -> list[float]:
-        """Return the levels.
+        """Return the quantiles.
 
         Returns
         -------
@@ -110,7 +110,7 @@ class MultiQuantileResults(Results):
         return list(self._fits.values())
 
     def items(self) -> list[tuple[float, FunctionalQuantRegResults]]:
-        """Return each level with its fit.
+        """Return each quantile with its fit.
 
         Returns
         -------
@@ -133,7 +133,7 @@ class MultiQuantileResults(Results):
 
     @property
     def params(self) -> pd.DataFrame:
-        """The scalar coefficients, with a column for each level.
+        """The scalar coefficients, with a column for each quantile.
 
         Examples
         --------
@@ -216,7 +216,7 @@ class MultiQuantileResults(Results):
         return all(fit.converged for fit in self.values())
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return an interval for each scalar coefficient at each level.
+        """Return an interval for each scalar coefficient at each quantile.
 
         Parameters
         ----------
@@ -226,7 +226,7 @@ class MultiQuantileResults(Results):
         Returns
         -------
         pandas.DataFrame
-            A pair of columns for each level.
+            A pair of columns for each quantile.
 
         Examples
         --------
@@ -247,7 +247,7 @@ class MultiQuantileResults(Results):
 
     @property
     def spread(self) -> dict[str, CoefficientCurve]:
-        """Each curve's effect on the distance between the highest and the lowest level.
+        """Each curve's effect on the distance between the highest and the lowest quantile.
 
         It says when a curve raises the risk, beyond moving the outcome. It needs ``joint=True``.
 
@@ -260,7 +260,7 @@ class MultiQuantileResults(Results):
         True
         """
         if self._spread_view is None:
-            raise OptionError("spread needs levels that were fitted with joint=True.")
+            raise OptionError("spread needs quantiles that were fitted with joint=True.")
         return ByName((name, CoefficientCurve(c)) for name, c in self._spread_view.curves.items())
 
     @property
@@ -290,7 +290,7 @@ class MultiQuantileResults(Results):
         Returns
         -------
         pandas.DataFrame
-            A column for each level.
+            A column for each quantile.
 
         Examples
         --------
@@ -350,16 +350,16 @@ class MultiQuantileResults(Results):
         return MultiQuantileResults(self.model, self._findings.posterior(draws, seed))
 
     def _stacked(self, table_of: Callable[[FitView], pd.DataFrame]) -> pd.DataFrame:
-        tables = {view.record.q: table_of(view) for view in self._findings.views}
+        tables = {view.record.q: table_of(view) for view in self._views}
         return pd.concat(tables, names=["q"]).reset_index("q")
 
     def diagnose(self) -> pd.DataFrame:
-        """Check what the covariance supposes of the rows, at each level.
+        """Check what the covariance supposes of the rows, at each quantile.
 
         Returns
         -------
         pandas.DataFrame
-            The tables of `FunctionalQuantRegResults.diagnose`, with the level in a column ``q``.
+            The tables of `FunctionalQuantRegResults.diagnose`, with the quantile in a column ``q``.
 
         Examples
         --------
@@ -372,7 +372,7 @@ class MultiQuantileResults(Results):
         return self._stacked(diagnosis_table)
 
     def test_equal_slopes(self) -> SlopesTest:
-        """Test whether the effects, apart from the intercept, differ between the levels.
+        """Test whether the effects, apart from the intercept, differ between the quantiles.
 
         Returns
         -------
@@ -389,7 +389,7 @@ class MultiQuantileResults(Results):
         """
         if not self._findings.slopes:
             raise OptionError(
-                "test_equal_slopes needs two levels, and a term besides the intercept."
+                "test_equal_slopes needs two quantiles, and a term besides the intercept."
             )
         return SlopesTest(self._findings.slopes, self._findings.spec, self.q)
 
@@ -403,7 +403,7 @@ class MultiQuantileResults(Results):
         labels: Mapping[str, str] | None = None,
         exponentiate: bool = False,
     ) -> pd.DataFrame:
-        """Return the estimates of all levels as one data frame.
+        """Return the estimates of all quantiles as one data frame.
 
         Parameters
         ----------
@@ -413,7 +413,7 @@ class MultiQuantileResults(Results):
         Returns
         -------
         pandas.DataFrame
-            Each level's table, stacked, with its level in a column ``q``.
+            Each quantile's table, stacked, with its quantile in a column ``q``.
 
         Examples
         --------
@@ -423,7 +423,7 @@ class MultiQuantileResults(Results):
         >>> many.tidy(keep="irrig")["q"].tolist()
         [0.1, 0.9]
         """
-        chosen = selection(self._findings.views[0], keep, drop, labels)
+        chosen = selection(self._views[0], keep, drop, labels)
         return self._stacked(lambda view: tidy_table(view, alpha, curves, chosen, exponentiate))
 
     def summary(
@@ -435,7 +435,7 @@ class MultiQuantileResults(Results):
         labels: Mapping[str, str] | None = None,
         exponentiate: bool = False,
     ) -> Summary:
-        """Return the levels side by side, with standard errors and intervals.
+        """Return the quantiles side by side, with standard errors and intervals.
 
         Parameters
         ----------
@@ -454,13 +454,13 @@ class MultiQuantileResults(Results):
         >>> "precip" in many.summary(drop="precip").as_text()
         False
         """
-        fits = [describe(view, alpha, exponentiate) for view in self._findings.views]
-        chosen, spread = Selection.among(fits, keep, drop, labels), []
+        fits = [describe(view, alpha, exponentiate) for view in self._views]
+        chosen, spread = TermFilter.among(fits, keep, drop, labels), []
         if self._spread_view is not None:
             spread = [
                 summarise_curve(c, alpha, exponentiate) for c in self._spread_view.curves.values()
             ]
-        return summarise_levels(list(map(chosen.apply, fits)), chosen.functions(spread), alpha)
+        return summarise_quantiles(list(map(chosen.apply, fits)), chosen.functions(spread), alpha)
 
     def plot_heatmap(self, ax: Panels = None, *, labels: Mapping[str, str] | None = None) -> Figure:
         """Draw each curve's β(t, q) as a heat map in which exact zeros are grey.
@@ -485,7 +485,7 @@ class MultiQuantileResults(Results):
         """
         from closefqr.report.plots.quantiles import plot_heatmap
 
-        views = self._findings.views
+        views = self._views
         if not views[0].curves:
             raise OptionError("The model has no curves to plot.")
         pictures = [heat_picture([view.curves[name] for view in views]) for name in views[0].curves]

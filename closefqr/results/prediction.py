@@ -13,6 +13,7 @@ from closefqr._checks import check_flag
 from closefqr._messages import count, warn
 from closefqr.core.arrays import Array
 from closefqr.core.design import centre_rows
+from closefqr.core.panel.intercepts import LevelEffects
 from closefqr.core.panel.levels import are_unidentified
 from closefqr.core.parallel import one_blas_thread
 from closefqr.core.rows import Block
@@ -20,7 +21,7 @@ from closefqr.data.frames import empty_like, is_dask
 from closefqr.data.table import as_table, warn_unused
 from closefqr.errors import DataWarning, ModelFileError, OptionError
 from closefqr.fitting.findings import Findings
-from closefqr.fitting.records import Analysis, FitRecord, LevelEffects
+from closefqr.fitting.records import Analysis, FitRecord
 from closefqr.formula.parse.plain import name_columns
 from closefqr.formula.spec import NewRows, Specification
 from closefqr.inference import bands
@@ -133,10 +134,10 @@ def _without_estimate(effects: Sequence[LevelEffects], codes: Sequence[Array]) -
 
 @dataclass(frozen=True)
 class Predictor:
-    """All that predicts some levels, without the fitted rows, so that it can go to workers.
+    """All that predicts some quantiles, without the fitted rows, so that it can go to workers.
 
-    ``coef`` has a column for each level, and so has each factor's array in ``effects``.
-    ``factors`` are the first level's effects, which say what is identified.
+    ``coef`` has a column for each quantile, and so has each factor's array in ``effects``.
+    ``factors`` are the first quantile's effects, which say what is identified.
     """
 
     spec: Specification
@@ -146,16 +147,16 @@ class Predictor:
     offsets: Array
     effects: tuple[Array, ...]
     factors: tuple[LevelEffects, ...]
-    levels: pd.Index | None
+    quantiles: pd.Index | None
 
     def _dense_part(self, x: Array) -> Array:
         return centre_rows(x, self.x_centre, self.mixing) @ self.coef + self.offsets
 
     def labelled(self, values: Array, index: pd.Index) -> pd.Series | pd.DataFrame:
-        """Return one level's series, or a frame whose rows are sorted so as never to cross."""
-        if self.levels is None:
+        """Return one quantile's series, or a frame whose rows are sorted so as never to cross."""
+        if self.quantiles is None:
             return pd.Series(values[:, 0], index)
-        return pd.DataFrame(np.sort(values, axis=1), index, self.levels)
+        return pd.DataFrame(np.sort(values, axis=1), index, self.quantiles)
 
     def predict(self, data: Any, curves: Any = None) -> pd.Series | pd.DataFrame:
         """Return the quantiles of rows in memory."""
@@ -172,7 +173,7 @@ def _shift(analysis: Analysis) -> float:
     if analysis.calibration is None:
         raise ModelFileError(
             "calibrate=True needs a refit: this model was saved in an older format, which does "
-            "not hold these left-out residuals."
+            "not hold these leave-one-out residuals."
         )
     return analysis.calibration
 
@@ -220,7 +221,7 @@ def _with_errors(
 
 
 def get_prediction(findings: Findings, data: Any, curves: Any) -> Prediction:
-    """Return the quantiles of one level with their errors."""
+    """Return the quantiles of one quantile with their errors."""
     if is_dask(data):
         raise OptionError("get_prediction cannot be used on Dask data. Call .compute() first.")
     (analysis,) = findings.analyses

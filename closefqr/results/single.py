@@ -1,4 +1,4 @@
-"""The results of a fit at one quantile level."""
+"""The results of a fit at one quantile."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from closefqr._checks import check_flag
 from closefqr.errors import OptionError
 from closefqr.fitting.findings import Findings
 from closefqr.report.plots.pictures import ResidualPicture
-from closefqr.report.selection import Patterns, Selection
+from closefqr.report.selection import Patterns, TermFilter
 from closefqr.report.tables.document import Summary
 from closefqr.report.tables.summary import summarise
 from closefqr.results.base import Results
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 
 class FunctionalQuantRegResults(Results):
-    """A fit at one quantile level, as `FunctionalQuantReg.fit` returns it.
+    """A fit at one quantile, as `FunctionalQuantReg.fit` returns it.
 
     Every number that it prints comes from the estimator that ``method`` names. Standard errors
     are worked out when they are first used.
@@ -69,14 +69,12 @@ class FunctionalQuantRegResults(Results):
 
     def __init__(self, model: Model, findings: Findings) -> None:
         super().__init__(model, findings)
-        (self._view,) = findings.views
+        (self._view,) = self._views
         view, record = self._view, self._view.record
         self.q, self.method, self.cov_type = record.q, record.method, view.analysis.covariance.name
         self.bandwidth, self.converged = record.bandwidth, record.converged
         self.prsquared, self.df_model = record.prsquared, record.df_model
         self.df_resid = record.df_resid
-        if self.df_resid is None:  # files of version 1 do not hold it
-            self.df_resid = self.nobs - len(record.scalars) - sum(t.edf for t in record.terms)
         self.curves: dict[str, CoefficientCurve] = ByName(
             (name, CoefficientCurve(curve)) for name, curve in view.curves.items()
         )
@@ -318,7 +316,7 @@ class FunctionalQuantRegResults(Results):
     ) -> pd.Series:
         """Return what one more unit of several curves at once does, throughout a window.
 
-        For curves that nearly repeat each other, this sum is far better determined than each
+        For collinear curves, this sum is far better determined than each
         one's own effect.
 
         Parameters
@@ -351,7 +349,7 @@ class FunctionalQuantRegResults(Results):
     def windows(self, curves: Sequence[str] | None = None, level: float = 0.95) -> pd.DataFrame:
         """Return the posterior's sure windows for the sum of curves on one axis.
 
-        The sum of twins, such as daily minima and maxima, is often sure when neither is.
+        The sum of collinear curves, such as daily minima and maxima, is often sure when neither is.
 
         Parameters
         ----------
@@ -394,7 +392,7 @@ class FunctionalQuantRegResults(Results):
         view, record = self._view, self._view.record
         if record.joint:
             raise OptionError(
-                "A level of a fit with joint=True has no tuning of its own. Repeat the same call."
+                "With joint=True a quantile has no tuning of its own. Repeat the same call."
             )
         if record.is_bayesian and view.analysis.covariance.name != "robust":
             raise OptionError(
@@ -564,7 +562,7 @@ class FunctionalQuantRegResults(Results):
         curves
             Their curves, if these are held apart from the data.
         calibrate
-            Whether to shift the predictions by left-out residuals, so that a share q of new
+            Whether to shift the predictions by leave-one-out residuals, so that a share q of new
             rows falls below them. It matters in small samples.
 
         Returns
@@ -692,4 +690,4 @@ class FunctionalQuantRegResults(Results):
         True
         """
         fit = describe(self._view, alpha, exponentiate)
-        return summarise(Selection.among([fit], keep, drop, labels).apply(fit), alpha)
+        return summarise(TermFilter.among([fit], keep, drop, labels).apply(fit), alpha)

@@ -1,4 +1,4 @@
-"""The labelled test that effects are the same at every level."""
+"""The labelled test that effects are the same at every quantile."""
 
 from __future__ import annotations
 
@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import pandas as pd
 
 from closefqr.formula.spec import Specification
-from closefqr.inference.hypotheses.slopes import Outcome
+from closefqr.inference.hypotheses.slopes import WaldTest
 from closefqr.report.tables.document import Summary
 from closefqr.report.tables.summary import summarise_slopes
 
 
 class SlopesTest:
-    """The test that effects are the same at every level.
+    """The test that effects are the same at every quantile.
 
     Attributes
     ----------
@@ -32,7 +32,7 @@ class SlopesTest:
     """
 
     def __init__(
-        self, outcomes: Sequence[Outcome], spec: Specification, levels: Sequence[float]
+        self, outcomes: Sequence[WaldTest], spec: Specification, quantiles: Sequence[float]
     ) -> None:
         names = dict(enumerate(spec.scalar_labels)) | {-1: "All terms"}
         names |= {columns.start: f"f({term.label})" for term, _, columns in spec.columns()}
@@ -43,7 +43,7 @@ class SlopesTest:
             ["statistic", "df_num", "df_denom", "pvalue"],
         )
         self.statistic, df_num, self.df_denom, self.pvalue = self.table.iloc[-1].tolist()
-        self.df_num, self._levels = int(df_num), levels
+        self.df_num, self._quantiles = int(df_num), quantiles
 
     def summary(self) -> Summary:
         """Return the table, to print or export.
@@ -60,7 +60,7 @@ class SlopesTest:
         >>> "All terms" in many.test_equal_slopes().summary().as_latex()
         True
         """
-        return summarise_slopes(self.table, self._levels)
+        return summarise_slopes(self.table, self._quantiles)
 
     def __repr__(self) -> str:
         return self.summary().as_text()

@@ -11,13 +11,13 @@ import pandas as pd
 from closefqr._checks import check_choice, check_level
 from closefqr.core.arrays import Array
 from closefqr.fitting.records import Analysis
-from closefqr.formula.special.smooths import Smooth
+from closefqr.formula.special.smooths import SmoothSpec
 from closefqr.inference import bands
 from closefqr.report.plots.pictures import BandPicture, Domain, Panel
 from closefqr.report.tables.numbers import percent
 from closefqr.results.display.plots import on_the_local_clock
 from closefqr.results.quantities.intervals import as_ratios, wants_ratios
-from closefqr.results.quantities.smooth_band import ReferenceBand
+from closefqr.results.quantities.smooth_band import UndersmoothedBand
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +48,7 @@ class SmoothTerm:
     """
 
     def __init__(
-        self, smooth: Smooth, response: str, analysis: Analysis, which: int, columns: slice
+        self, smooth: SmoothSpec, response: str, analysis: Analysis, which: int, columns: slice
     ) -> None:
         self.name, self.edf = smooth.label, analysis.record.terms[which].edf
         self._basis, self._axis, self._response = smooth.basis, smooth.axis, response
@@ -99,9 +99,9 @@ class SmoothTerm:
         return self._analysis.uncertainty.pvalues[self._which]
 
     @cached_property
-    def _band(self) -> ReferenceBand:
+    def _band(self) -> UndersmoothedBand:
         dense = self._basis.evaluate(self._points)
-        return ReferenceBand(self._analysis.uncertainty, self._columns, dense)
+        return UndersmoothedBand(self._analysis.uncertainty, self._columns, dense)
 
     def conf_band(self, alpha: float = 0.05, kind: SmoothBand = "simultaneous") -> pd.DataFrame:
         """Return a band over the fitted range.

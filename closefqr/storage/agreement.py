@@ -15,7 +15,7 @@ from closefqr.fitting.records import CompleteAnalysis, FitRecord
 from closefqr.formula.spec import Specification
 from closefqr.inference.diagnostics.checks import Check
 from closefqr.inference.uncertainty import Uncertainty
-from closefqr.posterior.sampling import Average
+from closefqr.posterior.sampling import PosteriorDraws
 
 
 def _require(condition: object, what: str) -> None:
@@ -52,7 +52,7 @@ def _check_curves(contents: Contents) -> None:
 
 def _check_record(record: FitRecord, spec: Specification, rows: int) -> None:
     width, scalars = spec.width, len(spec.scalar_labels)
-    _require(0 < record.q < 1, "levels")
+    _require(0 < record.q < 1, "quantiles")
     _require(np.isfinite(record.y_centre), "coefficients")
     _shaped("coefficients", (width,), record.coef, record.smooth, record.x_centre, record.constant)
     _shaped("coefficients", (scalars,), record.scalars)
@@ -71,20 +71,22 @@ def _check_record(record: FitRecord, spec: Specification, rows: int) -> None:
 
 def _check_uncertainty(found: Uncertainty, checks: Sequence[Check], spec: Specification) -> None:
     width, scalars, curves = spec.width, len(spec.scalar_labels), set(range(len(spec.columns())))
-    _shaped("covariances", (width,), found.reference, found.rougher_shift)
-    _shaped("covariances", (width, width), found.reference_covariance, found.selected_covariance)
+    _shaped("covariances", (width,), found.undersmoothed, found.rougher_shift)
+    _shaped(
+        "covariances", (width, width), found.undersmoothed_covariance, found.selected_covariance
+    )
     _shaped("covariances", (scalars, scalars), found.scalar_covariance)
     _require(found.df > 0 and len(found.pvalues) == len(curves) + len(spec.smooths), "tests")
-    sets = [family for family, _ in found.families]
+    sets = [members for members, _ in found.collinear_sets]
     sets += [check.split.curves for check in checks if check.split is not None]
     _require(all(members and set(members) <= curves for members in sets), "tests")
 
 
-def _check_average(average: Average, spec: Specification) -> None:
-    _require(0 < len(average.curves) == len(spec.columns()), "draws")
-    _shaped("draws", (spec.width,), average.coef)
-    for draws in average.curves:
-        count, nodes = len(average.curves[0].values), len(draws.nodes)
+def _check_draws(curve_draws: PosteriorDraws, spec: Specification) -> None:
+    _require(0 < len(curve_draws.curves) == len(spec.columns()), "draws")
+    _shaped("draws", (spec.width,), curve_draws.coef)
+    for draws in curve_draws.curves:
+        count, nodes = len(curve_draws.curves[0].values), len(draws.nodes)
         _shaped("draws", (nodes,), draws.nodes, draws.mean, draws.allowed)
         _shaped("draws", (count, nodes), draws.values)
         _require(count > 1 and nodes > 1 and (np.diff(draws.nodes) > 0).all(), "draws")
@@ -94,19 +96,19 @@ def _check_fit(fit: CompleteAnalysis, contents: Contents) -> None:
     spec = contents.spec
     for record in filter(None, (fit.record, fit.posterior_record)):
         _check_record(record, spec, len(contents.account.index))
-        _require(fit.average is not None or not (record.is_bayesian and spec.curves), "draws")
+        _require(fit.curve_draws is not None or not (record.is_bayesian and spec.curves), "draws")
     _check_uncertainty(fit.uncertainty, fit.checks or (), spec)
-    if fit.average is not None:
-        _check_average(fit.average, spec)
+    if fit.curve_draws is not None:
+        _check_draws(fit.curve_draws, spec)
     if fit.deviations is not None:
         _shaped("draws", (max(len(fit.deviations), 2), spec.width), fit.deviations)
 
 
 def check_agreement(contents: Contents) -> None:
     """Raise ``ValueError`` unless every array has the size that the formula gives it."""
-    levels = [fit.record.q for fit in contents.fits]
-    _require(levels and levels == sorted(set(levels)), "levels")
-    _require(contents.slopes is not None or len(levels) == 1, "levels")
+    quantiles = [fit.record.q for fit in contents.fits]
+    _require(quantiles and quantiles == sorted(set(quantiles)), "quantiles")
+    _require(contents.slopes is not None or len(quantiles) == 1, "quantiles")
     _check_curves(contents)
     for fit in (*contents.fits, contents.spread):
         if fit is not None:

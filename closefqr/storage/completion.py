@@ -22,14 +22,17 @@ def _with_constant(record: FitRecord) -> FitRecord:
 
 def _with_posterior(analysis: CompleteAnalysis, has_curves: bool) -> CompleteAnalysis:
     """Move a CLoSE fit to the stored posterior mean. Its fitted values would need the rows."""
-    record, average = analysis.record, analysis.average
-    if average is not None:
-        record = replace(record, draws=len(average.curves[0].values))
-    if record.is_bayesian or (has_curves and average is None):
+    record, curve_draws = analysis.record, analysis.curve_draws
+    if record.df_resid is None:  # version 1
+        used = len(record.scalars) + sum(term.edf for term in record.terms)
+        record = replace(record, df_resid=len(record.rows()[0]) - used)
+    if curve_draws is not None:
+        record = replace(record, draws=len(curve_draws.curves[0].values))
+    if record.is_bayesian or (has_curves and curve_draws is None):
         return replace(analysis, record=record)
     posterior = replace(_with_constant(record), method="bayes")
-    if average is not None:
-        move = average.coef - record.coef
+    if curve_draws is not None:
+        move = curve_draws.coef - record.coef
         if (constant := posterior.constant) is not None:  # keep the shift to the exact quantile
             move -= constant * (move @ constant) / (constant @ constant)
         terms = [
@@ -56,11 +59,12 @@ def complete_older(contents: Contents) -> Contents:
     fits = tuple(_with_posterior(fit, has_curves) for fit in contents.fits)
     if spread is not None:
         lowest, highest = fits[0].uncertainty, fits[-1].uncertainty
-        # The two levels' covariance was not stored. Leaving it out makes the errors larger.
+        # The two quantiles' covariance was not stored. Leaving it out makes the errors larger.
         uncertainty = replace(
             spread.uncertainty,
-            reference=highest.reference - lowest.reference,
-            reference_covariance=highest.reference_covariance + lowest.reference_covariance,
+            undersmoothed=highest.undersmoothed - lowest.undersmoothed,
+            undersmoothed_covariance=highest.undersmoothed_covariance
+            + lowest.undersmoothed_covariance,
             known_support=False,
         )
         spread = _with_posterior(replace(spread, uncertainty=uncertainty), has_curves)

@@ -13,7 +13,7 @@ from closefqr.core.arrays import Array
 from closefqr.errors import ModelFileError
 from closefqr.storage.codec import ARRAY_KINDS
 
-#: The most that a file may unpack to: ten million rows at 19 levels need under half of it.
+#: The most that a file may unpack to: ten million rows at 19 quantiles need under half of it.
 MAX_UNPACKED = 8 * 2**30
 #: Beyond `ALWAYS_UNPACKED` bytes, a file may unpack to this multiple of its own size. Fitted
 #: values hardly compress, so only a file made to exhaust memory comes near it.

@@ -3,9 +3,3 @@
 A kind with columns of its own subclasses `core.term.Term`, or `PenalisedTerm` if it is
 tuned. One with an intercept for each level subclasses `LevelTerm`.
 """
-
-from closefqr.terms.assembly import EffectInput, assemble
-from closefqr.terms.curve import CurveInput
-from closefqr.terms.smooth import SmoothInput
-
-__all__ = ["CurveInput", "EffectInput", "SmoothInput", "assemble"]

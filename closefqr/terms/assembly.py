@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,28 +12,9 @@ from closefqr.core.design import Design, centre_rows
 from closefqr.core.panel.design import PanelDesign, with_levels
 from closefqr.core.panel.levels import Factors
 from closefqr.core.rows import Block, Rows, gram
-from closefqr.core.term import LevelTerm, Moments, Term
-from closefqr.terms.absorbed import Absorbed
-from closefqr.terms.curve import CurveInput
+from closefqr.core.term import LevelTerm, Moments, PenalisedTerm, Term
 from closefqr.terms.identify import check_enough_rows, identify
 from closefqr.terms.linear import Linear, check_varying, conditioning, constant_direction
-from closefqr.terms.random import Random
-from closefqr.terms.smooth import SmoothInput
-
-
-@dataclass(frozen=True)
-class EffectInput:
-    """An intercept for each level, as the formula describes it. Codes count from 0."""
-
-    label: str
-    kind: Literal["absorbed", "random"]
-    codes: Array
-    n_levels: int
-
-    def term(self) -> LevelTerm:
-        """Return the term of its kind."""
-        kind = {"absorbed": Absorbed, "random": Random}[self.kind]
-        return kind(self.label, np.asarray(self.codes, dtype=np.intp), self.n_levels)
 
 
 def _column_means(block: Block) -> Array:
@@ -98,20 +78,18 @@ def assemble(
     weights: Array | None,
     scalars: Array,
     scalar_labels: Sequence[str],
-    curves: Sequence[CurveInput],
-    smooths: Sequence[SmoothInput] = (),
-    effects: Sequence[EffectInput] = (),
+    penalised: Sequence[PenalisedTerm],
+    effects: Sequence[LevelTerm] = (),
 ) -> tuple[Design, list[str]]:
     """Return the design, and notes on terms that the data barely tell apart.
 
-    The columns of ``rows`` are the scalars, then each curve's, then each smooth's. The
+    The columns of ``rows`` are the scalars, then those of each penalised term. The
     rows are used up. ``weights`` sum to 1, and are ``None`` if all are equal.
     """
-    terms: list[Term] = [Linear("scalars", 0, tuple(scalar_labels))]
-    penalised: list[CurveInput | SmoothInput] = [*curves, *smooths]
-    for given in penalised:
-        terms.append(given.at(terms[-1].columns.stop))
-    factors = tuple(effect.term() for effect in effects)
+    terms: list[Term] = [Linear("scalars", tuple(scalar_labels))]
+    for term in penalised:
+        terms.append(replace(term, start=terms[-1].columns.stop))
+    factors = tuple(effects)
     notes = [note for factor in factors for note in factor.check(factors)]
     absorbers = tuple(factor.label for factor in factors if not factor.shrunk)
 

@@ -9,7 +9,6 @@ from typing import ClassVar
 import numpy as np
 
 from closefqr.core.arrays import Array, joint_eigen
-from closefqr.core.bases.base import Basis
 from closefqr.core.term import Moments, PenalisedTerm
 from closefqr.errors import DataError
 from closefqr.terms.identify import REDUNDANT, ROUNDING, check_not_absorbed, listed
@@ -112,23 +111,3 @@ class Curve(PenalisedTerm):
             partial = moments.partial_gram[self.columns, self.columns]
             directions = np.linalg.eigh(partial)[1][:, -1:]
         return directions, [f"the curve {self.label}"] * directions.shape[1]
-
-
-@dataclass(frozen=True)
-class CurveInput:
-    """A coefficient curve, as the formula describes it. `PenalisedTerm` has the fields.
-
-    ``describe`` writes a window, given on [0, 1], in the user's units.
-    """
-
-    label: str
-    basis: Basis
-    length: float = 1.0
-    source: str = ""
-    describe: Callable[[float, float], str] = _as_shares
-
-    def at(self, start: int) -> Curve:
-        """Return the term whose columns begin at ``start``."""
-        return Curve(
-            self.label, start, self.basis, self.length, self.source, describe=self.describe
-        )

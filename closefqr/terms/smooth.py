@@ -23,7 +23,7 @@ class Smooth(PenalisedTerm):
 
     @property
     def flat_directions(self) -> int:
-        """The straight line, however steep, is no evidence of bends."""
+        """The straight line, however steep, says nothing of bends."""
         return 0 if self.basis.cyclic else 1
 
     def identified(self, moments: Moments) -> tuple[Smooth, list[str]]:
@@ -41,7 +41,7 @@ class Smooth(PenalisedTerm):
         line = self.basis.polynomials()
         return line, [self.label] * line.shape[1]
 
-    def doubts(self, degrees: float) -> list[str]:
+    def warnings(self, degrees: float) -> list[str]:
         """Say if the basis, and not the penalty, is what limits the smooth."""
         if self.basis.resolved or degrees < CROWDED * self.size:
             return []
@@ -49,15 +49,3 @@ class Smooth(PenalisedTerm):
             f"{self.label} uses {degrees:.0f} of its {self.size} coefficients, so it may be too "
             f"stiff to follow the data. Give it more, as in knots={2 * self.size}."
         ]
-
-
-@dataclass(frozen=True)
-class SmoothInput:
-    """A smooth, as the formula describes it."""
-
-    label: str
-    basis: SmoothBasis
-
-    def at(self, start: int) -> Smooth:
-        """Return the term whose columns begin at ``start``."""
-        return Smooth(self.label, start, self.basis, source=self.label)

@@ -10,6 +10,7 @@ import numpy as np
 from closefqr._checks import check_whole
 from closefqr._messages import count
 from closefqr.core.arrays import Array, recoded
+from closefqr.core.folds import deal_groups
 from closefqr.errors import DataError, OptionError
 from closefqr.inference.covariances import RowValues
 
@@ -41,7 +42,7 @@ def _dealt(number: int, units: Array, what: str, seed: int) -> Array:
     """Deal whole units out to the folds at random."""
     if (available := int(units.max()) + 1) < number:
         raise OptionError(f"folds={number} is more than the {count(available, what)}.")
-    return np.random.default_rng(seed).permutation(available)[units] % number
+    return deal_groups(units, number, np.random.default_rng(seed))
 
 
 def _periods(number: int, times: Array, groups: Array | None) -> Array:

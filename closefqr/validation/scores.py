@@ -1,4 +1,4 @@
-"""The out-of-fold check loss of each level, beside that of the scalars alone."""
+"""The out-of-fold check loss of each quantile, beside that of the scalars alone."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from closefqr._messages import count, warn
 from closefqr.core.arrays import Array, recoded
 from closefqr.core.design import Design
 from closefqr.core.estimator import Estimate, estimate
-from closefqr.core.losses.quantile import check_loss
+from closefqr.core.losses.quantile import SmoothedLoss, check_loss
 from closefqr.core.parallel import Parallelism
 from closefqr.core.settings import Settings
 from closefqr.core.tuning.pilot import warm_start
@@ -23,9 +23,9 @@ from closefqr.formula.dataset import Dataset
 from closefqr.formula.evaluate.leakage import Leak
 from closefqr.formula.spec import Specification
 from closefqr.validation.folds import Fold, plan_folds
-from closefqr.validation.training import Table, Training
+from closefqr.validation.training import FoldModel, ModelRows
 
-#: Fits every level to a design, which is made of the model's rows at the given positions.
+#: Fits every quantile to a design, which is made of the model's rows at the given positions.
 FitDesign = Callable[[Design, Array], Sequence[Estimate]]
 #: Causes that a message lists.
 SHOWN = 5
@@ -34,8 +34,8 @@ TIED = 1e-9
 
 
 @dataclass(frozen=True)
-class _Outcome:
-    """One fold's predictions, with a column for each level, and by cause the rows it left out."""
+class _FoldResult:
+    """One fold's predictions, a column for each quantile, and by cause the rows it left out."""
 
     rows: Array
     predicted: Array
@@ -44,41 +44,47 @@ class _Outcome:
     converged: bool
 
 
-def _predict(training: Training, fits: Sequence[Estimate], rows: Array) -> Array:
-    """Return a column for each level, with each row sorted as ``predict`` sorts it."""
+def _predict(training: FoldModel, fits: Sequence[Estimate], rows: Array) -> Array:
+    """Return a column for each quantile, with each row sorted as ``predict`` sorts it."""
     return np.sort(np.column_stack([training.predict(fit, rows) for fit in fits]), axis=1)
 
 
-def _by_scalars(table: Table, fold: Fold, rows: Array, levels: Sequence[float]) -> Array:
+def _by_scalars(table: ModelRows, fold: Fold, rows: Array, quantiles: Sequence[float]) -> Array:
     if not table.x.shape[1] and not table.factors:
-        return np.zeros((len(rows), len(levels)))
-    training = Training(table, fold.train)
+        return np.zeros((len(rows), len(quantiles)))
+    training = FoldModel(table, fold.train)
     start = warm_start(training.design())
-    return _predict(training, [estimate(start, q, Settings(())) for q in levels], rows)
+    return _predict(
+        training, [estimate(start, SmoothedLoss(q), Settings(())) for q in quantiles], rows
+    )
 
 
 def _run_fold(
-    table: Table, scalars: Table, fold: Fold, levels: Sequence[float], fit_design: FitDesign
-) -> _Outcome:
+    table: ModelRows,
+    scalars: ModelRows,
+    fold: Fold,
+    quantiles: Sequence[float],
+    fit_design: FitDesign,
+) -> _FoldResult:
     try:
-        training = Training(table, fold.train)
+        training = FoldModel(table, fold.train)
         rows, left_out = fold.held, Counter[str]()
         for cause, unknown in training.unknown.items():
             left_out[cause] = int(unknown[rows].sum())
             rows = rows[~unknown[rows]]
         if not len(rows):
-            nothing = np.zeros((0, len(levels)))
-            return _Outcome(rows, nothing, nothing, left_out, True)
+            nothing = np.zeros((0, len(quantiles)))
+            return _FoldResult(rows, nothing, nothing, left_out, True)
         fits = fit_design(training.design(), training.rows)
-        by_scalars = _by_scalars(scalars, fold, rows, levels)
+        by_scalars = _by_scalars(scalars, fold, rows, quantiles)
     except DataError as error:
         used = count(len(fold.train), "row")
         raise DataError(f"The model cannot be fitted to a fold of {used}. {error}") from error
     converged = all(fit.converged for fit in fits)
-    return _Outcome(rows, _predict(training, fits, rows), by_scalars, left_out, converged)
+    return _FoldResult(rows, _predict(training, fits, rows), by_scalars, left_out, converged)
 
 
-def _report(outcomes: Sequence[_Outcome]) -> None:
+def _report(outcomes: Sequence[_FoldResult]) -> None:
     """Name the rows that no fold could predict, and the folds that did not converge."""
     left_out = sum((outcome.left_out for outcome in outcomes), Counter[str]())
     causes = ", ".join(f"{name} ({number:,})" for name, number in left_out.most_common(SHOWN))
@@ -133,7 +139,7 @@ def _check_leaks(leaks: Sequence[Leak], rolls_forward: bool) -> None:
 def cross_validate(
     data: Dataset,
     spec: Specification,
-    levels: Sequence[float],
+    quantiles: Sequence[float],
     fit_design: FitDesign,
     *,
     folds: Any = 5,
@@ -142,16 +148,16 @@ def cross_validate(
     seed: int = 0,
     parallelism: Parallelism | None = None,
 ) -> pd.DataFrame:
-    """Tune and fit each fold afresh, and return a row of measures for each increasing level."""
+    """Tune and fit each fold afresh, and return a row of measures for each quantile."""
     if not data.design.rows.in_memory:
         raise OptionError("cross_validate cannot be used on a Dask data frame.")
     _check_leaks(data.leaks, time is not None)
-    table = Table.of(data.design, tuple(spec.scalar_labels))
+    table = ModelRows.of(data.design, tuple(spec.scalar_labels))
     plan, scalars = (
         plan_folds(data, table.ranks(), folds, groups, time, seed),
         table.without_curves(),
     )
-    tasks = [(table, scalars, fold, levels, fit_design) for fold in plan.folds]
+    tasks = [(table, scalars, fold, quantiles, fit_design) for fold in plan.folds]
     outcomes = (parallelism or Parallelism()).map(_run_fold, tasks, "Folds")
     _report(outcomes)
     rows = np.concatenate([outcome.rows for outcome in outcomes])
@@ -159,6 +165,6 @@ def cross_validate(
     by_scalars = table.y[rows] - np.vstack([outcome.by_scalars for outcome in outcomes]).T
     shares, units = table.weights[rows] / table.weights[rows].sum(), plan.units[rows]
     measures = [
-        _measures(*own, shares, units) for own in zip(levels, errors, by_scalars, strict=True)
+        _measures(*own, shares, units) for own in zip(quantiles, errors, by_scalars, strict=True)
     ]
-    return pd.DataFrame(measures, pd.Index(levels, name="q"))
+    return pd.DataFrame(measures, pd.Index(quantiles, name="q"))

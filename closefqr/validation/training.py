@@ -8,7 +8,6 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from closefqr.core.arrays import Array
-from closefqr.core.bases.smooth import SmoothBasis
 from closefqr.core.design import Design, centre_rows
 from closefqr.core.estimator import Estimate
 from closefqr.core.panel.design import PanelDesign
@@ -16,14 +15,14 @@ from closefqr.core.panel.levels import Factors, are_unidentified
 from closefqr.core.rows import LocalRows, cut
 from closefqr.core.term import LevelTerm, PenalisedTerm
 from closefqr.errors import DataError
-from closefqr.terms import CurveInput, EffectInput, SmoothInput, assemble
+from closefqr.terms.assembly import assemble
 
 #: A column repeats the others if they leave less than this share of its size.
 ALIASED = 1e-7
 
 
 @dataclass(frozen=True)
-class Table:
+class ModelRows:
     """A model's rows in memory, before any effect was taken out of them.
 
     Attributes
@@ -43,7 +42,7 @@ class Table:
     factors: tuple[LevelTerm, ...]
 
     @classmethod
-    def of(cls, design: Design, labels: tuple[str, ...]) -> Table:
+    def of(cls, design: Design, labels: tuple[str, ...]) -> ModelRows:
         """Return the rows of a design whose scalars have these labels."""
         block = design.rows.take(np.arange(design.n))
         x = block.x
@@ -60,7 +59,7 @@ class Table:
         """The absorbed effects."""
         return [factor for factor in self.factors if not factor.shrunk]
 
-    def without_curves(self) -> Table:
+    def without_curves(self) -> ModelRows:
         """Return the table of the scalars, with their smooths and the effects."""
         smooths = tuple(term for term in self.terms if not term.selectable)
         columns = np.concatenate([np.arange(len(self.labels)), *(s.positions for s in smooths)])
@@ -72,7 +71,7 @@ class Table:
         return np.argsort(np.lexsort([tie_break, self.y]))
 
 
-def _without_singletons(table: Table, rows: Array) -> Array:
+def _without_singletons(table: ModelRows, rows: Array) -> Array:
     """Drop, as a model does, the rows that are alone in a level of an absorbed effect."""
     while True:
         alone = np.zeros(len(rows), dtype=bool)
@@ -84,7 +83,7 @@ def _without_singletons(table: Table, rows: Array) -> Array:
         rows = rows[~alone]
 
 
-def _estimable(table: Table, rows: Array) -> tuple[Array, dict[str, Array]]:
+def _estimable(table: ModelRows, rows: Array) -> tuple[Array, dict[str, Array]]:
     """Return the scalars that these rows determine, and by cause the rows that need others."""
     scalars = table.x[:, : len(table.labels)]
     if not table.labels:
@@ -108,12 +107,7 @@ def _estimable(table: Table, rows: Array) -> tuple[Array, dict[str, Array]]:
     return np.sort(order[:rank]), unknown
 
 
-def _smooth_input(term: PenalisedTerm) -> SmoothInput:
-    assert isinstance(term.basis, SmoothBasis)
-    return SmoothInput(term.label, term.basis)
-
-
-class Training:
+class FoldModel:
     """Some rows of a table, as a model of their own. No other row's response reaches it.
 
     Attributes
@@ -125,7 +119,7 @@ class Training:
         value of it that these rows do not give.
     """
 
-    def __init__(self, table: Table, rows: Array) -> None:
+    def __init__(self, table: ModelRows, rows: Array) -> None:
         self.table, self.rows = table, _without_singletons(table, rows)
         if not len(self.rows):
             raise DataError("Each of its rows is alone in a level of an absorbed effect.")
@@ -138,7 +132,7 @@ class Training:
             if not factor.shrunk:
                 self.unknown[factor.label] = ~seen[factor.codes]
         if len(absorbing := table.absorbing) > 1:
-            fitted = Factors(tuple(replace(f, codes=f.codes[self.rows]) for f in absorbing))
+            fitted = Factors(tuple(f.subset(self.rows) for f in absorbing))
             free = [fitted.free_directions[span] for span in fitted.spans]
             together = " with ".join(factor.label for factor in absorbing)
             self.unknown[together] = are_unidentified(free, [f.codes for f in absorbing])
@@ -148,18 +142,16 @@ class Training:
         table, rows = self.table, self.rows
         x, y = table.x[np.ix_(rows, self.columns)], table.y[rows]
         shares = table.weights[rows] / table.weights[rows].sum()
-        terms = table.terms
         design, _ = assemble(
             LocalRows(cut(x.copy(order="F"), y, shares)),
             y,
             None if shares.min() == shares.max() else shares,
             x[:, : len(self.scalars)],
             [table.labels[column] for column in self.scalars],
-            [CurveInput(t.label, t.basis, t.length, t.source) for t in terms if t.selectable],
-            [_smooth_input(term) for term in terms if not term.selectable],
+            table.terms,
             [
-                EffectInput(f.label, "random" if f.shrunk else "absorbed", own[rows], own.max() + 1)
-                for f, own in zip(table.factors, self.codes, strict=True)
+                replace(factor, codes=own[rows], n_levels=own.max() + 1)
+                for factor, own in zip(table.factors, self.codes, strict=True)
             ],
         )
         return design

@@ -21,7 +21,7 @@ KERNELS = {"gaussian": stats.norm, "logistic": stats.logistic}
 def test_loss_is_the_convolution(kernel, r):
     density = KERNELS[kernel](r, 0.4).pdf
     exact = quad(lambda u: check_loss(u, 0.2) * density(u), -20, 20, points=[0])[0]
-    assert SmoothedLoss(0.2, 0.4, kernel).value_and_slope(np.array(r))[0] == pytest.approx(exact)
+    assert SmoothedLoss(0.2, 0.4, kernel).value_and_score(np.array(r))[0] == pytest.approx(exact)
 
 
 @pytest.mark.parametrize("kernel", KERNELS)

@@ -7,22 +7,22 @@ from numpy.testing import assert_allclose
 import closefqr as cq
 from benchmarks import designs
 from closefqr.core.bases.discrete import DiscreteBasis
-from closefqr.core.bases.splines import PeriodicBasis, SplineBasis
+from closefqr.core.bases.splines import PeriodicBasis
 from closefqr.core.estimator import estimate
+from closefqr.core.losses.quantile import SmoothedLoss
 from closefqr.core.rows import LocalRows, cut
 from closefqr.core.settings import CurveSettings, Settings
 from closefqr.core.tuning.pilot import warm_start
-from closefqr.core.tuning.quadratic import CurveModel
-from closefqr.core.tuning.supports import best_box
-from closefqr.terms import CurveInput, assemble
+from closefqr.terms.assembly import assemble
+from closefqr.terms.curve import Curve
 
 
-def picked(basis, columns, y):
+def attained(basis, columns, y):
     """Return the windows and the coefficients that a median fit gives one curve."""
     ones = np.ones((len(y), 1))
     rows = LocalRows(cut(np.hstack([ones, columns]), y, np.full(len(y), 1 / len(y))))
-    design, _ = assemble(rows, y, None, ones, ["Intercept"], [CurveInput("x", basis)])
-    fit = estimate(warm_start(design), 0.5, Settings((CurveSettings(),)))
+    design, _ = assemble(rows, y, None, ones, ["Intercept"], [Curve("x", basis)])
+    fit = estimate(warm_start(design), SmoothedLoss(0.5), Settings((CurveSettings(),)))
     return basis.windows(fit.shapes[0].support), fit.coef[1:]
 
 
@@ -40,7 +40,7 @@ def test_one_lag_alone_is_the_window(carry, lags, lag):
     for seed in range(5):
         rng = np.random.default_rng(seed)
         x = lagged(rng, 400, lags, carry)
-        windows, coef = picked(
+        windows, coef = attained(
             DiscreteBasis(lags + 1, min(lags, 2)), x, x[:, lag] + rng.normal(size=400)
         )
         exact += windows == [(lag, lag + 1)]
@@ -52,25 +52,9 @@ def test_a_window_runs_across_the_ends_of_a_cycle():
     rng, basis, grid = np.random.default_rng(0), PeriodicBasis(48), np.arange(96) / 96
     x, beta = rng.normal(size=(400, 96)), designs.bump(0.35, 0.65)((grid + 0.5) % 1)
     y = x @ beta / 96 + 0.02 * rng.normal(size=400)
-    [(start, end)], coef = picked(basis, x @ basis.projection(grid), y)
+    [(start, end)], coef = attained(basis, x @ basis.projection(grid), y)
     assert_allclose([start / 48, end / 48], [0.85, 1.15], atol=0.06)
     assert_allclose(basis.evaluate(grid) @ coef, beta, atol=0.2)
-
-
-@pytest.mark.parametrize("basis", [SplineBasis(12), PeriodicBasis(12), DiscreteBasis(12)])
-def test_the_best_box_is_that_of_a_plain_search(basis):
-    for seed in range(20):
-        rng, size = np.random.default_rng(seed), basis.size
-        x, target = rng.normal(size=(40, size)), rng.normal(size=size)
-        boxes = [
-            np.arange(first, first + length) % size
-            for first in range(size)
-            for length in range(1, (size if basis.periodic else size - first) + 1)
-        ]
-        gains = [3 * target[box].sum() ** 2 / (x[:, box].sum(axis=1) ** 2).sum() for box in boxes]
-        gain, support = best_box(CurveModel(basis, x.T @ x, target, 3.0))
-        assert gain == pytest.approx(max(gains))
-        assert set(boxes[np.argmax(gains)]) <= set(basis.free(support))
 
 
 def test_a_short_weak_bump_gets_a_short_window():

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import closefqr as cq
-from closefqr.formula.evaluate.state import State, new_state
+from closefqr.formula.evaluate.state import FormulaState, new_state
 from closefqr.formula.evaluate.variables import Variables
 from closefqr.formula.parse.aliases import Aliases
 from closefqr.formula.sandbox.guard import Module
@@ -325,9 +325,9 @@ def test_a_term_beyond_the_lists_is_not_saved(term):
 def test_version_1_keeps_its_arithmetic_and_warns_of_its_constants():
     data = varied()
     spec, _ = read("y ~ 0 + I(a + b) + exp10(u)", data)
-    old = as_loaded(replace(spec, state=State()))
+    old = as_loaded(replace(spec, state=FormulaState()))
     assert_allclose(design(old, data), np.column_stack([data["a"] | data["b"], data["u"] ** 10]))
     for term in ("I(z - z.mean())", "pd.cut(z, 3, labels=False)"):
-        old = as_loaded(replace(read(f"y ~ {term}", data)[0], state=State()))
+        old = as_loaded(replace(read(f"y ~ {term}", data)[0], state=FormulaState()))
         with pytest.warns(cq.DataWarning, match="Refit"):
             design(old, data)

@@ -76,7 +76,9 @@ def test_a_curve_that_lives_on_one_cluster_keeps_its_independent_error():
     robust = cq.fqr("y ~ z + f(x)", data).fit()
     with pytest.warns(cq.InferenceWarning, match="single cluster"):
         clustered = robust.get_robustcov_results("cluster", groups="id")
-    variances = [assessed(fit).reference_covariance.diagonal()[2:] for fit in (clustered, robust)]
+    variances = [
+        assessed(fit).undersmoothed_covariance.diagonal()[2:] for fit in (clustered, robust)
+    ]
     assert np.divide(*variances) == pytest.approx(1, abs=0.2)
     assert clustered.curves["x"].pvalue < 1e-6
 
@@ -159,7 +161,7 @@ def test_degenerate_clusters_still_give_numbers(formula, case):
     fit = cq.fqr(formula, data).fit()
     for results in (fit, fit.get_robustcov_results("cluster", groups=groups)):
         found = assessed(results)
-        assert np.isfinite(found.reference_covariance).all()
+        assert np.isfinite(found.undersmoothed_covariance).all()
         assert 0 <= found.pvalues[0] <= 1
 
 

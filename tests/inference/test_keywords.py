@@ -129,7 +129,7 @@ def test_a_series_without_lags_is_one_cluster_a_row(panel, fitted):
 
 def test_many_small_clusters_are_summed_as_few_are(fitted, monkeypatch):
     expected = fitted.get_robustcov_results("cluster", groups="unit").bse
-    monkeypatch.setattr("closefqr.inference.covariances.jackknife.FEW_GROUPS", 0)
+    monkeypatch.setattr("closefqr.core.groups.FEW_GROUPS", 0)
     assert_allclose(fitted.get_robustcov_results("cluster", groups="unit").bse, expected)
 
 

@@ -5,10 +5,12 @@ import numpy as np
 from closefqr.core.bases.discrete import DiscreteBasis
 from closefqr.core.rows import LocalRows, cut
 from closefqr.core.term import Shape
+from closefqr.core.tuning.working import WorkingModel
 from closefqr.inference.dependence import Independent
 from closefqr.posterior.axis import CurveAxis
-from closefqr.posterior.sampling import average_response
-from closefqr.terms import CurveInput, assemble
+from closefqr.posterior.sampling import sample_posterior
+from closefqr.terms.assembly import assemble
+from closefqr.terms.curve import Curve
 
 
 def lag_design(y, curves, weights=None):
@@ -18,8 +20,7 @@ def lag_design(y, curves, weights=None):
     ones = np.ones((n, 1))
     rows = LocalRows(cut(np.hstack([ones, *curves]), y.copy(), shares))
     inputs = [
-        CurveInput(f"x{i}", DiscreteBasis(x.shape[1]), x.shape[1], f"x{i}")
-        for i, x in enumerate(curves)
+        Curve(f"x{i}", DiscreteBasis(x.shape[1]), x.shape[1], f"x{i}") for i, x in enumerate(curves)
     ]
     design, _ = assemble(rows, y, None if weights is None else shares, ones, ["1"], inputs)
     return design, [Shape(term.basis.everywhere(), 1e-9) for term in design.penalised]
@@ -29,10 +30,15 @@ def lag_axis(count, **options):
     return CurveAxis(np.linspace(0, 1, count), discrete=True, **options)
 
 
-def average_of_lags(y, curves, dependence=None, weights=None, **options):
+def posterior_of_lags(y, curves, dependence=None, weights=None, **options):
     """Average a linear model of ``y`` on discrete curves."""
     design, shapes = lag_design(y, curves, weights)
     axes = [lag_axis(x.shape[1]) for x in curves]
-    return average_response(
-        design, design.y, shapes, dependence or Independent(), axes, progress=False, **options
+    return sample_posterior(
+        WorkingModel(design, design.y, 1.0),
+        shapes,
+        dependence or Independent(),
+        axes,
+        progress=False,
+        **options,
     )

@@ -9,7 +9,7 @@ import closefqr as cq
 from closefqr.inference.dependence import Clusters, Series
 from closefqr.posterior.sampler import run as sampler
 
-from .problems import average_of_lags
+from .problems import posterior_of_lags
 
 GRID = np.arange(40.0)
 BETA = 0.3 * np.maximum(1 - ((GRID - 25) / 7) ** 2, 0) ** 2
@@ -103,11 +103,11 @@ def test_a_coarse_grid_gets_no_spike_between_its_samples():
 def test_twins_share_the_credit_and_their_sum_is_sure():
     rng = np.random.default_rng(5)
     x = wandering(rng, 200, 6)
-    twins = [x + 0.01 * rng.standard_normal(x.shape) for _ in range(2)]
-    average = average_of_lags(x[:, 2] + rng.standard_normal(200), twins, thorough=False)
+    collinear = [x + 0.01 * rng.standard_normal(x.shape) for _ in range(2)]
+    average = posterior_of_lags(x[:, 2] + rng.standard_normal(200), collinear, thorough=False)
     one, other = average.curves
-    for twin in (one, other):
-        assert 0.3 < twin.probability(twin.nodes)[1][2] < 0.8
+    for owner in (one, other):
+        assert 0.3 < owner.probability(owner.nodes)[1][2] < 0.8
     assert (one + other).probability(one.nodes)[1][2] > 0.99
     assert average.coef[1:] == pytest.approx(np.r_[one.mean, other.mean], abs=1e-9)
 
@@ -124,7 +124,7 @@ def test_shared_shocks_pass_for_an_effect_only_if_they_are_ignored(kind, monkeyp
         else:
             shared = wandering(rng, 9, n, carry=0.97).T
         x, y = np.hsplit(shared + 0.5 * rng.standard_normal((n, 9)), [8])
-        averages = [average_of_lags(y[:, 0], [x], given) for given in (dependence, None)]
+        averages = [posterior_of_lags(y[:, 0], [x], given) for given in (dependence, None)]
         inclusions.append([average.curves[0].inclusion for average in averages])
     allowed, ignored = np.mean(inclusions, axis=0)
     assert allowed < 0.4

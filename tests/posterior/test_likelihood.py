@@ -6,9 +6,9 @@ import pytest
 from closefqr.core.bases.splines import PeriodicBasis, SplineBasis
 from closefqr.inference.dependence import Clusters, Independent, Places, Series, SharedPeriods
 from closefqr.posterior.axis import CurveAxis, Placer
-from closefqr.posterior.likelihood.correlation import MEMORIES, VARIANCE_RATIOS, shocks_of
+from closefqr.posterior.likelihood.correlation import MEMORIES, VARIANCE_RATIOS, working_correlation
 from closefqr.posterior.likelihood.gaussian import Likelihood
-from closefqr.posterior.likelihood.moments import Moments
+from closefqr.posterior.likelihood.moments import CrossProducts
 from closefqr.posterior.prior import Window
 
 from .problems import lag_design
@@ -42,7 +42,7 @@ def test_moments_are_those_of_generalised_least_squares(dependence, setting, sha
     x, y = rng.standard_normal((N, 3)), rng.standard_normal(N)
     weights = rng.uniform(0.5, 2, N) if weighted else np.ones(N)
     design, _ = lag_design(y, [x], weights if weighted else None)
-    moments = Moments(design, design.y, shocks_of(dependence))
+    moments = CrossProducts(design, design.y, working_correlation(dependence))
 
     ratios, own = VARIANCE_RATIOS[list(setting[: len(shared)])], weights.mean() / weights
     covariance = np.diag(own) + sum(r * kernel for r, kernel in zip(ratios, shared, strict=True))
@@ -56,12 +56,12 @@ def test_moments_are_those_of_generalised_least_squares(dependence, setting, sha
 
 def test_the_reference_setting_finds_the_memory_of_a_series():
     rng, n = np.random.default_rng(2), 3000
-    shocks = np.zeros(n)
+    correlation = np.zeros(n)
     for i in range(1, n):
-        shocks[i] = 0.9 * shocks[i - 1] + np.sqrt(1 - 0.9**2) * rng.standard_normal()
-    design, shapes = lag_design(shocks + rng.standard_normal(n), [rng.standard_normal((n, 3))])
+        correlation[i] = 0.9 * correlation[i - 1] + np.sqrt(1 - 0.9**2) * rng.standard_normal()
+    design, shapes = lag_design(correlation + rng.standard_normal(n), [rng.standard_normal((n, 3))])
     ratio, memory = Likelihood(
-        design, design.y, shapes, shocks_of(Series(np.arange(n), 5)), 1
+        design, design.y, shapes, working_correlation(Series(np.arange(n), 5)), 1
     ).reference
     assert VARIANCE_RATIOS[ratio] == pytest.approx(1.0, rel=0.55)
     assert np.exp(-1 / MEMORIES[memory]) == pytest.approx(0.9, abs=0.05)
@@ -70,7 +70,7 @@ def test_the_reference_setting_finds_the_memory_of_a_series():
 def chi_square(y, x, dependence, weights=None):
     """Return the statistic that the likelihood gives for β = 0, at its reference setting."""
     design, shapes = lag_design(y, [x], weights)
-    likelihood = Likelihood(design, design.y, shapes, shocks_of(dependence), 1)
+    likelihood = Likelihood(design, design.y, shapes, working_correlation(dependence), 1)
     products = likelihood.at(likelihood.reference).products
     explained = products[-1, :-1] @ np.linalg.solve(products[:-1, :-1], products[-1, :-1])
     return likelihood.degrees * explained / (products[-1, -1] - explained)
@@ -102,7 +102,7 @@ def test_sampling_weights_keep_the_statistic_at_its_degrees_of_freedom():
 
 def test_neighbours_across_the_date_line_share_a_cell():
     places = Places(np.array([10.0, 10.0, 10.0]), np.array([179.99, -179.99, 0.0]), 100.0)
-    for east, west, far in shocks_of(places).groupings:
+    for east, west, far in working_correlation(places).groupings:
         assert east == west != far
 
 

@@ -12,16 +12,16 @@ from scipy.linalg import null_space
 from closefqr.core.bases.discrete import DiscreteBasis
 from closefqr.posterior import prior
 from closefqr.posterior.axis import Placer
-from closefqr.posterior.likelihood.correlation import Shocks
+from closefqr.posterior.likelihood.correlation import WorkingCorrelation
 from closefqr.posterior.likelihood.gaussian import Quadric
 from closefqr.posterior.sampler import run as sampler
-from closefqr.posterior.sampler.target import LEADING_WAVES, LEAST_VARIATION, Posterior
+from closefqr.posterior.sampler.target import LEADING_KL_TERMS, LEAST_VARIATION, Posterior
 
-from .problems import average_of_lags, lag_axis
+from .problems import lag_axis, posterior_of_lags
 
 LOG_WIDTH = stats.logistic(np.log(prior.MEDIAN_WIDTH), prior.WIDTH_SCALE)
 STRENGTH = stats.truncexpon(
-    (prior.STRONGEST - prior.WEAKEST) / prior.STRENGTH_DECAY, prior.WEAKEST, prior.STRENGTH_DECAY
+    (prior.STRONGEST - prior.WEAKEST) / prior.LOG_SNR_DECAY, prior.WEAKEST, prior.LOG_SNR_DECAY
 )
 
 
@@ -48,9 +48,11 @@ def every_window(lags):
     windows = defaultdict(float)
     for first, stop in zip(*np.triu_indices(lags + 1, 1), strict=True):
         here = (firsts == first) & (stops == stop)
-        for wiggle, narrow in enumerate(prior.RANGE_PROBABILITIES):
-            mass = chances[here] @ (narrow + evenness[here] * (1 / len(prior.RANGES) - narrow))
-            usable = prior.usable_wiggle(wiggle, (stop - first) / lags)
+        for length_scale, narrow in enumerate(prior.LENGTH_SCALE_PROBABILITIES):
+            mass = chances[here] @ (
+                narrow + evenness[here] * (1 / len(prior.LENGTH_SCALES) - narrow)
+            )
+            usable = prior.usable_length_scale(length_scale, (stop - first) / lags)
             for (left, p_left), (right, p_right) in product(tapers, tapers):
                 edges = (left if first else prior.JUMP), (right if stop < lags else prior.JUMP)
                 windows[(first, stop, *edges, usable)] += mass * p_left * p_right
@@ -62,19 +64,19 @@ def enumerate_posterior(x, y):
     contrasts = null_space(np.ones((1, len(y))))
     x, y, lags = contrasts.T @ x, contrasts.T @ y, x.shape[1]
     strengths = quantiles(STRENGTH, 120)
-    details = np.searchsorted(prior.DETAIL_STRENGTHS, strengths)
+    details = np.searchsorted(prior.DETAIL_LOG_SNRS, strengths)
     total, nonzero, mean = 0.0, np.zeros(lags), np.zeros(lags)
-    for (*ends, left, right, wiggle), chance in every_window(lags).items():
+    for (*ends, left, right, length_scale), chance in every_window(lags).items():
         first, stop = ends
         at = (prior.PROFILE_POINTS * quantiles(stats.uniform, stop - first)).astype(int)
         for detail in np.unique(details):
-            waves = prior.waves(prior.Profile(left, right, wiggle, int(detail)))[:, at]
-            waves = np.pad(waves, ((0, 0), (first, lags - stop)))
-            leading = waves[:LEADING_WAVES]
+            kl_basis = prior.kl_basis(prior.Profile(left, right, length_scale, int(detail)))[:, at]
+            kl_basis = np.pad(kl_basis, ((0, 0), (first, lags - stop)))
+            leading = kl_basis[:LEADING_KL_TERMS]
             seen = ((x @ leading.T) ** 2).sum()
             size = seen + LEAST_VARIATION * (x**2).sum() / lags * (leading**2).sum()
             variances = np.exp(strengths[details == detail]) / size
-            covariances = np.multiply.outer(variances, waves.T @ waves)
+            covariances = np.multiply.outer(variances, kl_basis.T @ kl_basis)
             marginals = np.eye(len(y)) + x @ covariances @ x.T
             solved = np.linalg.inv(marginals) @ y
             logs = np.linalg.slogdet(marginals)[1] + len(y) * np.log(solved @ y / (y @ y))
@@ -104,7 +106,7 @@ def test_sampler_agrees_with_exact_enumeration(long_run, one_window_at_most):
     y = x @ [0.0, 0.7, 0.3, 0.0] + rng.standard_normal(12)
     inclusion, nonzero, mean = enumerate_posterior(x, y)
     assert 0.3 < inclusion < 0.95, "the problem should be one that the data leave open"
-    draws = average_of_lags(y, [x]).curves[0]
+    draws = posterior_of_lags(y, [x]).curves[0]
     assert draws.inclusion == pytest.approx(inclusion, abs=0.05)
     assert draws.probability(draws.nodes)[0] == pytest.approx(nonzero, abs=0.06)
     assert draws.mean == pytest.approx(mean, abs=0.04)
@@ -122,7 +124,7 @@ def no_data(lags):
         degrees=100.0,
         reference=(),
         sampled=False,
-        shocks=Shocks(),
+        correlation=WorkingCorrelation(),
     )
 
 
@@ -142,16 +144,16 @@ def test_sampler_draws_from_the_prior_when_there_are_no_data(long_run, monkeypat
     assert np.bincount(counts)[:4] / len(counts) == pytest.approx(expected, abs=0.045)
 
     windows = np.array([placed.window for state in states for placed in state.windows])
-    _, centre, width, left, right, wiggle, strength = windows.T
+    _, centre, width, left, right, length_scale, log_snr = windows.T
     centres, widths, chances = places()
     assert np.log(width).mean() == pytest.approx(chances @ np.log(widths), abs=0.1)
     assert np.mean(centre < 0.2) == pytest.approx(chances @ (centres < 0.2), abs=0.045)
-    assert strength.mean() == pytest.approx(STRENGTH.mean(), abs=0.8)
+    assert log_snr.mean() == pytest.approx(STRENGTH.mean(), abs=0.8)
     tapers = np.bincount(np.r_[left, right].astype(int)) / (2 * len(windows))
     assert tapers == pytest.approx(prior.TAPER_PROBABILITIES, abs=0.035)
-    evenness, narrow = chances @ np.minimum(widths, 1), np.array(prior.RANGE_PROBABILITIES)
+    evenness, narrow = chances @ np.minimum(widths, 1), np.array(prior.LENGTH_SCALE_PROBABILITIES)
     ranges = (1 - evenness) * narrow + evenness / len(narrow)
-    assert np.bincount(wiggle.astype(int)) / len(windows) == pytest.approx(ranges, abs=0.045)
+    assert np.bincount(length_scale.astype(int)) / len(windows) == pytest.approx(ranges, abs=0.045)
 
 
 def test_chains_that_disagree_run_longer_and_then_raise_a_doubt(monkeypatch):
@@ -165,8 +167,8 @@ def test_chains_that_disagree_run_longer_and_then_raise_a_doubt(monkeypatch):
     monkeypatch.setattr(sampler, "MOST_SWEEPS", 110)
     rng = np.random.default_rng(0)
     y, curves = rng.standard_normal(50), [rng.standard_normal((50, 5))]
-    assert "disagree" in average_of_lags(y, curves).doubts[0]
+    assert "disagree" in posterior_of_lags(y, curves).warnings[0]
     assert len(lengths) == 2
     assert lengths[1] > lengths[0]
-    assert not average_of_lags(y, curves, thorough=False).doubts
+    assert not posterior_of_lags(y, curves, thorough=False).warnings
     assert len(lengths) == 3

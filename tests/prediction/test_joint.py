@@ -153,7 +153,7 @@ def test_levels_on_one_tied_value(data):
 @pytest.mark.parametrize(
     ("formula", "q", "options", "cause"),
     [
-        (FORMULA, 0.5, {}, "two levels"),
+        (FORMULA, 0.5, {}, "two quantiles"),
         (FORMULA, LEVELS, {"select": "bic"}, "select='bic'"),
         (FORMULA, LEVELS, {"sparsity": 0.1}, "sparsity="),
         ("y ~ 0 + z + f(x)", LEVELS, {}, "intercept"),

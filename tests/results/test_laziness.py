@@ -17,7 +17,7 @@ GROUPS = np.arange(200) % 25
 
 
 def test_a_fit_that_only_predicts_does_no_inference(data, monkeypatch):
-    monkeypatch.setattr(estimation, "average_over_windows", lambda *_: pytest.fail("sampled"))
+    monkeypatch.setattr(estimation, "sample_posterior", lambda *_: pytest.fail("sampled"))
     for step in ("assess", "diagnose", "equal_slopes"):
         monkeypatch.setattr(analysis, step, lambda *_, step=step: pytest.fail(step))
     fits = cq.fqr(FORMULA, data).fit([0.3, 0.7], cov_type="wild")
@@ -30,7 +30,7 @@ def test_a_fit_that_only_predicts_does_no_inference(data, monkeypatch):
 
 @pytest.mark.parametrize("options", [{}, {"joint": True}, {"method": "sql"}, {"select": "bic"}])
 def test_frequentist_tables_need_no_sampler_and_no_seed(model, options, monkeypatch):
-    for step in ("average_over_windows", "average_jointly"):
+    for step in ("sample_posterior", "average_jointly"):
         monkeypatch.setattr(estimation, step, lambda *_: pytest.fail("sampled"))
 
     def tables(seed):

@@ -21,7 +21,7 @@ def test_levels_are_found_despite_rounding(model):
     fits = model.fit(np.arange(1, 4) * 0.1)
     assert list(fits) == [0.1, 0.2, 0.3]
     assert fits[0.1 + 0.2].q == 0.3
-    with pytest.raises(KeyError, match="levels are"):
+    with pytest.raises(KeyError, match="quantiles are"):
         fits[0.5]
 
 
@@ -45,5 +45,5 @@ def test_equal_slopes_ignores_how_the_intercept_is_written(data):
 
 @pytest.mark.parametrize(("formula", "q"), [("y ~ 1", [0.3, 0.7]), ("y ~ z", [0.5])])
 def test_equal_slopes_needs_slopes_and_levels(data, formula, q):
-    with pytest.raises(cq.OptionError, match="needs two levels"):
+    with pytest.raises(cq.OptionError, match="needs two quantiles"):
         cq.fqr(formula, data).fit(q).test_equal_slopes()

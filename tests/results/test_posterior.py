@@ -115,7 +115,7 @@ def test_the_progress_bar_never_goes_back(monkeypatch):
         shares.append(bar.n / bar.total)
 
     monkeypatch.setattr(tqdm, "update", watched)
-    monkeypatch.setattr(sampler, "DOUBTFUL_ERROR", 0.0)  # so that the chains run on
+    monkeypatch.setattr(sampler, "POOR_MIXING", 0.0)  # so that the chains run on
     cq.fqr(FORMULA, small_data(100)).fit(progress=True).posterior()
     assert shares == sorted(shares)
     assert shares[-1] == 1

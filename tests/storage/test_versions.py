@@ -61,13 +61,13 @@ def test_a_file_of_version_2_has_a_posterior_but_for_its_fitted_values(name, tmp
         posterior.predict()
 
 
-def test_the_spread_of_version_2_has_about_the_error_of_a_new_fit():
+def test_the_spread_of_version_2_errs_on_the_wide_side():
     loaded, (data, _) = load(2, "spread"), new_rows("spread")
     again = cq.fqr(loaded.model.formula, data).fit(loaded.q, joint=True)
     old, new = (result.spread["x"].effect() for result in (loaded, again))
     lowest, highest = (fit.curves["x"].effect()["estimate"] for fit in loaded.values())
     assert old["estimate"] == pytest.approx(highest - lowest)
-    assert new["se"] / 1.5 < old["se"] < 1.5 * new["se"]
+    assert new["se"] < old["se"] < 3 * new["se"]  # it lacks the covariance of the two quantiles
 
 
 def test_an_average_of_version_2_is_its_own_posterior():

@@ -14,11 +14,14 @@ from scipy import stats
 import closefqr as cq
 from closefqr.core import rows
 from closefqr.core.estimator import estimate
+from closefqr.core.losses.quantile import SmoothedLoss
 from closefqr.core.panel import levels
 from closefqr.core.panel.levels import Factors, LevelSystem
 from closefqr.core.settings import Settings
 from closefqr.core.tuning.pilot import warm_start
-from closefqr.terms import EffectInput, assemble
+from closefqr.terms.absorbed import Absorbed
+from closefqr.terms.assembly import assemble
+from closefqr.terms.random import Random
 
 from ..helpers import GRID, X, small_data
 
@@ -95,7 +98,7 @@ def test_level_algebra_agrees_with_dense_indicators(seed, penalties):
     rng = np.random.default_rng(seed)
     codes = [np.unique(rng.integers(k, size=40), return_inverse=True)[1] for k in (12, 5, 3)]
     terms = [
-        EffectInput("a", "random" if penalty else "absorbed", own, own.max() + 1).term()
+        (Random if penalty else Absorbed)("a", own, own.max() + 1)
         for own, penalty in zip(codes, penalties, strict=False)
     ]
     factors, weights, values = Factors(tuple(terms)), rng.uniform(0.1, 1, 40), rng.normal(size=40)
@@ -137,9 +140,9 @@ def design_of(data, kind):
     scalars = np.column_stack([data["z"], np.ones(len(data))])[:, : 2 if kind == "random" else 1]
     y, codes = data["y"].to_numpy(), data["a"].to_numpy()
     blocks = rows.cut(scalars.copy(), y, np.full(len(y), 1 / len(y)))
-    effect = EffectInput("a", kind, codes, codes.max() + 1)
+    effect = (Random if kind == "random" else Absorbed)("a", codes, codes.max() + 1)
     labels = ["z", "Intercept"][: scalars.shape[1]]
-    return assemble(rows.LocalRows(blocks), y, None, scalars, labels, [], [], [effect])[0]
+    return assemble(rows.LocalRows(blocks), y, None, scalars, labels, [], [effect])[0]
 
 
 @pytest.mark.parametrize("sd", [0.0, 0.5, 20.0])
@@ -148,14 +151,14 @@ def test_random_effects_find_their_variance_and_are_whitened(sd):
     rng = np.random.default_rng(1)
     effects = sd * rng.normal(size=200)
     data["y"] = effects[data["a"]] + rng.normal(size=2000)
-    fit = estimate(warm_start(design_of(data, "random")), 0.5, Settings(()))
+    fit = estimate(warm_start(design_of(data, "random")), SmoothedLoss(0.5), Settings(()))
     assert fit.levels[0].sd == pytest.approx(effects.std(), rel=0.05, abs=0.15)
     # The intercept has the information of generalised least squares.
     penalty = fit.panel.design.penalties[0] * len(data)
     whitened = fit.design.rows.sum(rows.gram)
     assert whitened[1, 1] == pytest.approx(penalty / (penalty + 10), rel=1e-3)
     if sd == 0.5:
-        free = estimate(warm_start(design_of(data, "absorbed")), 0.5, Settings(()))
+        free = estimate(warm_start(design_of(data, "absorbed")), SmoothedLoss(0.5), Settings(()))
         assert np.std(fit.effects[0] - effects) < 0.9 * np.std(free.effects[0] - effects)
 
 
@@ -164,7 +167,7 @@ def test_a_fit_to_some_rows_predicts_the_others(kind):
     data = short_panel(20, 12, 0.0)
     used = np.flatnonzero((data["a"] > 0) & (data.index % 7 > 0))
     whole = design_of(data, kind)
-    fit = estimate(warm_start(whole.subset(used)), 0.5, Settings(()))
+    fit = estimate(warm_start(whole.subset(used)), SmoothedLoss(0.5), Settings(()))
     predicted = fit.predict_rows(whole, np.arange(len(data)))
     formula = "y ~ z | a" if kind == "absorbed" else "y ~ z + re(a)"
     known = data if kind == "random" else data[data["a"] > 0]

@@ -11,6 +11,7 @@ from scipy.interpolate import BSpline
 
 from closefqr.core.arrays import Array
 from closefqr.core.bases.base import Basis, gauss_nodes
+from closefqr.core.bases.splines import knot_vector, splines
 from closefqr.errors import DataError, FormulaError
 
 DEGREE = 3
@@ -63,9 +64,9 @@ class SmoothBasis(Basis):
 
     def __post_init__(self) -> None:
         count = len(self.knots) - 1
-        splines = count if self.cyclic else count + DEGREE
+        size = count if self.cyclic else count + DEGREE
         increasing = self.knots.ndim == 1 and (np.diff(self.knots) > 0).all()
-        if not (increasing and 1 <= count <= MOST_INTERVALS and self.means.shape == (splines,)):
+        if not (increasing and 1 <= count <= MOST_INTERVALS and self.means.shape == (size,)):
             raise DataError("The knots of a smooth must increase, and match its means.")
 
     @classmethod
@@ -132,10 +133,7 @@ class SmoothBasis(Basis):
 
     @cached_property
     def _all_knots(self) -> Array:
-        inner = self._unit(self.knots)
-        if self.cyclic:
-            return np.concatenate([inner[-DEGREE - 1 : -1] - 1, inner, inner[1 : DEGREE + 1] + 1])
-        return np.pad(inner, DEGREE, mode="edge")
+        return knot_vector(self._unit(self.knots), DEGREE, self.cyclic)
 
     @cached_property
     def _wrapped(self) -> Array:
@@ -151,8 +149,7 @@ class SmoothBasis(Basis):
 
     @cached_property
     def _spline(self) -> BSpline:
-        beyond = "periodic" if self.cyclic else True
-        return BSpline(self._all_knots, self._centred[self._wrapped], DEGREE, beyond)
+        return splines(self._all_knots, self._centred, DEGREE, self.cyclic)
 
     def spline_means(self, values: Array) -> Array:
         """Return the mean of each B-spline over values within the range."""

@@ -13,9 +13,24 @@ from scipy.interpolate import BSpline
 from closefqr.core.arrays import Array
 from closefqr.core.bases.base import Basis, gauss_nodes, windows
 
-#: Intervals at a window's edge on which roughness may be charged less. A kink in the
+#: Intervals at a window's edge on which roughness may be penalised less. A kink in the
 #: coefficients puts a hat of this width into a cubic's second derivative.
 EDGE_INTERVALS = 2
+
+
+def knot_vector(breaks: Array, degree: int, periodic: bool) -> Array:
+    """Extend breaks on [0, 1] to the knots of B-splines: clamped, or carried round a cycle."""
+    if not periodic:
+        return np.pad(breaks, degree, mode="edge")
+    intervals = len(breaks) - 1
+    turns, places = np.divmod(np.arange(-degree, intervals + degree + 1), intervals)
+    return breaks[places] + turns
+
+
+def splines(knots: Array, coefs: Array, degree: int, periodic: bool) -> BSpline:
+    """Return the splines that have these columns of coefficients. On a cycle they wrap round."""
+    wrapped = np.arange(len(knots) - degree - 1) % len(coefs)
+    return BSpline(knots, coefs[wrapped], degree, "periodic" if periodic else True)
 
 
 @dataclass(frozen=True)
@@ -53,16 +68,16 @@ class SplineBasis(Basis):
 
     @cached_property
     def _knots(self) -> Array:
-        return np.pad(self.breaks, self.degree, mode="edge")
+        return knot_vector(self.breaks, self.degree, self.periodic)
 
     @cached_property
     def _spline(self) -> BSpline:
-        return BSpline(self._knots, np.eye(self.size), self.degree)
+        return splines(self._knots, np.eye(self.size), self.degree, self.periodic)
 
     @cached_property
     def _touching(self) -> Array:
         """For each interval, the basis functions that are not zero on it."""
-        return np.arange(self.intervals)[:, None] + np.arange(self.degree + 1)
+        return (np.arange(self.intervals)[:, None] + np.arange(self.degree + 1)) % self.size
 
     @cached_property
     def _cells(self) -> Array:
@@ -87,8 +102,8 @@ class SplineBasis(Basis):
         nodes, weights = (a.ravel() for a in gauss_nodes(breaks, self.degree // 2 + 2))
         nodes = np.clip(nodes, max(grid[0], 0.0), min(grid[-1], 1.0))
         hats = BSpline.design_matrix(nodes, np.pad(grid, 1, mode="edge"), 1)
-        splines = BSpline.design_matrix(nodes, self._knots, self.degree)
-        return (hats.T @ sparse.diags_array(weights) @ splines).toarray()
+        values = BSpline.design_matrix(nodes, self._knots, self.degree)
+        return (hats.T @ sparse.diags_array(weights) @ values).toarray()
 
     def _products(self, derivative: int) -> Array:
         """Each interval's integrals of products of the functions that touch it."""
@@ -117,12 +132,12 @@ class SplineBasis(Basis):
     def roughness(self, support: Array | None = None, edge_weight: float = 1.0) -> Array:
         """Return V, with the intervals at the edges of the windows weighted apart."""
         weights = np.ones(self.intervals)
-        if support is not None and edge_weight != 1.0:
-            for start, end in windows(support):
-                if start > 0:
-                    weights[start : start + EDGE_INTERVALS] = edge_weight
-                if end < self.intervals:
-                    weights[max(end - EDGE_INTERVALS, 0) : end] = edge_weight
+        if support is not None and not support.all():
+            for start, end in self.windows(support):
+                if start > 0 or self.periodic:
+                    weights[np.arange(start, start + EDGE_INTERVALS) % self.intervals] = edge_weight
+                if end < self.intervals or self.periodic:
+                    weights[np.arange(end - EDGE_INTERVALS, end) % self.intervals] = edge_weight
         return self._assemble(self._stiffness, weights)
 
     def rms(self, coef: Array) -> Array:
@@ -152,19 +167,6 @@ class PeriodicBasis(SplineBasis):
         """The number of basis functions, one for each interval."""
         return self.intervals
 
-    @cached_property
-    def _knots(self) -> Array:
-        return np.arange(-self.degree, self.intervals + self.degree + 1) / self.intervals
-
-    @cached_property
-    def _spline(self) -> BSpline:
-        wrapped = np.arange(self.intervals + self.degree) % self.size
-        return BSpline(self._knots, np.eye(self.size)[wrapped], self.degree, "periodic")
-
-    @cached_property
-    def _touching(self) -> Array:
-        return (np.arange(self.intervals)[:, None] + np.arange(self.degree + 1)) % self.size
-
     def projection(self, grid: Array) -> Array:
         """Return the matrix that turns sampled curves into rows of the design U.
 
@@ -176,20 +178,11 @@ class PeriodicBasis(SplineBasis):
         nodes, weights = (a.ravel() for a in gauss_nodes(breaks, self.degree // 2 + 2))
         left = np.clip(np.searchsorted(closed, nodes) - 1, 0, len(grid) - 1)
         share = (nodes - closed[left]) / np.maximum(np.diff(closed)[left], np.finfo(float).tiny)
-        splines = self.evaluate(nodes) * weights[:, None]
+        values = self.evaluate(nodes) * weights[:, None]
         matrix = np.zeros((len(grid), self.size))
-        np.add.at(matrix, left, (1 - share)[:, None] * splines)
-        np.add.at(matrix, (left + 1) % len(grid), share[:, None] * splines)
+        np.add.at(matrix, left, (1 - share)[:, None] * values)
+        np.add.at(matrix, (left + 1) % len(grid), share[:, None] * values)
         return matrix
-
-    def roughness(self, support: Array | None = None, edge_weight: float = 1.0) -> Array:
-        """Return V, with the intervals at the edges of the windows weighted apart."""
-        weights = np.ones(self.intervals)
-        if support is not None and not support.all():
-            for start, end in self.windows(support):
-                edges = np.r_[start : start + EDGE_INTERVALS, end - EDGE_INTERVALS : end]
-                weights[edges % self.intervals] = edge_weight
-        return self._assemble(self._stiffness, weights)
 
     def polynomials(self) -> Array:
         """Return the constant, which is the only periodic curve without roughness."""

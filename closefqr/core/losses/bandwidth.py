@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
 
 from closefqr.core.arrays import Array
 from closefqr.core.design import Design
-from closefqr.core.losses.noise import BANDWIDTH_RATE
-from closefqr.core.losses.quantile import SmoothedLoss
 from closefqr.core.term import Shape
-from closefqr.core.tuning.pilot import Pilot
 
 #: The bias that smoothing may leave in any contrast, in its standard errors.
 TOLERATED_BIAS = 0.2
@@ -21,8 +18,14 @@ TOLERATED_BIAS = 0.2
 NARROWEST = 1 / 4
 #: Distances from the median are capped at this quantile of theirs, against outliers.
 DISTANCE_CAP = 0.9
-#: The kernel that measures the response to spread, in units of the noise: wide, to be steady.
-PROBE_WIDTH = 0.7
+
+
+#: The pilot kernel's width is BANDWIDTH_CONSTANT * scale * n ** -0.4. This is the paper's
+#: rule for about 43 coefficients, put in the units of the noise. Levels' intercepts add to them.
+BANDWIDTH_CONSTANT = 4.5
+BANDWIDTH_RATE = 0.4
+#: The widest kernel, in units of the noise. Wider ones approach least squares.
+MAX_WIDTH = 0.5
 
 
 def paper_bandwidth(design: Design) -> float:
@@ -35,8 +38,8 @@ def paper_bandwidth(design: Design) -> float:
 
 
 @dataclass(frozen=True)
-class Spread:
-    """How the logarithm of the noise's spread follows the columns.
+class Heteroskedasticity:
+    """How the logarithm of the noise's scale follows the columns.
 
     ``signal`` is n times the variance of it that they explain, beyond what chance gives.
     """
@@ -46,13 +49,13 @@ class Spread:
     pvalue: float
 
 
-def spread_slopes(design: Design, shapes: Sequence[Shape], resid: Array) -> Spread:
+def heteroskedasticity(design: Design, shapes: Sequence[Shape], resid: Array) -> Heteroskedasticity:
     """Regress the residuals' distances from their median on the columns."""
     distance = np.abs(resid - design.quantile(resid, 0.5))
     cap = design.quantile(distance, DISTANCE_CAP)
     response = design.mean(np.where(distance < cap, distance, 0.0))
     if response <= 0:
-        return Spread(np.zeros(design.size), 0.0, 1.0)
+        return Heteroskedasticity(np.zeros(design.size), 0.0, 1.0)
     distance = np.minimum(distance, cap)
     distance -= design.mean(distance)
     step = design.moment(distance)
@@ -63,32 +66,31 @@ def spread_slopes(design: Design, shapes: Sequence[Shape], resid: Array) -> Spre
     degrees = design.degrees_of_freedom(shapes).sum() - (0 if design.level_codes else 1)
     pvalue = chdtrc(degrees, explained / variance) if min(degrees, variance) > 0 else 1.0
     signal = max(explained - variance * degrees, 0.0) / response**2
-    return Spread(slopes / response, signal, float(pvalue))
+    return Heteroskedasticity(slopes / response, signal, float(pvalue))
 
 
-def choose_loss(pilot: Pilot) -> SmoothedLoss:
-    """Narrow the pilot's kernel until the estimated bias of the slopes is tolerable.
+def default_width(design: Design) -> float:
+    """Return the pilot kernel's standard deviation, in units of the noise."""
+    rule_coefficients = BANDWIDTH_CONSTANT ** (1 / BANDWIDTH_RATE)
+    constant = BANDWIDTH_CONSTANT * (1 + design.level_degrees / rule_coefficients) ** BANDWIDTH_RATE
+    width = min(constant * design.effective_n**-BANDWIDTH_RATE, MAX_WIDTH)
+    if design.unit is None:
+        width /= 2  # no intercept can be moved to undo the bias of smoothing
+    return width
 
-    Smoothing moves each conditional quantile by an amount that depends on the spread
-    there. A common move is undone by re-centring the intercept, so slopes are biased
-    only as far as the spread follows the covariates. That bias grows with h squared.
+
+def narrowing(design: Design, bias: float, width: float) -> float:
+    """Return the share of a kernel's width that leaves a tolerable bias in the slopes.
+
+    Smoothing moves each conditional quantile by an amount that depends on the noise's scale
+    there. A common move is undone by re-centring the intercept, so only heteroskedasticity
+    biases the slopes. ``bias`` is in standard errors, and ``width`` in units of the noise.
     """
-    design, loss, noise = pilot.quadratic.design, pilot.loss, pilot.noise
-    # How the mean score responds to log spread, carried from the probe's bandwidth to the
-    # pilot's as it would be for Normal noise.
-    probe = SmoothedLoss(loss.q, PROBE_WIDTH * noise.scale)
-    resid = pilot.resid - design.quantile(pilot.resid, loss.q)
-    response = abs(design.mean(resid * probe.curvature(resid)))
-    ratio = np.hypot(noise.scale, probe.width) / np.hypot(noise.scale, loss.width)
-    response *= (loss.width / probe.width) ** 2 * ratio**2
-    signal = spread_slopes(design, pilot.shapes, pilot.resid).signal
-    bias = response * np.sqrt(signal / noise.variance)
     if bias <= TOLERATED_BIAS:
-        return loss
-    # Where the spread clearly varies, a finite sample biases slopes the same way as
-    # smoothing does, so the kernel is narrowed further than h squared alone would ask.
-    share = max(float(TOLERATED_BIAS / bias), NARROWEST)
+        return 1.0
+    # A finite sample biases the slopes the same way as smoothing does, so the kernel is
+    # narrowed further than a bias that grows with h squared would ask.
+    share = max(TOLERATED_BIAS / bias, NARROWEST)
     # A kernel must still span the gaps between one level's rows.
-    for_levels = (design.level_degrees / design.effective_n) ** BANDWIDTH_RATE * noise.scale
-    share = max(share, min(for_levels / loss.width, 1.0))
-    return replace(loss, bandwidth=share * loss.bandwidth)
+    for_levels = (design.level_degrees / design.effective_n) ** BANDWIDTH_RATE
+    return max(share, min(for_levels / width, 1.0))

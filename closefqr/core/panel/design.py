@@ -14,7 +14,7 @@ import numpy as np
 from closefqr.core.arrays import Array
 from closefqr.core.design import Design
 from closefqr.core.panel.levels import Factors, LevelSystem, makes_redundant
-from closefqr.core.rows import Block, Rows, gram, moment
+from closefqr.core.rows import Block, Rows, gram, moment, product
 from closefqr.core.term import Shape
 
 
@@ -28,7 +28,7 @@ class PanelDesign(Design):
     Attributes
     ----------
     penalties
-        For each factor, the Hessian of its penalty for a loss of mean curvature 1.
+        For each factor, the Hessian of its penalty for a loss of mean Hessian weight 1.
     removed
         By level, what was taken out of the columns.
     absorbed
@@ -49,11 +49,6 @@ class PanelDesign(Design):
     whole_gram: Array
     system: LevelSystem
     centres: Array
-
-    @cached_property
-    def row_weights(self) -> Array:
-        """The weights, also if they are equal."""
-        return np.full(self.n, 1 / self.n) if self.weights is None else self.weights
 
     @cached_property
     def shrunk(self) -> Array:
@@ -105,9 +100,9 @@ class PanelDesign(Design):
         """Return the number of rows beyond a quantile, for each of the levels' degrees."""
         return min(q, 1 - q) * self.n / max(self.level_degrees, 1.0)
 
-    def slope_density(self, kernel: Array, curvature: float) -> Array:
-        """Return the part of each row's curvature that its own levels leave to the slopes."""
-        ridge = curvature * self.factors.by_level(self.penalties)
+    def slope_density(self, kernel: Array, mean_hessian: float) -> Array:
+        """Return the part of each row's Hessian weight that its own levels leave to the slopes."""
+        ridge = mean_hessian * self.factors.by_level(self.penalties)
         return kernel * (1 - LevelSystem(self.factors, self.row_weights * kernel, ridge).leverages)
 
     def column_variances(self) -> Array:
@@ -159,15 +154,10 @@ class PanelDesign(Design):
     def subset(self, index: Array) -> PanelDesign:
         """Return the design of the rows at increasing positions. Levels keep their codes."""
         dense = Design(**self.parts()).subset(index)
-        terms = tuple(replace(term, codes=term.codes[index]) for term in self.factors.terms)
+        terms = tuple(term.subset(index) for term in self.factors.terms)
         part = with_levels(replace(dense, y=self.y[index]), Factors(terms))
         absorbed = part.absorbed + self.absorbed
         return replace(part, removed=part.removed + self.removed, absorbed=absorbed)
-
-
-def product(block: Block, coef: Array) -> Array:
-    """Return a block's rows times coefficients."""
-    return block.x @ coef
 
 
 def _less_levels(block: Block, by_column: Array, places: Array) -> Block:
@@ -201,7 +191,7 @@ def with_levels(design: Design, factors: Factors) -> PanelDesign:
     removed = np.zeros((factors.size, design.size))
     cross = np.zeros((factors.size, design.size))
     shrunk = np.array([term.shrunk for term in factors.terms])
-    weights = np.full(design.n, 1 / design.n) if design.weights is None else design.weights
+    weights = design.row_weights
     if not shrunk.all():
         rows, removed = _absorb(rows, factors, weights)
         whole_gram = rows.sum(gram)

@@ -5,24 +5,24 @@ from __future__ import annotations
 import numpy as np
 
 from closefqr.core.arrays import Array, Cholesky, submatrix
-from closefqr.core.losses.quantile import SmoothedLoss
+from closefqr.core.losses.base import Loss
 from closefqr.core.panel.design import PanelDesign
 from closefqr.core.panel.levels import LevelSums, LevelSystem
 from closefqr.core.rows import Block
-from closefqr.core.solver.newton import CURVATURE_FLOOR, NEGLIGIBLE, REUSE_BELOW, Objective, State
+from closefqr.core.solver.newton import HESSIAN_FLOOR, NEGLIGIBLE, REUSE_BELOW, Iterate, Objective
 
-#: Curvature granted to every row in the levels' block, as a share of the kernel's peak.
+#: The Hessian weight granted to every row in the levels' block, as a share of the kernel's peak.
 #: Damping already bounds their steps, so this only keeps the block definite.
 LEVEL_FLOOR = 1e-11
 
 
 def _evaluate(
-    block: Block, loss: SmoothedLoss, coef: Array, y: Array
+    block: Block, loss: Loss, coef: Array, y: Array
 ) -> tuple[float, Array, list[Array], list[Array]]:
     resid = y - block.x @ coef
-    value, slope = loss.value_and_slope(resid)
-    slope *= block.w
-    return float(block.w @ value), -slope @ block.x, [resid], [slope]
+    value, score = loss.value_and_score(resid)
+    score *= block.w
+    return float(block.w @ value), -score @ block.x, [resid], [score]
 
 
 def _hessians(
@@ -34,42 +34,44 @@ def _hessians(
 
 
 class PanelObjective(Objective):
-    """The objective in long coefficients, for a loss of the given mean curvature.
+    """The objective in long coefficients, for a loss of the given mean Hessian weight.
 
     The levels' block of the Hessian is cheap, and is renewed at every step. The columns'
     block, with the levels eliminated, is kept for as long as it serves.
     """
 
     def __init__(
-        self, design: PanelDesign, loss: SmoothedLoss, curvature: float, penalty: Array, free: Array
+        self, design: PanelDesign, loss: Loss, mean_hessian: float, penalty: Array, free: Array
     ) -> None:
-        super().__init__(design.rows, loss, penalty, free, curvature * design.gram)
+        super().__init__(design.rows, loss, penalty, free, mean_hessian * design.gram)
         self.design, self.factors = design, design.factors
         self.free = np.concatenate([free, design.size + np.arange(self.factors.size)])
         self.centres = design.centres.take(free, axis=1)
-        self.ridge = curvature * self.factors.by_level(design.penalties)
-        self.floor = CURVATURE_FLOOR / loss.bandwidth * submatrix(design.gram, free)
+        self.ridge = mean_hessian * self.factors.by_level(design.penalties)
+        self.floor = HESSIAN_FLOOR / loss.bandwidth * submatrix(design.gram, free)
 
-    def evaluate(self, point: Array) -> State:
+    def evaluate(self, point: Array) -> Iterate:
         """Return the state at the given free coefficients and intercepts."""
         coef = np.zeros(self.size + self.factors.size)
         coef[self.free] = point
         own, levels = np.split(point, [len(self.penalty)])
         y = self.design.y - self.factors.expand(levels)
-        value, gradient, parts, slopes = self.rows.sum(
+        value, gradient, parts, scores = self.rows.sum(
             _evaluate, self.loss, coef[: self.size], per_row=[y]
         )
-        gradient = np.concatenate([gradient, -self.factors.totals(np.concatenate(slopes))])
+        gradient = np.concatenate([gradient, -self.factors.totals(np.concatenate(scores))])
         pull = np.concatenate([self.penalty @ own, self.ridge * levels])
-        return State(coef, value + 0.5 * point @ pull, gradient, gradient[self.free] + pull, parts)
+        return Iterate(
+            coef, value + 0.5 * point @ pull, gradient, gradient[self.free] + pull, parts
+        )
 
-    def step(self, state: State, previous: float) -> Array:
+    def step(self, state: Iterate, previous: float) -> Array:
         """Return Newton's step, damped level by level."""
         assert self.factor is not None
-        own, levels = np.split(state.slope, [len(self.penalty)])
-        kernel = self.loss.curvature(state.resid)
+        own, levels = np.split(state.free_gradient, [len(self.penalty)])
+        kernel = self.loss.hessian_weight(state.resid)
         weights = self.design.row_weights * (kernel + LEVEL_FLOOR / self.loss.bandwidth)
-        # A level with no row near the fit has no curvature, and its step would spoil that of
+        # A level with no row near the fit has no Hessian weight, and its step would spoil that of
         # all the others. It may go a little beyond its nearest row.
         reach = self.loss.width + self.factors.least(np.abs(state.resid))
         enough = np.abs(levels) / reach - self.factors.totals(weights)

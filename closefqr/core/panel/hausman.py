@@ -36,7 +36,7 @@ def _effects(design: PanelDesign) -> Iterator[tuple[str, Array]]:
 
 
 def related_effects(pilot: Pilot) -> tuple[str, ...]:
-    """Return a doubt if an effect differs, surely and by much, when the intercepts are freed."""
+    """Return a warning if an effect differs, surely and by much, when the intercepts are freed."""
     design, shapes = pilot.quadratic.design, pilot.shapes
     if not isinstance(design, PanelDesign) or not design.has_variances:
         return ()
@@ -44,7 +44,7 @@ def related_effects(pilot: Pilot) -> tuple[str, ...]:
     if not effects:
         return ()
     functions = np.array([function for _, function in effects]).T
-    step = -pilot.solution.gradient / pilot.noise.curvature
+    step = -pilot.solution.gradient / pilot.noise.mean_hessian
 
     def estimates(model: PanelDesign) -> tuple[Array, Array]:
         coef = model.solve(shapes, model.target(pilot.solution.coef, step))

@@ -1,7 +1,7 @@
 """The bias that intercepts from a few rows each leave in the slopes, and its correction.
 
-A level's intercept chases its own rows, so the fit picks out a quantile of the noise that is
-less extreme than q. That is harmless unless the spread follows the covariates. The slopes
+A level's intercept chases its own rows, so the fit attains a quantile of the noise that is
+less extreme than q. That is harmless unless the noise is heteroskedastic. The slopes
 are then biased by the gap between the two quantiles, times the slopes of the log spread.
 
 The gap is found as in the split-panel jackknife: it doubles when every level is cut in two.
@@ -17,16 +17,17 @@ import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.design import Design
-from closefqr.core.losses.bandwidth import TOLERATED_BIAS, spread_slopes
+from closefqr.core.losses.bandwidth import TOLERATED_BIAS, heteroskedasticity
+from closefqr.core.losses.base import Loss
 from closefqr.core.losses.quantile import SmoothedLoss
-from closefqr.core.panel.design import PanelDesign, product, with_levels
+from closefqr.core.panel.design import PanelDesign, with_levels
 from closefqr.core.panel.levels import Factors, LevelSystem
-from closefqr.core.rows import LocalRows, cut
+from closefqr.core.rows import LocalRows, cut, product
 from closefqr.core.solver.fits import fit_shapes
 from closefqr.core.solver.newton import ROUGH
-from closefqr.core.tuning.pilot import START_CLIP, Pilot, Start
+from closefqr.core.tuning.pilot import START_CLIP, Pilot, WarmStart
 
-#: The spread is taken to follow the covariates if its test has a smaller p-value than this.
+#: The noise is taken to be heteroskedastic if its test has a smaller p-value than this.
 SIGNIFICANT = 0.01
 #: With fewer of a level's rows than this beyond the quantile, the bias no longer doubles when
 #: they are halved, and much of it stays. With more than the second, it is the kernel's alone.
@@ -46,13 +47,13 @@ MAX_LEVERAGE = 1 / 3
 
 @dataclass(frozen=True)
 class Correction:
-    """What to add to the columns' coefficients, if anything, and the doubts that remain.
+    """What to add to the columns' coefficients, if anything, and the warnings that remain.
 
     ``inflation`` is the factor by which the shift's own noise raises the standard errors.
     """
 
     shift: Array | None = None
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     inflation: float = 1.0
 
 
@@ -67,7 +68,7 @@ def _halves(design: PanelDesign, noise: Array, seed: int) -> Array:
     return halves
 
 
-def _picked_quantile(
+def _attained_quantile(
     pilot: Pilot, design: PanelDesign, factors: Factors, y: Array, noise: Array, loss: SmoothedLoss
 ) -> tuple[float, float]:
     """Fit the levels alone, and return the mean noise of the rows that would set the slopes.
@@ -82,9 +83,9 @@ def _picked_quantile(
     assert bare.unit is not None
     start = np.pad(factors.medians(y), (columns, 0))
     start += design.quantile(bare.residuals(start), loss.q) * bare.unit
-    curvature = pilot.noise.curvature_of(loss)
-    coef = fit_shapes(bare, loss, curvature, (), start, ROUGH).coef
-    density = bare.slope_density(loss.curvature(bare.residuals(coef)), curvature)
+    mean_hessian = pilot.noise.mean_hessian_of(loss)
+    coef = fit_shapes(bare, loss, mean_hessian, (), start, ROUGH).coef
+    density = bare.slope_density(loss.hessian_weight(bare.residuals(coef)), mean_hessian)
     errors = design.mean(factors.expand(bare.system.variances)) / pilot.quadratic.precision
     return design.mean(density * noise) / design.mean(density), loss.width**2 + errors
 
@@ -99,9 +100,9 @@ def _within_levels(design: PanelDesign, resid: Array) -> Array:
 
 
 def _quantile_gap(
-    start: Start, pilot: Pilot, design: PanelDesign, loss: SmoothedLoss, seed: int
+    start: WarmStart, pilot: Pilot, design: PanelDesign, loss: SmoothedLoss, seed: int
 ) -> float:
-    """Return the noise's quantile less the one that the fit picks out."""
+    """Return the noise's quantile less the one that the fit attains."""
     y = start.resid + design.factors.expand(start.coef[design.size :])
     halves = _halves(design, start.resid, seed)
     split = tuple(
@@ -111,13 +112,15 @@ def _quantile_gap(
     # The kernel's bias goes with its variance, which is doubled too.
     wider = replace(loss, bandwidth=np.sqrt(2) * loss.bandwidth)
     noise = _within_levels(design, start.resid) if design.has_variances else start.resid
-    picked, blur = _picked_quantile(pilot, design, design.factors, y, noise, loss)
-    picked_by_halves, more_blur = _picked_quantile(pilot, design, Factors(split), y, noise, wider)
+    attained, blur = _attained_quantile(pilot, design, design.factors, y, noise, loss)
+    attained_by_halves, more_blur = _attained_quantile(
+        pilot, design, Factors(split), y, noise, wider
+    )
     # The errors of shrunken intercepts grow by less than those of free ones, which double.
-    return (picked - picked_by_halves) * max(blur / (more_blur - blur), 1.0)
+    return (attained - attained_by_halves) * max(blur / (more_blur - blur), 1.0)
 
 
-def _doubt(design: PanelDesign, consequence: str) -> str:
+def _warning(design: PanelDesign, consequence: str) -> str:
     term = design.factors.terms[design.factors.largest]
     advice = "Use a more central q, or coarser groups."
     if not term.shrunk:
@@ -129,34 +132,34 @@ def _doubt(design: PanelDesign, consequence: str) -> str:
 
 
 def find_correction(
-    start: Start, pilot: Pilot, loss: SmoothedLoss, wanted: bool, seed: int
+    start: WarmStart, pilot: Pilot, loss: Loss, wanted: bool, seed: int
 ) -> Correction:
     """Measure the bias of a fit with this loss, and correct it if that is wanted and needed."""
     design, noise = pilot.quadratic.design, pilot.noise
-    if not isinstance(design, PanelDesign):
+    if not (isinstance(design, PanelDesign) and isinstance(loss, SmoothedLoss)):
         return Correction()
     beyond = design.rows_beyond(loss.q)
     if beyond > MANY_BEYOND:
         return Correction()
-    spread = spread_slopes(design, pilot.shapes, start.resid)
+    spread = heteroskedasticity(design, pilot.shapes, start.resid)
     if spread.pvalue > SIGNIFICANT:
         if beyond >= NONE_BEYOND:
             return Correction()
         consequence = f"cannot tell the effects at q={loss.q:g} from those at the median."
-        return Correction(None, (_doubt(design, consequence),))
+        return Correction(None, (_warning(design, consequence),))
     # A residual holds some of its level's other rows, which dilutes its own spread.
     leverage = min(design.level_degrees / design.n, MAX_LEVERAGE)
     gap = _quantile_gap(start, pilot, design, loss, seed) * (1 - leverage) / (1 - 2 * leverage)
-    bias = abs(gap) * noise.curvature * np.sqrt(spread.signal / noise.variance)
+    bias = abs(gap) * noise.mean_hessian * np.sqrt(spread.signal / noise.variance)
     corrected = wanted and bias > TOLERATED_BIAS
     left = SHARE_LEFT * bias if corrected else bias
-    doubtful = left > HARMFUL_BIAS or (beyond < FEW_BEYOND and bias > TOLERATED_BIAS)
+    unreliable = left > HARMFUL_BIAS or (beyond < FEW_BEYOND and bias > TOLERATED_BIAS)
     done = "only part was corrected" if corrected else "debias=True corrects a part"
     consequence = f"biases the effects at q={loss.q:g} towards the median's; {done}."
-    doubts = (_doubt(design, consequence),) if doubtful else ()
+    warnings = (_warning(design, consequence),) if unreliable else ()
     if not corrected:
-        return Correction(None, doubts)
-    return Correction(gap * spread.slopes, doubts, 1 + ADDED_NOISE * abs(gap) / noise.scale)
+        return Correction(None, warnings)
+    return Correction(gap * spread.slopes, warnings, 1 + ADDED_NOISE * abs(gap) / noise.scale)
 
 
 def shifted(pilot: Pilot, shift: Array | None) -> Pilot:

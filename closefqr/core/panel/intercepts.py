@@ -8,43 +8,42 @@ from functools import cached_property
 import numpy as np
 
 from closefqr.core.arrays import Array
+from closefqr.core.losses.base import Loss
 from closefqr.core.panel.design import PanelDesign
 from closefqr.core.panel.levels import connected_sets
 from closefqr.core.solver.fits import recentre
 
 
 @dataclass(frozen=True)
-class Levels:
-    """One factor's intercepts.
+class LevelEffects:
+    """The absorbed or random effects of one factor, with an entry for each level.
 
     Attributes
     ----------
     values
-        In the user's units. The first absorbed factor carries the overall level. Each later
+        In the user's units. The first absorbed factor carries the overall intercept. Each later
         one is 0 at its first level in every set that shares no row with the rest.
-    centres
-        For each level, the row of the design at which its fit owes nothing to the errors
-        of the columns' coefficients.
-    variances
-        The variance of its fit there.
+    centres, variances
+        A level's effect moves by ``-centres @ move`` when the other coefficients move, and
+        has this variance of its own.
     sd
-        The standard deviation of a random effect, or ``None`` for an absorbed one.
+        The standard deviation of random effects; ``None`` for absorbed ones.
     free_directions
-        Its part of `Factors.free_directions`.
+        Its part of `Factors.free_directions`. Older files lack it.
     """
 
     values: Array
     centres: Array
     variances: Array
     sd: float | None
-    free_directions: Array
+    free_directions: Array | None = None
 
 
 @dataclass(frozen=True)
 class PanelFit:
     """Long coefficients, re-centred on the exact quantile, and their residuals.
 
-    ``precision`` turns the loss of mean curvature 1 into a negative log likelihood.
+    ``precision`` turns the loss of mean Hessian weight 1 into a negative log likelihood.
     ``inflation`` is the factor by which correcting the bias raises the standard errors.
     """
 
@@ -54,11 +53,11 @@ class PanelFit:
     precision: float
     debiased: bool = False
     inflation: float = 1.0
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
-    def moved_to(self, coef: Array, q: float) -> PanelFit:
+    def moved_to(self, coef: Array, loss: Loss) -> PanelFit:
         """Return the fit with other coefficients of the columns."""
-        long, resid = recentre(self.design, self.design.extended(coef, self.coef), q)
+        long, resid = recentre(self.design, self.design.extended(coef, self.coef), loss)
         return replace(self, coef=long, resid=resid)
 
     @cached_property
@@ -84,13 +83,13 @@ class PanelFit:
         return values
 
     @cached_property
-    def levels(self) -> tuple[Levels, ...]:
+    def levels(self) -> tuple[LevelEffects, ...]:
         """Each factor's intercepts, with what their errors need."""
         design = self.design
         centres = design.removed + design.centres
         variances = design.system.variances / self.precision
         return tuple(
-            Levels(
+            LevelEffects(
                 self.values[span],
                 centres[span],
                 variances[span],
@@ -99,15 +98,3 @@ class PanelFit:
             )
             for span, penalty in zip(design.factors.spans, design.penalties, strict=True)
         )
-
-    def predict(self, whole: PanelDesign) -> Array:
-        """Return the fit on a design of which its own is a subset, in the user's units.
-
-        A row whose absorbed level the subset lacked gets NaN.
-        """
-        design = self.design
-        own, levels = np.split(self.coef, [design.size])
-        levels = levels + (whole.removed - design.removed) @ own
-        fitted = whole.y - whole.residuals(np.concatenate([own, levels])) + whole.y_centre
-        unknown = (design.system.totals == 0) & design.factors.by_level(~design.shrunk)
-        return np.where(unknown[whole.factors.places].any(axis=1), np.nan, fitted)

@@ -13,14 +13,15 @@ import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.design import Design
-from closefqr.core.losses.quantile import SmoothedLoss
-from closefqr.core.panel.design import PanelDesign, less_levels, product
+from closefqr.core.losses.base import Loss
+from closefqr.core.panel.design import PanelDesign, less_levels
 from closefqr.core.panel.levels import LevelSystem
-from closefqr.core.rows import Block, Rows
+from closefqr.core.rows import Block, Rows, product
 from closefqr.core.solver.fits import fit_shapes, rough
 from closefqr.core.solver.newton import Solution
 from closefqr.core.term import PenalisedTerm, Shape
 from closefqr.core.tuning.pilot import Pilot
+from closefqr.core.tuning.working import working_residuals
 
 #: The logarithms of t at which `_whitening` takes its integral. The trapezoid rule's error
 #: falls as exp(-π² / step), and the ends cover variances up to `variances.PENALTY_RANGE`.
@@ -28,7 +29,7 @@ NODES = np.arange(-5.0, 17.0)
 
 
 @dataclass(frozen=True, kw_only=True)
-class FoldedDesign(Design):
+class PartialledDesign(Design):
     """A dense design that remembers what the absorbed effects cost, and the original scales."""
 
     leverage: Array
@@ -63,7 +64,7 @@ class FoldedDesign(Design):
     def subset(self, index: Array) -> Design:
         """Return the design of the rows at increasing positions, in memory."""
         part = Design.subset(self, index)
-        assert isinstance(part, FoldedDesign)
+        assert isinstance(part, PartialledDesign)
         codes = tuple(codes[index] for codes in self.codes)
         return replace(part, leverage=self.leverage[index], codes=codes)
 
@@ -89,14 +90,14 @@ def _with_response(block: Block, y: Array) -> Block:
     return replace(block, y=y)
 
 
-def _dense(design: PanelDesign, columns: Rows, coef: Array, resid: Array) -> FoldedDesign:
+def _dense(design: PanelDesign, columns: Rows, coef: Array, resid: Array) -> PartialledDesign:
     """Return the design with these columns in which ``coef`` leaves these residuals."""
     y = columns.collect(product, coef) + resid
     rows = columns.mapped(_with_response, per_row=[y])
     if columns is design.rows:
         rows = rows.stored()
     y_centre = design.y_centre if design.shrunk.all() else 0.0
-    return FoldedDesign(
+    return PartialledDesign(
         **replace(design, rows=rows, y=y, y_centre=y_centre).parts(),
         leverage=design.absorbed_leverage,
         codes=design.level_codes,
@@ -109,8 +110,8 @@ def _without_levels(solution: Solution, size: int) -> Solution:
     return Solution(solution.coef[:size], solution.gradient[:size], solution.converged)
 
 
-def fold(
-    pilot: Pilot, solution: Solution, loss: SmoothedLoss, shapes: Sequence[Shape]
+def partial_out(
+    pilot: Pilot, solution: Solution, loss: Loss, shapes: Sequence[Shape]
 ) -> tuple[Pilot, Solution]:
     """Return the pilot on a dense design whose minimum, under the shapes, is the solution's."""
     design = pilot.quadratic.design
@@ -122,8 +123,8 @@ def fold(
     if not design.has_variances:
         dense = _dense(design, design.rows, coef, resid)
     else:
-        factors, curvature = design.factors, pilot.noise.curvature_of(loss)
-        working = factors.expand(levels) + loss.slope(resid) / curvature
+        factors, mean_hessian = design.factors, pilot.noise.mean_hessian_of(loss)
+        working = factors.expand(levels) + working_residuals(loss, resid, mean_hessian)
         by_level = np.column_stack([design.cross, factors.totals(design.row_weights * working)])
         taken = _whitening(design, by_level)
         columns = less_levels(design.rows, factors, taken[:, :-1])
@@ -131,12 +132,12 @@ def fold(
         resid, left_out = resid + restored, left_out + restored
         # The loss is not quadratic, so the minimum has moved a little. Move it back.
         near = _dense(design, columns, coef, resid)
-        moved = fit_shapes(near, loss, curvature, shapes, coef, rough(design)).coef
+        moved = fit_shapes(near, loss, mean_hessian, shapes, coef, rough(design)).coef
         dense = _dense(design, columns, coef, near.residuals(moved))
-    folded = replace(
+    dense_pilot = replace(
         pilot,
         solution=_without_levels(pilot.solution, design.size),
         resid=left_out,
         quadratic=replace(pilot.quadratic, design=dense),
     )
-    return folded, _without_levels(solution, design.size)
+    return dense_pilot, _without_levels(solution, design.size)

@@ -1,4 +1,4 @@
-"""The variances of random effects, tuned by evidence on the quadratic model."""
+"""The variances of random effects, tuned by REML on the quadratic model."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def _updated(
 def tune_variances(
     design: PanelDesign, shapes: Sequence[Shape], coef: Array, step: Array, precision: float
 ) -> PanelDesign:
-    """Return the design with the variances that have the most evidence.
+    """Return the design with the variances that have the highest marginal likelihood.
 
     The working response is given as in `Design.target`. The update is Fellner and Schall's,
     whose fixed point is REML's. It creeps when a variance is small, so steps that keep their

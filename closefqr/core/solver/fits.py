@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.design import Design
-from closefqr.core.losses.quantile import SmoothedLoss
+from closefqr.core.losses.base import Loss
 from closefqr.core.panel.design import PanelDesign
 from closefqr.core.panel.elimination import PanelObjective
 from closefqr.core.rows import Rows
@@ -28,7 +27,7 @@ SAME_WIDTH = 1.01
 
 def minimize(
     rows: Rows,
-    loss: SmoothedLoss,
+    loss: Loss,
     penalty: Array,
     start: Array,
     free: Array | None = None,
@@ -63,50 +62,50 @@ def exact_tolerance(design: Design) -> float:
 
 def fit_penalised(
     design: Design,
-    loss: SmoothedLoss,
-    curvature: float,
+    loss: Loss,
+    mean_hessian: float,
     penalty: Array,
     free: Array,
     start: Array,
     tolerance: float = EXACT,
 ) -> Solution:
-    """Minimise a loss of the given mean curvature under any quadratic penalty."""
+    """Minimise a loss of the given mean Hessian weight under any quadratic penalty."""
     if isinstance(design, PanelDesign):
-        return descend(PanelObjective(design, loss, curvature, penalty, free), start, tolerance)
-    guess = curvature * design.gram
+        return descend(PanelObjective(design, loss, mean_hessian, penalty, free), start, tolerance)
+    guess = mean_hessian * design.gram
     return minimize(design.rows, loss, penalty, start, free, guess=guess, tolerance=tolerance)
 
 
 def fit_shapes(
     design: Design,
-    loss: SmoothedLoss,
-    curvature: float,
+    loss: Loss,
+    mean_hessian: float,
     shapes: Sequence[Shape],
     start: Array,
     tolerance: float = EXACT,
 ) -> Solution:
-    """Minimise a loss of the given mean curvature, with each term held to its shape."""
-    penalty = curvature * design.penalty(shapes)
-    return fit_penalised(design, loss, curvature, penalty, design.free(shapes), start, tolerance)
+    """Minimise a loss of the given mean Hessian weight, with each term held to its shape."""
+    penalty = mean_hessian * design.penalty(shapes)
+    return fit_penalised(design, loss, mean_hessian, penalty, design.free(shapes), start, tolerance)
 
 
 def recentre(
-    design: Design, coef: Array, q: float, resid: Array | None = None
+    design: Design, coef: Array, loss: Loss, resid: Array | None = None
 ) -> tuple[Array, Array]:
-    """Move the intercept to the exact quantile; return coefficients and residuals."""
+    """Give the fit the best intercept for the unsmoothed loss; return it with its residuals."""
     if resid is None:
         resid = design.residuals(coef)
     if design.unit is None:
         return coef, resid
-    shift = design.quantile(resid, q)
+    shift = loss.intercept(design, resid)
     return coef + shift * design.unit, resid - shift
 
 
 def narrow(
     design: Design,
-    loss: SmoothedLoss,
+    loss: Loss,
     width: float,
-    curvature: float,
+    mean_hessian: float,
     shapes: Sequence[Shape],
     start: Array,
 ) -> Array:
@@ -116,7 +115,7 @@ def narrow(
     narrow kernel is approached in steps, with the intercept re-centred at each.
     """
     while (width := width / SHRINK) > SAME_WIDTH * loss.width:
-        wider = replace(loss, bandwidth=loss.bandwidth * width / loss.width)
-        fit = fit_shapes(design, wider, curvature, shapes, start, rough(design))
-        start = recentre(design, fit.coef, loss.q, fit.resid)[0]
+        wider = loss.with_bandwidth(loss.bandwidth * width / loss.width)
+        fit = fit_shapes(design, wider, mean_hessian, shapes, start, rough(design))
+        start = recentre(design, fit.coef, loss, fit.resid)[0]
     return start

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from closefqr.core.arrays import Array, Cholesky, submatrix
-from closefqr.core.losses.quantile import SmoothedLoss
+from closefqr.core.losses.base import Loss
 from closefqr.core.rows import Block, Rows
 
 #: Newton decrements, as multiples of the bandwidth, at which a fit is done. The error
@@ -20,9 +20,9 @@ MAX_STEPS = 200
 LARGE_SAMPLE = 20_000
 #: A Hessian is used again for as long as each step cuts the decrement to this share.
 REUSE_BELOW = 0.1
-#: Curvature granted to every row, as a share of the kernel's peak, so that a step
+#: The Hessian weight granted to every row, as a share of the kernel's peak, so that a step
 #: exists when no residual lies within the bandwidth of zero.
-CURVATURE_FLOOR = 1e-7
+HESSIAN_FLOOR = 1e-7
 #: A row with less than this share of the kernel's peak can be left out of a Hessian.
 NEGLIGIBLE = 1e-3
 #: A step is taken if it gains this share of what its slope promised.
@@ -50,17 +50,17 @@ class Solution:
 
 
 @dataclass(frozen=True)
-class State:
+class Iterate:
     """The objective at one point.
 
-    ``gradient`` is the loss's in all coefficients, and ``slope`` the objective's in the
+    ``gradient`` is the loss's in all coefficients, and ``free_gradient`` the objective's in the
     free ones. ``parts`` holds each block's residuals.
     """
 
     coef: Array
     value: float
     gradient: Array
-    slope: Array
+    free_gradient: Array
     parts: list[Array]
 
     @cached_property
@@ -73,26 +73,24 @@ class State:
         return Solution(self.coef, self.gradient, converged, self.resid)
 
 
-def value_and_gradient(
-    block: Block, loss: SmoothedLoss, coef: Array
-) -> tuple[float, Array, list[Array]]:
+def value_and_gradient(block: Block, loss: Loss, coef: Array) -> tuple[float, Array, list[Array]]:
     """Return a block's share of the mean loss and of its gradient, and its residuals."""
     resid = block.y - block.x @ coef
-    value, slope = loss.value_and_slope(resid)
-    return float(block.w @ value), -(block.w * slope) @ block.x, [resid]
+    value, score = loss.value_and_score(resid)
+    return float(block.w @ value), -(block.w * score) @ block.x, [resid]
 
 
-def hessian(block: Block, loss: SmoothedLoss, columns: Array | None, resid: Array) -> Array:
+def hessian(block: Block, loss: Loss, columns: Array | None, resid: Array) -> Array:
     """Return a block's share of the mean loss's Hessian."""
-    curvature = loss.curvature(resid) + CURVATURE_FLOOR / loss.bandwidth
-    return block.gram(block.w * curvature, columns)
+    kernel = loss.hessian_weight(resid) + HESSIAN_FLOOR / loss.bandwidth
+    return block.gram(block.w * kernel, columns)
 
 
-def near_hessian(block: Block, loss: SmoothedLoss, columns: Array | None, resid: Array) -> Array:
+def near_hessian(block: Block, loss: Loss, columns: Array | None, resid: Array) -> Array:
     """Return the part of it that comes from the rows near the fit."""
-    curvature = loss.curvature(resid)
-    near = np.flatnonzero(curvature > NEGLIGIBLE / loss.width)
-    x = block.weighted_rows(near, block.w[near] * curvature[near], columns)
+    kernel = loss.hessian_weight(resid)
+    near = np.flatnonzero(kernel > NEGLIGIBLE / loss.width)
+    x = block.weighted_rows(near, block.w[near] * kernel[near], columns)
     return x.T @ x
 
 
@@ -103,7 +101,7 @@ class Objective:
     """
 
     def __init__(
-        self, rows: Rows, loss: SmoothedLoss, penalty: Array, free: Array, guess: Array | None
+        self, rows: Rows, loss: Loss, penalty: Array, free: Array, guess: Array | None
     ) -> None:
         self.rows, self.loss, self.free, self.size = rows, loss, free, len(penalty)
         self.columns = None if len(free) == self.size else free
@@ -111,19 +109,21 @@ class Objective:
         self.guess = None if guess is None else submatrix(guess, free)
         self.factor = None if self.guess is None else Cholesky(self.guess + self.penalty)
 
-    def evaluate(self, point: Array) -> State:
+    def evaluate(self, point: Array) -> Iterate:
         """Return the state at the given free coefficients."""
         coef = np.zeros(self.size)
         coef[self.free] = point
         value, gradient, parts = self.rows.sum(value_and_gradient, self.loss, coef)
         pull = self.penalty @ point
-        return State(coef, value + 0.5 * point @ pull, gradient, gradient[self.free] + pull, parts)
+        return Iterate(
+            coef, value + 0.5 * point @ pull, gradient, gradient[self.free] + pull, parts
+        )
 
-    def step(self, state: State, previous: float) -> Array:
+    def step(self, state: Iterate, previous: float) -> Array:
         """Return Newton's step, with a new Hessian if the decrement has fallen too little."""
         if self.factor is not None:
-            step = self.factor.solve(state.slope)
-            if state.slope @ step <= REUSE_BELOW * previous:
+            step = self.factor.solve(state.free_gradient)
+            if state.free_gradient @ step <= REUSE_BELOW * previous:
                 return step
         if self.guess is None or len(state.resid) < LARGE_SAMPLE:
             own = self.rows.sum(hessian, self.loss, self.columns, per_row=[state.resid])
@@ -131,21 +131,21 @@ class Objective:
             own = self.rows.sum(near_hessian, self.loss, self.columns, per_row=[state.resid])
             own += NEGLIGIBLE * self.guess
         self.factor = Cholesky(own + self.penalty)
-        return self.factor.solve(state.slope)
+        return self.factor.solve(state.free_gradient)
 
-    def rounding(self, state: State) -> float:
+    def rounding(self, state: Iterate) -> float:
         """Return the error that the value may have."""
         sizes = np.abs(state.coef[self.free[: len(self.penalty)]])
         return ROUNDING * (abs(state.value) + float(sizes @ np.abs(self.penalty) @ sizes))
 
 
-def _line_search(objective: Objective, state: State, step: Array) -> tuple[State, float] | None:
+def _line_search(objective: Objective, state: Iterate, step: Array) -> tuple[Iterate, float] | None:
     """Return the state along the step that is good enough, and its share of the step."""
-    point, decrement = state.coef[objective.free], float(state.slope @ step)
+    point, decrement = state.coef[objective.free], float(state.free_gradient @ step)
     length = 1.0
     while length >= ROUNDING:
         trial = objective.evaluate(point - length * step)
-        gain, overshoot = state.value - trial.value, -float(trial.slope @ step) / decrement
+        gain, overshoot = state.value - trial.value, -float(trial.free_gradient @ step) / decrement
         if gain >= SUFFICIENT_GAIN * length * decrement:
             return trial, length
         # Near the minimum, rounding hides the gain, and the slope alone must judge.
@@ -161,7 +161,7 @@ def descend(objective: Objective, start: Array, tolerance: float) -> Solution:
     state, previous = objective.evaluate(start[objective.free]), np.inf
     for _ in range(MAX_STEPS):
         step = objective.step(state, previous)
-        decrement = float(state.slope @ step)
+        decrement = float(state.free_gradient @ step)
         stalled = 0 < previous <= decrement <= ROUGH * bandwidth
         if decrement <= tolerance * bandwidth or (
             stalled and decrement <= objective.rounding(state)

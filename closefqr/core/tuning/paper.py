@@ -9,7 +9,6 @@ import numpy as np
 
 from closefqr.core.arrays import Array, submatrix
 from closefqr.core.folds import assign_folds
-from closefqr.core.losses.quantile import check_loss
 from closefqr.core.rows import Block, residuals
 from closefqr.core.solver.fits import fit_shapes, recentre, rough
 from closefqr.core.term import Shape
@@ -33,24 +32,24 @@ PERFECT = 1e-12
 def _cross_validate(
     pilot: Pilot, candidates: Sequence[Sequence[Shape]], folds: Array
 ) -> Sequence[Shape]:
-    design, loss, curvature = pilot.quadratic.design, pilot.loss, pilot.noise.curvature
+    design, loss, mean_hessian = pilot.quadratic.design, pilot.loss, pilot.noise.mean_hessian
     losses = np.zeros(len(candidates))
     for fold in np.unique(folds):
         held = folds == fold
         train, coef = design.subset(np.flatnonzero(~held)), pilot.solution.coef
         for i, shapes in enumerate(candidates):
-            coef = fit_shapes(train, loss, curvature, shapes, coef, rough(train)).coef
-            resid = design.residuals(recentre(train, coef, loss.q)[0])
-            losses[i] += design.mean(np.where(held, check_loss(resid, loss.q), 0.0))
+            coef = fit_shapes(train, loss, mean_hessian, shapes, coef, rough(train)).coef
+            resid = design.residuals(recentre(train, coef, loss)[0])
+            losses[i] += design.mean(np.where(held, loss.unsmoothed(resid), 0.0))
     return candidates[int(np.argmin(losses))]
 
 
 def _bic(pilot: Pilot, quadratic: Quadratic, shapes: list[Shape], excess: Array) -> float:
     """Refit on the supports, and return 2n times Lee, Noh and Park's criterion."""
     design, loss, start = quadratic.design, pilot.loss, quadratic.solve(shapes)
-    fit = fit_shapes(design, loss, pilot.noise.curvature, shapes, start, rough(design))
-    _, resid = recentre(design, fit.coef, loss.q, fit.resid)
-    mean_loss = design.mean(check_loss(resid - excess, loss.q))
+    fit = fit_shapes(design, loss, pilot.noise.mean_hessian, shapes, start, rough(design))
+    _, resid = recentre(design, fit.coef, loss, fit.resid)
+    mean_loss = design.mean(loss.unsmoothed(resid - excess))
     degrees = design.degrees_of_freedom(shapes).sum()
     n = design.effective_n
     return float(2 * n * np.log(mean_loss + PERFECT * design.y_scale) + np.log(n) * degrees)
@@ -124,7 +123,7 @@ def select_by_bic(
         active = [
             i
             for i, c in enumerate(design.penalised)
-            if c.source == source or design.overlap[which, i]
+            if c.source == source or design.rv_coefficients[which, i]
         ]
         part, columns = _backfit(pilot.quadratic, active, coef)
         chosen = _choose(pilot, part, [shapes[i] for i in active], active.index(which), choice)

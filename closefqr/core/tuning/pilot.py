@@ -9,15 +9,8 @@ import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.design import Design
-from closefqr.core.losses.noise import (
-    MAX_LEVERAGE,
-    MIN_SCALE,
-    Noise,
-    describe,
-    describe_short,
-    left_out,
-)
-from closefqr.core.losses.quantile import Kernel, SmoothedLoss
+from closefqr.core.losses.base import MAX_LEVERAGE, Loss, Noise
+from closefqr.core.losses.noise import MIN_SCALE
 from closefqr.core.panel.design import PanelDesign
 from closefqr.core.panel.variances import tune_variances
 from closefqr.core.solver.fits import fit_shapes, rough
@@ -39,13 +32,11 @@ SETTLED = 0.04
 #: In a large sample, the first round's tolerance, and the later ones' times the rows.
 EXPLORING = 1e-3
 LARGE_ROWS = 10.0
-#: A panel is short if a level has fewer rows than this beyond the quantile.
-SHORT_PANEL = 5.0
 
 
 @dataclass(frozen=True)
-class Start:
-    """A robust fit of the centre, which every quantile level takes as its warm start."""
+class WarmStart:
+    """A robust fit of the centre, which every quantile takes as its warm start."""
 
     quadratic: Quadratic
     shapes: tuple[Shape, ...]
@@ -55,16 +46,16 @@ class Start:
 
 @dataclass(frozen=True)
 class Pilot:
-    """A smooth fit, its residuals as if left out, and the quadratic model of its loss."""
+    """A smooth fit, its leave-one-out residuals, and the quadratic model of its loss."""
 
     shapes: tuple[Shape, ...]
     solution: Solution
-    loss: SmoothedLoss
+    loss: Loss
     resid: Array
     noise: Noise
     quadratic: Quadratic
 
-    def tolerance(self, loss: SmoothedLoss) -> float:
+    def tolerance(self, loss: Loss) -> float:
         """Return a rough tolerance, which the solver takes as a multiple of the bandwidth."""
         return rough(self.quadratic.design) * min(self.noise.scale / loss.width, 1.0) ** 2
 
@@ -91,7 +82,7 @@ def _first_shapes(design: Design) -> tuple[Quadratic, tuple[Shape, ...]]:
     return model, shapes
 
 
-def _start_with_levels(design: PanelDesign) -> Start:
+def _start_with_levels(design: PanelDesign) -> WarmStart:
     """Begin at the levels' medians, which may lie far more than the noise apart."""
     model, shapes = _first_shapes(design)
     coef = np.pad(design.factors.medians(design.y), (design.size, 0))
@@ -109,10 +100,10 @@ def _start_with_levels(design: PanelDesign) -> Start:
             break
     if design.has_variances:
         model = Quadratic(design, model.target, 1.0)
-    return Start(model, shapes, coef, resid)
+    return WarmStart(model, shapes, coef, resid)
 
 
-def warm_start(design: Design) -> Start:
+def warm_start(design: Design) -> WarmStart:
     """Fit least squares to clipped residuals, with a fixed amount of smoothing."""
     if isinstance(design, PanelDesign):
         return _start_with_levels(design)
@@ -122,7 +113,7 @@ def warm_start(design: Design) -> Start:
         step = design.moment(np.clip(resid, *_clipping(design, resid)))
         coef = design.solve(shapes, design.target(coef, step))
         resid = design.residuals(coef)
-    return Start(model, shapes, coef, resid)
+    return WarmStart(model, shapes, coef, resid)
 
 
 def _leverage(design: Design, shapes: Sequence[Shape]) -> float:
@@ -141,41 +132,36 @@ def _tolerance(design: Design, exploring: bool) -> float:
     return EXPLORING if exploring else min(ROUGH, LARGE_ROWS / design.n)
 
 
-def fit_pilot(start: Start, q: float, kernel: Kernel) -> Pilot:
+def fit_pilot(start: WarmStart, loss: Loss) -> Pilot:
     """Alternate between the fit, the noise, each term's smoothing and the levels' variances."""
     quadratic, shapes, coef = start.quadratic, start.shapes, start.coef
     design = quadratic.design
-    shift = design.quantile(start.resid, q)
+    shift = loss.intercept(design, start.resid)
     if design.unit is not None:
         coef = coef + shift * design.unit
     leverage = _leverage(design, shapes)
     unshrunk = (start.resid - shift) / (
         1.0 - np.minimum(leverage + design.level_leverage, MAX_LEVERAGE)
     )
-    noise = describe(design, unshrunk, q, kernel)
+    noise = loss.noise(design, unshrunk)
     tunable = bool(shapes) or (isinstance(design, PanelDesign) and design.has_variances)
     for round_ in range(1, MAX_ROUNDS + 1):
         loss, before = noise.loss, noise
         exploring = round_ == 1 and tunable
         tolerance = _tolerance(design, exploring)
-        solution = fit_shapes(design, loss, noise.curvature, shapes, coef, tolerance)
+        solution = fit_shapes(design, loss, noise.mean_hessian, shapes, coef, tolerance)
         coef = solution.coef
         fitted = solution.resid
         assert fitted is not None
-        resid = left_out(fitted, loss, noise.curvature, leverage + design.level_leverage)
-        if isinstance(design, PanelDesign) and design.rows_beyond(q) < SHORT_PANEL:
-            noise = describe_short(design, left_out(fitted, loss, noise.curvature, leverage), noise)
-        else:
-            noise = describe(design, resid, q, kernel)
-        step = -solution.gradient / noise.curvature
-        precision = design.effective_n * noise.curvature**2 / noise.variance
+        resid = loss.left_out(fitted, noise.mean_hessian, leverage + design.level_leverage)
+        noise = loss.noise_of_fit(design, fitted, leverage, noise)
+        step = -solution.gradient / noise.mean_hessian
+        precision = design.effective_n * noise.mean_hessian**2 / noise.variance
         quadratic = replace(quadratic, target=design.target(coef, step), precision=precision)
         settled = abs(np.log(noise.scale / before.scale)) < SETTLED
         if round_ == MAX_ROUNDS or (settled and not exploring):
             break
-        for which, shape in enumerate(shapes):
-            tuned = quadratic.curve(which, shapes).smooth(shape)[1]
-            shapes = (*shapes[:which], tuned, *shapes[which + 1 :])
+        shapes = quadratic.smoothed(shapes)
         near = coef
         if design.n >= LARGE_SAMPLE:
             near = design.extended(quadratic.solve(shapes), coef)

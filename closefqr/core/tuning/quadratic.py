@@ -2,8 +2,8 @@
 
 Near a fit, the loss behaves as a Gaussian log likelihood whose size does not depend on
 the number of rows. The roughness penalty is a Gaussian prior, so a support and an
-amount of smoothing can be scored by their evidence, as REML scores a mean model.
-Scores are on the scale of -2 log evidence, and a dropped curve scores 0.
+amount of smoothing can be scored by their marginal likelihood, as REML scores a mean model.
+Scores are on the scale of -2 log marginal likelihood, and a dropped curve scores 0.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ import numpy as np
 from closefqr.core.arrays import Array, joint_eigen, submatrix
 from closefqr.core.bases.base import Basis
 from closefqr.core.design import Design
-from closefqr.core.term import Shape
+from closefqr.core.term import PenalisedTerm, Shape
 
 #: The grid of smoothing values, relative to the largest eigenvalue of the information.
 SMOOTHING_GRID = np.logspace(0.0, -15.0, 151)
@@ -32,7 +32,7 @@ MOST_DEGREES = 0.9
 
 @dataclass
 class Decompositions:
-    """Work that depends on the Gram matrix alone, and so serves every quantile level."""
+    """Work that depends on the Gram matrix alone, and so serves every quantile."""
 
     spectra: dict[tuple[bytes, bool, float], tuple[Array, Array]] = field(default_factory=dict)
     box_weights: Array | None = None
@@ -50,26 +50,23 @@ class CurveModel:
         The factor that turns the loss into a negative log likelihood.
     known
         The decompositions found so far.
-    flat
-        The number of leading directions whose prior is flat, so that they add no evidence.
     """
 
-    basis: Basis
+    term: PenalisedTerm
     gram: Array
     target: Array
     precision: float
     known: Decompositions = field(default_factory=Decompositions)
-    flat: int = 0
+
+    @property
+    def basis(self) -> Basis:
+        """The term's basis."""
+        return self.term.basis
 
     @cached_property
     def _least_smoothing(self) -> float:
         """Smoothing below this is too near zero to define a prior."""
         return float(SMOOTHING_GRID[-1] * np.trace(self.gram) / np.trace(self.basis.ridge))
-
-    def _parts(self, shape: Shape) -> tuple[Array, Array, Array]:
-        free = shape.free(self.basis)
-        prior = self.basis.roughness(shape.support, shape.edge_weight) + self.basis.ridge
-        return free, submatrix(self.gram, free), 2.0 * submatrix(prior, free)
 
     def score(self, shape: Shape) -> float:
         """Return the score of a shape at its own smoothing."""
@@ -82,8 +79,8 @@ class CurveModel:
         key = shape.support.tobytes(), shape.pinned, shape.edge_weight
         spectra = self.known.spectra
         if key not in spectra:
-            free, gram, prior = self._parts(shape)
-            values, local = joint_eigen(gram, prior)
+            free, prior = shape.free(self.basis), self.term.prior(shape)
+            values, local = joint_eigen(submatrix(self.gram, free), submatrix(prior, free))
             vectors = np.zeros((self.basis.size, len(free)))
             vectors[free] = local
             informed = max(int((values > ROUNDING * values[0]).sum()), 1)
@@ -93,7 +90,10 @@ class CurveModel:
     def scores(self, shape: Shape, grid: Array) -> Array:
         """Return the score of a kept curve at each smoothing of a grid."""
         values, vectors = self.spectrum(shape)
-        values, vectors = values[self.flat :], vectors[:, self.flat :]
+        values, vectors = (
+            values[self.term.flat_directions :],
+            vectors[:, self.term.flat_directions :],
+        )
         usable = np.maximum(grid, self._least_smoothing)[:, None]
         signal = self.precision * (self.target @ vectors) ** 2
         return np.log1p(values / usable).sum(axis=1) - 1 / (values + usable) @ signal
@@ -122,12 +122,12 @@ def smoothing_for(values: Array, degrees: float) -> float:
 
 @dataclass(frozen=True)
 class Quadratic:
-    """The quadratic model of the whole loss, divided by the loss's mean curvature.
+    """The quadratic model of the whole loss, divided by the loss's mean Hessian weight.
 
     Its Hessian is the expected one, the design's Gram matrix. The observed one rests on
     the few rows within a bandwidth of the fit, and its noise would pass for signal.
     `CurveModel` describes the attributes. ``known`` serves each curve while it is
-    the only one kept, and so can be shared between quantile levels.
+    the only one kept, and so can be shared between quantiles.
     """
 
     design: Design
@@ -145,13 +145,19 @@ class Quadratic:
         if not any(shape.kept for shape in others):
             known = self.known.setdefault(which, known)
         return CurveModel(
-            curve.basis,
+            curve,
             gram[curve.columns, curve.columns] - cross.T @ cross,
             self.target[curve.columns] - factor.whiten(self.target[free]) @ cross,
             self.precision,
             known,
-            curve.flat_directions,
         )
+
+    def smoothed(self, shapes: Sequence[Shape], rounds: int = 1) -> tuple[Shape, ...]:
+        """Give each term in turn the smoothing that has the highest marginal likelihood."""
+        tuned = list(shapes)
+        for which in list(range(len(tuned))) * rounds:
+            _, tuned[which] = self.curve(which, tuned).smooth(tuned[which])
+        return tuple(tuned)
 
     def information(self, which: int) -> tuple[Array, Array]:
         """Return the spectrum of one whole curve, given the scalars alone."""

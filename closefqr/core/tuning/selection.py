@@ -8,7 +8,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from closefqr.core.losses.noise import MAX_LEVERAGE
+from closefqr.core.losses.base import MAX_LEVERAGE
 from closefqr.core.rows import moment
 from closefqr.core.term import Shape
 from closefqr.core.tuning.path import Choices, Selection, Trial
@@ -58,7 +58,7 @@ class _Selector:
         centre: Callable[[], Quadratic] | None,
     ) -> None:
         self.quadratic, self.whole, self.choices, self.centre = quadratic, whole, choices, centre
-        self.overlap = quadratic.design.overlap
+        self.rv_coefficients = quadratic.design.rv_coefficients
         self.n = quadratic.design.effective_n
         self.log_n = float(np.log(self.n))
         self.charges: dict[int, Charges] = {}
@@ -66,7 +66,9 @@ class _Selector:
     def run(self) -> list[Selection]:
         state = [Selection(shape) for shape in self.whole]
         apart = [[which] for which in range(len(state))]
-        for group in self.quadratic.design.families() if self.overlap.any() else apart:
+        for group in (
+            self.quadratic.design.collinear_sets() if self.rv_coefficients.any() else apart
+        ):
             state = self._choose_group(group, state)
         for which, chosen in enumerate(state):
             if chosen.shape.kept:
@@ -120,8 +122,9 @@ class _Selector:
     def _entry(self, which: int, shapes: Sequence[Shape]) -> float:
         """Return the price of keeping a curve beside those that it partly repeats."""
         return sum(
-            self.overlap[which, other] * min(self.charges[which].repeat, self.charges[other].repeat)
-            for other in np.flatnonzero(self.overlap[which]).tolist()
+            self.rv_coefficients[which, other]
+            * min(self.charges[which].repeat, self.charges[other].repeat)
+            for other in np.flatnonzero(self.rv_coefficients[which]).tolist()
             if shapes[other].kept
         )
 

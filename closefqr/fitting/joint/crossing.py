@@ -1,4 +1,4 @@
-"""The least change to the spread and the skew that keeps the levels in order at every row."""
+"""The least change to the spread and the skew that keeps the quantiles in order at every row."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from closefqr.core.arrays import Array, Cholesky
 from closefqr.core.design import Design
 from closefqr.fitting.joint.rotation import SPREAD
 
-#: Levels are kept this share of the response's scale apart, so that rounding cannot cross them.
+#: Quantiles are kept this share of the response's scale apart, so that rounding cannot cross them.
 MARGIN = 1e-9
 #: Each round adds so many of the worst crossings to those that it mends. Few of them bind.
 CROSSINGS_A_ROUND = 100
@@ -42,8 +42,8 @@ class Leeway:
 
 
 def _gaps(design: Design, coefs: Array) -> Array:
-    """Return how far each level is above the one before, beyond the margin, at every row."""
-    gaps = [design.y - design.residuals(step) for step in np.diff(coefs, axis=0)]
+    """Return how far each quantile is above the one before, beyond the margin, at every row."""
+    gaps = [design.fitted(step) for step in np.diff(coefs, axis=0)]
     return np.array(gaps) - MARGIN * design.y_scale
 
 
@@ -62,7 +62,7 @@ def least_distance(matrix: Array, bounds: Array) -> Array:
 def _mend(
     design: Design, loadings: Array, leeways: Sequence[Leeway], where: Array, gaps: Array
 ) -> Array:
-    """Return the change in each level's coefficients that closes the gaps at flat positions."""
+    """Return the change in each quantile's coefficients that closes the gaps at flat positions."""
     pairs, rows = np.unravel_index(where, gaps.shape)
     taken, position = np.unique(rows, return_inverse=True)
     x, steps = design.rows.take(taken).x[position], np.diff(loadings, axis=0)[pairs]
@@ -76,7 +76,7 @@ def _mend(
 
 
 def uncross(design: Design, loadings: Array, leeways: Sequence[Leeway], coefs: Array) -> Array:
-    """Return the most probable change in the levels' coefficients after which none cross."""
+    """Return the most probable change in the quantiles' coefficients after which none cross."""
     assert design.constant is not None
     change, mended = np.zeros_like(coefs), np.zeros(0, dtype=int)
     gaps = before = _gaps(design, coefs)

@@ -1,4 +1,4 @@
-"""The joint fit of several levels: each component is tuned as a model of its own."""
+"""The joint fit of several quantiles: each component is tuned as a model of its own."""
 
 from __future__ import annotations
 
@@ -14,17 +14,21 @@ from closefqr.core.panel.design import PanelDesign
 from closefqr.core.settings import Settings, read_choices
 from closefqr.core.term import Shape
 from closefqr.core.tuning.path import Choices, Selection
-from closefqr.core.tuning.pilot import Start
+from closefqr.core.tuning.pilot import WarmStart
 from closefqr.core.tuning.quadratic import Quadratic
 from closefqr.core.tuning.selection import select_on
 from closefqr.errors import OptionError
-from closefqr.fitting.joint.components import Responses, rotate, smooth_shapes
+from closefqr.fitting.joint.components import Responses, rotate
 from closefqr.fitting.joint.crossing import Leeway, uncross
 from closefqr.fitting.joint.rotation import SPREAD
 
-#: The centre has the most strength to share. If no level is this near the median, the median
+#: The centre has the most strength to share. If no quantile is this near the median, the median
 #: is fitted as well, and not reported.
 NEAR_MEDIAN = 0.125
+
+
+#: Rounds of tuning each term's smoothing in turn, when there are several terms.
+SMOOTHING_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class Component:
 
 @dataclass(frozen=True)
 class Spread:
-    """The fit at the highest level less that at the lowest, with the spread's tuning."""
+    """The fit at the highest quantile less that at the lowest, with the spread's tuning."""
 
     coef: Array
     selections: tuple[Selection, ...]
@@ -61,7 +65,7 @@ class Spread:
 
 @dataclass(frozen=True)
 class Joint:
-    """Fits at increasing levels that share components, and do not cross on the rows."""
+    """Fits at increasing quantiles that share components, and do not cross on the rows."""
 
     fits: tuple[Estimate, ...]
     responses: Responses
@@ -69,7 +73,7 @@ class Joint:
 
     @property
     def spread(self) -> Spread:
-        """The effects on the distance between the outermost levels."""
+        """The effects on the distance between the outermost quantiles."""
         component = self.components[SPREAD]
         degrees = self.responses.design.degrees_of_freedom(component.shapes)
         return Spread(self.fits[-1].coef - self.fits[0].coef, component.selections, degrees)
@@ -94,16 +98,18 @@ def _changed(fit: Estimate, change: Array) -> Estimate:
     return replace(fit, coef=coef, resid=fit.design.residuals(coef), solution=solution)
 
 
-def _check(design: Design, levels: Sequence[float], settings: Settings) -> None:
-    if len(levels) < 2:
-        raise OptionError("joint=True needs a list of at least two levels, such as q=[0.1, 0.9].")
+def _check(design: Design, quantiles: Sequence[float], settings: Settings) -> None:
+    if len(quantiles) < 2:
+        raise OptionError(
+            "joint=True needs a list of at least two quantiles, such as q=[0.1, 0.9]."
+        )
     if isinstance(design, PanelDesign):
         raise OptionError(
-            "joint=True cannot be used with effects after | or with re(). Fit the levels "
+            "joint=True cannot be used with effects after | or with re(). Fit the quantiles "
             "apart, or write a factor of few levels as C(name)."
         )
     if design.constant is None:
-        raise OptionError("joint=True needs an intercept, which is what tells the levels apart.")
+        raise OptionError("joint=True needs an intercept, which is what tells the quantiles apart.")
     if settings.select == "bic":
         raise OptionError("joint=True is tuned by evidence, and cannot be used with select='bic'.")
     if any(curve.sparsity is not None for curve in settings.curves):
@@ -111,7 +117,7 @@ def _check(design: Design, levels: Sequence[float], settings: Settings) -> None:
 
 
 def _tune(model: Quadratic, start: Sequence[Shape], choices: Sequence[Choices]) -> Component:
-    smooth = smooth_shapes(model, start)
+    smooth = model.smoothed(start, rounds=min(len(start), SMOOTHING_ROUNDS))
     widest = [
         shape if choice.support is None else replace(shape, support=choice.support)
         for shape, choice in zip(smooth, choices, strict=True)
@@ -130,28 +136,28 @@ def _united(selections: Sequence[Selection]) -> Selection:
 
 
 def _with_supports(fit: Estimate, loadings: Array, components: Sequence[Component]) -> Estimate:
-    """Give a level the windows of the components that it is made of."""
+    """Give a quantile the windows of the components that it is made of."""
     own = [each.selections for each, share in zip(components, loadings, strict=True) if share]
     return replace(fit, selections=tuple(map(_united, zip(*own, strict=True))))
 
 
-def fit_jointly(start: Start, levels: Sequence[float], settings: Settings) -> Joint:
-    """Tune and fit increasing levels together."""
+def fit_jointly(start: WarmStart, quantiles: Sequence[float], settings: Settings) -> Joint:
+    """Tune and fit increasing quantiles together."""
     design = start.quadratic.design
-    _check(design, levels, settings)
-    has_centre = any(abs(q - 0.5) <= NEAR_MEDIAN for q in levels)
-    fitted = list(levels) if has_centre else sorted([*levels, 0.5])
-    fits = [estimate(start, q, replace(settings, method="sql")) for q in fitted]
-    responses = rotate(fits, np.isin(fitted, levels))
-    fits = [fit for fit in fits if fit.loss.q in levels]
+    _check(design, quantiles, settings)
+    has_centre = any(abs(q - 0.5) <= NEAR_MEDIAN for q in quantiles)
+    fitted = list(quantiles) if has_centre else sorted([*quantiles, 0.5])
+    fits = [estimate(start, settings.loss(q), replace(settings, method="sql")) for q in fitted]
+    responses = rotate(fits, np.isin(fitted, quantiles))
+    fits = [fit for fit in fits if fit.q in quantiles]
     middle, loadings = fits[responses.rotation.middle], responses.rotation.loadings
-    choices = read_choices(middle.pilot, settings, middle.curvature, middle.smoothing_units)
+    choices = read_choices(middle.pilot, settings, middle.mean_hessian, middle.smoothing_units)
     coefs = np.zeros((loadings.shape[1], design.size))
     components: list[Component] = []
     for which in reversed(range(len(coefs))):
-        model = responses.model(which, coefs, start.quadratic)
+        model = responses.of(which, coefs).quadratic(start.quadratic)
         components.insert(0, _tune(model, middle.pilot.shapes, choices))
         coefs[which] = model.solve(components[0].shapes)
     fits = [_with_supports(fit, row, components) for fit, row in zip(fits, loadings, strict=True)]
     joint = Joint(tuple(fits), responses, tuple(components))
-    return joint.moved_to(responses.level_coefs(coefs), [each.shapes for each in components])
+    return joint.moved_to(responses.quantile_coefs(coefs), [each.shapes for each in components])

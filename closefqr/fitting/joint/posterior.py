@@ -1,4 +1,4 @@
-"""The average over windows of a joint fit: of each component, and so of every level."""
+"""The posterior of a joint fit: of each component, and so of every quantile."""
 
 from __future__ import annotations
 
@@ -14,19 +14,19 @@ from closefqr.fitting.joint.rotation import SPREAD, Rotation
 from closefqr.inference.dependence import Dependence
 from closefqr.posterior.axis import CurveAxis
 from closefqr.posterior.draws import Draws
-from closefqr.posterior.sampling import DRAWS, Average, average_response
+from closefqr.posterior.sampling import DRAWS, PosteriorDraws, sample_posterior
 
 #: The prior probability that a curve moves the location, the spread, and the skew. Effects on
-#: the skew alone are rare, and each doubt about one is a doubt about every outer level.
+#: the skew alone are rare, and uncertainty about one spreads to every outer quantile.
 PRIOR_INCLUSION = (0.5, 0.5, 0.25)
 
 
 @dataclass(frozen=True)
-class JointAverage:
-    """The posterior of the curves at each level, and of their effects on the spread."""
+class JointDraws:
+    """The posterior of the curves at each quantile, and of their effects on the spread."""
 
-    levels: tuple[Average, ...]
-    spread: Average
+    quantiles: tuple[PosteriorDraws, ...]
+    spread: PosteriorDraws
 
 
 def _coupled(parts: Sequence[Draws], rotation: Rotation) -> list[Draws]:
@@ -50,7 +50,7 @@ def _mixed(parts: Sequence[Draws], loadings: Array) -> Draws:
     return replace(parts[0], values=values.astype(parts[0].values.dtype), mean=mean)
 
 
-def average_jointly(
+def sample_jointly(
     joint: Joint,
     dependence: Dependence,
     axes: Sequence[CurveAxis],
@@ -58,53 +58,54 @@ def average_jointly(
     progress: bool | None = None,
     thorough: bool = True,
     draws: int = DRAWS,
-) -> JointAverage:
-    """Average each component over its windows, and rotate the draws back into levels."""
+) -> JointDraws:
+    """Sample the windows of each component, and rotate the draws back into quantiles."""
     responses, rotation = joint.responses, joint.responses.rotation
     coefs = np.zeros((len(joint.components), responses.design.size))
-    averages: list[Average] = []
+    sampled: list[PosteriorDraws] = []
     for which in reversed(range(len(coefs))):
-        average = average_response(
-            responses.design,
+        curve_draws = sample_posterior(
             responses.of(which, coefs),
             joint.components[which].smooth,
             dependence,
             axes,
             len(coefs) * seed + which,
             progress,
-            PRIOR_INCLUSION[which],
             thorough,
             draws,
+            PRIOR_INCLUSION[which],
         )
-        averages.insert(0, average)
-        coefs[which] = average.coef
-    curves = [
-        _coupled(parts, rotation) for parts in zip(*(a.curves for a in averages), strict=True)
-    ]
-    doubts = tuple(dict.fromkeys(doubt for average in averages for doubt in average.doubts))
-    level_coefs = responses.level_coefs(coefs)
-    levels = tuple(
-        Average(tuple(_mixed(parts, row) for parts in curves), coef, doubts)
-        for row, coef in zip(rotation.loadings, level_coefs, strict=True)
+        sampled.insert(0, curve_draws)
+        coefs[which] = curve_draws.coef
+    curves = [_coupled(parts, rotation) for parts in zip(*(a.curves for a in sampled), strict=True)]
+    warnings = tuple(
+        dict.fromkeys(warning for curve_draws in sampled for warning in curve_draws.warnings)
+    )
+    quantile_coefs = responses.quantile_coefs(coefs)
+    quantiles = tuple(
+        PosteriorDraws(tuple(_mixed(parts, row) for parts in curves), coef, warnings)
+        for row, coef in zip(rotation.loadings, quantile_coefs, strict=True)
     )
     spread_curves = tuple(parts[SPREAD] for parts in curves)
-    return JointAverage(levels, Average(spread_curves, level_coefs[-1] - level_coefs[0], doubts))
+    return JointDraws(
+        quantiles, PosteriorDraws(spread_curves, quantile_coefs[-1] - quantile_coefs[0], warnings)
+    )
 
 
-def _following(design: Design, average: Average, coef: Array) -> Average:
-    """Return an average whose mean curves have moved with its coefficients."""
-    change = coef - average.coef
+def _following(design: Design, curve_draws: PosteriorDraws, coef: Array) -> PosteriorDraws:
+    """Return draws whose mean curves have moved with its coefficients."""
+    change = coef - curve_draws.coef
     curves = tuple(
         replace(draws, mean=draws.mean + term.basis.evaluate(draws.nodes) @ change[term.columns])
-        for draws, term in zip(average.curves, design.penalised, strict=False)
+        for draws, term in zip(curve_draws.curves, design.penalised, strict=False)
     )
-    return replace(average, curves=curves, coef=coef)
+    return replace(curve_draws, curves=curves, coef=coef)
 
 
-def move_to_average(joint: Joint, averages: JointAverage) -> tuple[Joint, JointAverage]:
-    """Return the fits at their posterior means, uncrossed, and the averages with those means."""
-    design, coefs = joint.responses.design, np.array([level.coef for level in averages.levels])
+def move_to_mean(joint: Joint, sampled: JointDraws) -> tuple[Joint, JointDraws]:
+    """Return the fits at their posterior means, uncrossed, and the draws with those means."""
+    design, coefs = joint.responses.design, np.array([own.coef for own in sampled.quantiles])
     moved = joint.moved_to(coefs, [component.widest for component in joint.components])
-    pairs = zip(averages.levels, moved.fits, strict=True)
-    levels = tuple(_following(design, level, fit.coef) for level, fit in pairs)
-    return moved, JointAverage(levels, _following(design, averages.spread, moved.spread.coef))
+    pairs = zip(sampled.quantiles, moved.fits, strict=True)
+    quantiles = tuple(_following(design, own, fit.coef) for own, fit in pairs)
+    return moved, JointDraws(quantiles, _following(design, sampled.spread, moved.spread.coef))

@@ -17,7 +17,7 @@ from closefqr._messages import count
 from closefqr.core.arrays import Array
 from closefqr.errors import DataError, FormulaError
 from closefqr.formula.evaluate.factors import factor_values, show_term
-from closefqr.formula.evaluate.state import State
+from closefqr.formula.evaluate.state import FormulaState
 from closefqr.formula.evaluate.transforms import unwrap
 from closefqr.formula.parse.aliases import Aliases
 from closefqr.formula.parse.expression import TermSpec
@@ -72,7 +72,7 @@ def encode(
     terms: Sequence[TermSpec],
     values: Mapping[str, Any],
     n_rows: int,
-    state: State,
+    state: FormulaState,
     aliases: Aliases,
 ) -> Matrix:
     """Code terms from their factors' values, with the levels of ``state`` if it has them."""
@@ -115,7 +115,7 @@ def _blamed(
     terms: Sequence[TermSpec],
     values: Mapping[str, Any],
     n_rows: int,
-    state: State,
+    state: FormulaState,
     aliases: Aliases,
 ) -> FormulaError:
     """Return an error that names the term that cannot be coded."""

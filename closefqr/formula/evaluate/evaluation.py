@@ -27,7 +27,7 @@ from closefqr.formula.evaluate.probes import (
     by_row,
     is_plainly_row_wise,
 )
-from closefqr.formula.evaluate.state import State
+from closefqr.formula.evaluate.state import FormulaState
 from closefqr.formula.evaluate.variables import Variables
 from closefqr.formula.parse.expression import FactorSpec, called_name, names_in, parse
 
@@ -53,7 +53,7 @@ class Evaluation:
         self,
         factors: Sequence[FactorSpec],
         variables: Variables,
-        state: State,
+        state: FormulaState,
         raw: Mapping[str, pd.Series],
         n_rows: int,
         learning: bool = False,

@@ -15,7 +15,7 @@ from pandas.api import types
 
 from closefqr._messages import count
 from closefqr.errors import DataError, FormulaError
-from closefqr.formula.evaluate.state import State
+from closefqr.formula.evaluate.state import FormulaState
 from closefqr.formula.evaluate.transforms import MAX_COLUMNS, Coding, categorical, unwrap
 from closefqr.formula.parse.aliases import Aliases
 from closefqr.formula.parse.expression import TermSpec, factors_of, is_placeholder
@@ -107,7 +107,7 @@ def _check_levels(name: str, column: pd.Series, known: Sequence[Any] | None) -> 
     return known
 
 
-def _categories(value: Any, name: str, n_rows: int, state: State, text: str) -> _Ready:
+def _categories(value: Any, name: str, n_rows: int, state: FormulaState, text: str) -> _Ready:
     if not isinstance(value, FactorValues) or value.__formulaic_metadata__.encoder is None:
         value = categorical(unwrap(value))
     notes, column = value.__formulaic_metadata__, pd.Series(unwrap(value))
@@ -167,7 +167,7 @@ def factor_values(
     terms: Sequence[TermSpec],
     values: Mapping[str, Any],
     n_rows: int,
-    state: State,
+    state: FormulaState,
     aliases: Aliases,
 ) -> dict[str, Any]:
     """Return each factor's value for formulaic. Refuse unseen levels, and too many columns."""

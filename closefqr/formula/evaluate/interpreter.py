@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from closefqr.formula.evaluate import arithmetic, transforms
-from closefqr.formula.evaluate.state import State
+from closefqr.formula.evaluate.state import FormulaState
 from closefqr.formula.parse.expression import Expression, FactorSpec, is_placeholder, parse
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
@@ -70,7 +70,11 @@ class Interpreter(ABC):
     """
 
     def __init__(
-        self, frame: pd.DataFrame, context: Mapping[str, Any], state: State, learning: bool = False
+        self,
+        frame: pd.DataFrame,
+        context: Mapping[str, Any],
+        state: FormulaState,
+        learning: bool = False,
     ) -> None:
         self.frame, self.context, self.state, self.learning = frame, context, state, learning
         self.columns: dict[str, Any] = {name: frame[name] for name in frame.columns}

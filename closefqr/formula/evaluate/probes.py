@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from closefqr.core.arrays import Array
-from closefqr.formula.evaluate.state import State, new_state
+from closefqr.formula.evaluate.state import FormulaState, new_state
 from closefqr.formula.evaluate.transforms import BUILT_IN, unwrap
 from closefqr.formula.evaluate.variables import Variables
 from closefqr.formula.parse.expression import Expression, FactorSpec, called_name, names_in, parse
@@ -94,7 +94,7 @@ class Probe:
     """Evaluates one factor again, on other selections of a frame's rows."""
 
     def __init__(
-        self, variables: Variables, factor: FactorSpec, frame: pd.DataFrame, state: State
+        self, variables: Variables, factor: FactorSpec, frame: pd.DataFrame, state: FormulaState
     ) -> None:
         self.variables, self.factor, self.state = variables, factor, state
         self.frame = frame[[name for name in frame.columns if name in factor[0]]]

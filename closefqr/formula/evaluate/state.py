@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 
 @dataclass(frozen=True)
-class State:
+class FormulaState:
     """What is learnt in the fit and reused for new data. Each key is an expression's text.
 
     Attributes
@@ -36,6 +36,6 @@ class State:
     version: Literal[1, 2] = 1
 
 
-def new_state() -> State:
+def new_state() -> FormulaState:
     """Return the state of a formula that has seen no data."""
-    return State(version=2)
+    return FormulaState(version=2)

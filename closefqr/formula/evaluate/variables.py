@@ -15,7 +15,7 @@ from closefqr.data.table import Table
 from closefqr.data.values.columns import Spelling, clean, kind_of, spelling_of
 from closefqr.errors import ClosefqrError, FormulaError, ModelFileError
 from closefqr.formula.evaluate.interpreter import Interpreter
-from closefqr.formula.evaluate.state import State
+from closefqr.formula.evaluate.state import FormulaState
 from closefqr.formula.evaluate.typed import TypedInterpreter
 from closefqr.formula.parse.aliases import Aliases
 from closefqr.formula.parse.expression import FactorSpec, Names
@@ -99,7 +99,9 @@ class Variables:
             for key, kind in self.kinds.items()
         }
 
-    def interpreter(self, frame: pd.DataFrame, state: State, learning: bool = False) -> Interpreter:
+    def interpreter(
+        self, frame: pd.DataFrame, state: FormulaState, learning: bool = False
+    ) -> Interpreter:
         """Return the interpreter that this formula deserves, on the rows of a frame."""
         if not self.trusted:
             budget = self.budget or Budget(FREE_CELLS + CELLS_A_ROW * len(frame))

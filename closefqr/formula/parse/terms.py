@@ -25,7 +25,7 @@ from closefqr.formula.parse.parser import Parts, parse_formula, tokens, with_cha
 from closefqr.formula.special import curve_terms, effects, smooths
 from closefqr.formula.special.curve_terms import CurveTerm
 from closefqr.formula.special.effects import EffectTerm
-from closefqr.formula.special.smooths import SmoothTerm
+from closefqr.formula.special.smooths import SmoothCall
 
 INTERCEPT: TermSpec = (("1", "literal"),)
 
@@ -43,7 +43,7 @@ class ParsedFormula:
     response: FactorSpec
     terms: list[TermSpec]
     curves: list[CurveTerm]
-    smooths: list[SmoothTerm]
+    smooths: list[SmoothCall]
     effects: list[EffectTerm]
     nested: list[tuple[TermSpec, TermSpec]]
 

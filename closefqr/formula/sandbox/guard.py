@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from closefqr.formula.evaluate.interpreter import Interpreter, attribute_of
-from closefqr.formula.evaluate.state import State
+from closefqr.formula.evaluate.state import FormulaState
 from closefqr.formula.evaluate.transforms import is_stateful
 from closefqr.formula.parse.expression import FactorSpec, called_name, is_placeholder, parse
 from closefqr.formula.sandbox import allowed, costs, sizes
@@ -126,7 +126,7 @@ class GuardedInterpreter(Interpreter):
     """Checks each expression against the lists, and each operation against a budget."""
 
     def __init__(
-        self, frame: pd.DataFrame, context: Mapping[str, Any], state: State, budget: Budget
+        self, frame: pd.DataFrame, context: Mapping[str, Any], state: FormulaState, budget: Budget
     ) -> None:
         super().__init__(frame, context, state)
         self.vocabulary, self.budget = Vocabulary(self.columns, context), budget

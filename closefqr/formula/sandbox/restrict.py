@@ -20,7 +20,7 @@ import pandas as pd
 from closefqr.data.curves.spec import CurveSpec
 from closefqr.data.table import Table
 from closefqr.errors import FormulaError, ModelFileError
-from closefqr.formula.evaluate.state import State, new_state
+from closefqr.formula.evaluate.state import FormulaState, new_state
 from closefqr.formula.evaluate.transforms import MAX_COLUMNS
 from closefqr.formula.evaluate.variables import Variables, cannot_hold
 from closefqr.formula.parse.expression import FactorSpec, parse
@@ -78,7 +78,7 @@ def _is_plain(value: Any) -> bool:
     return isinstance(value, _SCALARS)
 
 
-def _check_values(variables: Variables, state: State, budget: Budget) -> None:
+def _check_values(variables: Variables, state: FormulaState, budget: Budget) -> None:
     stored = [*state.transforms.values(), *state.constants.values(), *state.levels.values()]
     for key, value in variables.context.items():
         name = variables.aliases.original(key)
@@ -96,7 +96,11 @@ def _check_values(variables: Variables, state: State, budget: Budget) -> None:
 
 
 def _check_syntax(
-    factor: FactorSpec, vocabulary: Vocabulary, variables: Variables, state: State, budget: Budget
+    factor: FactorSpec,
+    vocabulary: Vocabulary,
+    variables: Variables,
+    state: FormulaState,
+    budget: Budget,
 ) -> None:
     text, how = factor
     show = variables.aliases.show
@@ -118,7 +122,7 @@ def _check_syntax(
 def _check_factors(
     factors: Sequence[FactorSpec],
     variables: Variables,
-    state: State,
+    state: FormulaState,
     budget: Budget,
     inputs: Iterable[str] = (),
 ) -> None:
@@ -139,7 +143,10 @@ def _check_factors(
 
 
 def _try(
-    factors: Sequence[FactorSpec], kinds: Mapping[str, str], variables: Variables, state: State
+    factors: Sequence[FactorSpec],
+    kinds: Mapping[str, str],
+    variables: Variables,
+    state: FormulaState,
 ) -> None:
     computed = [factor for factor in factors if factor[1] == "python"]
     if not computed:

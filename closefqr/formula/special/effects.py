@@ -39,7 +39,7 @@ class EffectTerm:
 
 
 @dataclass(frozen=True)
-class Effect(EffectTerm):
+class EffectSpec(EffectTerm):
     """An effect with the levels of the fit, in the order of their codes."""
 
     levels: pd.Index
@@ -133,7 +133,7 @@ def group_codes(term: EffectTerm, columns: Sequence[pd.Series]) -> Array:
 
 def learn_effect(
     term: EffectTerm, columns: Sequence[pd.Series], names: Sequence[str]
-) -> tuple[Effect, Array]:
+) -> tuple[EffectSpec, Array]:
     """Return an effect with the levels of these rows, and each row's code."""
     codes = group_codes(term, columns)
     first = np.unique(codes, return_index=True)[1]
@@ -145,7 +145,7 @@ def learn_effect(
     keys = _keys([column.iloc[first] for column in columns])
     parts = [_plain(keys.get_level_values(i)).rename(name) for i, name in enumerate(names)]
     levels = parts[0] if len(parts) == 1 else pd.MultiIndex.from_arrays(parts)
-    return Effect(term.label, term.kind, term.factors, levels), codes
+    return EffectSpec(term.label, term.kind, term.factors, levels), codes
 
 
 def without_singletons(codes: Sequence[Array], n_rows: int) -> Array:

@@ -21,7 +21,7 @@ from closefqr.data.values.numbers import to_numbers
 from closefqr.errors import FormulaError
 from closefqr.formula.evaluate.engine import check_finite
 from closefqr.formula.evaluate.evaluation import Evaluation
-from closefqr.formula.evaluate.state import State, new_state
+from closefqr.formula.evaluate.state import FormulaState, new_state
 from closefqr.formula.evaluate.transforms import unwrap
 from closefqr.formula.evaluate.variables import Variables, read_columns
 from closefqr.formula.parse.expression import FactorSpec
@@ -33,7 +33,7 @@ class Computed:
 
     factor: FactorSpec
     variables: Variables
-    state: State
+    state: FormulaState
 
     @property
     def shown(self) -> str:

@@ -41,7 +41,7 @@ _FROM_MGCV = {
 
 
 @dataclass(frozen=True)
-class SmoothTerm:
+class SmoothCall:
     """A smooth as it is written. A ``period`` that is a number is in days for dates."""
 
     label: str
@@ -53,7 +53,7 @@ class SmoothTerm:
 
 
 @dataclass(frozen=True)
-class Smooth:
+class SmoothSpec:
     """A smooth with what the fit fixed. Its basis takes the floats that its axis stands for."""
 
     label: str
@@ -98,7 +98,7 @@ def _intervals(knots: object, k: object, cyclic: bool, shown: str) -> int | None
     return max(int(given) - 1, DEGREE + 1) if cyclic else max(int(given) - DEGREE, 1)
 
 
-def smooth_term(call: ast.Call, scope: Scope) -> SmoothTerm:
+def smooth_term(call: ast.Call, scope: Scope) -> SmoothCall:
     """Read a call of ``s()``."""
     shown = scope.show(call)
     for keyword in call.keywords:
@@ -120,10 +120,10 @@ def smooth_term(call: ast.Call, scope: Scope) -> SmoothTerm:
         raise FormulaError(f"{shown} has a period, so it cannot have periodic=False.")
     knots = _intervals(options.get("knots"), options.get("k"), bool(periodic), shown)
     label = scope.show(variable) if name is None else scope.label(name, call)
-    return SmoothTerm(label, factor_of(variable), bool(periodic), period, knots, name is not None)
+    return SmoothCall(label, factor_of(variable), bool(periodic), period, knots, name is not None)
 
 
-def labelled_apart(terms: Sequence[SmoothTerm]) -> list[SmoothTerm]:
+def labelled_apart(terms: Sequence[SmoothCall]) -> list[SmoothCall]:
     """Label a season apart from the trend of the same variable, and sort by label."""
     uses = Counter(term.label for term in terms)
     labelled = []
@@ -172,7 +172,7 @@ def _warn_of_far_values(values: Array, column: pd.Series, shown: str) -> None:
         )
 
 
-def learn_smooth(term: SmoothTerm, column: pd.Series) -> tuple[Smooth, Array]:
+def learn_smooth(term: SmoothCall, column: pd.Series) -> tuple[SmoothSpec, Array]:
     """Return a smooth with a basis for these values, and their columns of the design."""
     values, axis = _positions(column, term.label, None)
     shown = f"s({term.label})"
@@ -189,4 +189,4 @@ def learn_smooth(term: SmoothTerm, column: pd.Series) -> tuple[Smooth, Array]:
             "Give the length of the cycle, such as period=12 for months.",
             DataWarning,
         )
-    return Smooth(term.label, term.factor, basis, axis), basis.evaluate(values)
+    return SmoothSpec(term.label, term.factor, basis, axis), basis.evaluate(values)

@@ -64,7 +64,7 @@ def select_on(fit: Estimate, index: Array, settings: Settings) -> list[Shape]:
             settings, groups=np.unique(settings.groups[index], return_inverse=True)[1]
         )
     half = replace(half, gram=half.gram + RIDGE * fit.design.gram)
-    return estimate(warm_start(half), fit.loss.q, settings).shapes
+    return estimate(warm_start(half), fit.loss, settings).shapes
 
 
 def _draws(sampler: Sampler, chunks: Sequence[tuple[int, np.random.SeedSequence]]) -> Array:

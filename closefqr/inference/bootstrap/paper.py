@@ -24,7 +24,7 @@ from closefqr.inference.bootstrap.halves import (
 
 
 @dataclass(frozen=True)
-class _Refit:
+class _PaperRefit:
     """One half's fit on the support that the other selected. ``free`` are its columns."""
 
     block: Block
@@ -48,7 +48,7 @@ class _Refit:
         return coef
 
 
-def _prepare(fit: Estimate, half: Half, settings: Settings) -> _Refit:
+def _prepare(fit: Estimate, half: Half, settings: Settings) -> _PaperRefit:
     """Select on the other half, and fit this one on that support."""
     design, shapes = fit.design, select_on(fit, half.other, settings)
     free = design.free(shapes)
@@ -56,11 +56,11 @@ def _prepare(fit: Estimate, half: Half, settings: Settings) -> _Refit:
     whole = submatrix(design.gram, free)
     penalty = submatrix(design.penalty(shapes), free) + RIDGE * np.diag(whole.diagonal())
     start = Cholesky(whole + penalty).solve(fit.pilot.quadratic.target[free])
-    penalty, guess = fit.curvature * penalty, fit.curvature * block.gram(block.w)
+    penalty, guess = fit.mean_hessian * penalty, fit.mean_hessian * block.gram(block.w)
     tolerance = fit.pilot.tolerance(fit.loss)
     rows = LocalRows([block])
     coef = minimize(rows, fit.loss, penalty, start, guess=guess, tolerance=tolerance).coef
-    return _Refit(block, fit.loss, penalty, guess, coef, free, design.size, tolerance)
+    return _PaperRefit(block, fit.check_loss, penalty, guess, coef, free, design.size, tolerance)
 
 
 def paper_bootstrap(

@@ -10,7 +10,6 @@ from scipy.linalg import block_diag
 
 from closefqr.core.arrays import Array, Cholesky, quantile
 from closefqr.core.estimator import Estimate
-from closefqr.core.losses.noise import left_out
 from closefqr.core.losses.quantile import SmoothedLoss
 from closefqr.core.parallel import Parallelism
 from closefqr.core.rows import Block, LocalRows
@@ -116,30 +115,34 @@ def _refit(
     fit: Estimate, scores: Scores, index: Array, shapes: Sequence[Shape], axes: Array
 ) -> _Refit:
     """Fit the rows at ``index`` within the span of the columns of ``axes``."""
-    design, curvature = fit.design, fit.curvature
+    design, mean_hessian = fit.design, fit.mean_hessian
     block, whole = design.rows.take(index, axes), axes.T @ design.gram @ axes
     gram = block.gram(block.w)
     penalty = axes.T @ design.penalty(shapes) @ axes + RIDGE * np.diag(whole.diagonal())
     factor, total = Cholesky(gram + penalty), Cholesky(whole + penalty)
     start = total.solve(axes.T @ fit.pilot.quadratic.target)
-    guess, penalty, tolerance = curvature * gram, curvature * penalty, fit.pilot.tolerance(fit.loss)
+    guess, penalty, tolerance = (
+        mean_hessian * gram,
+        mean_hessian * penalty,
+        fit.pilot.tolerance(fit.loss),
+    )
     rows = LocalRows([block])
     coef = minimize(rows, fit.loss, penalty, start, guess=guess, tolerance=tolerance).coef
     leverage = block.w * (factor.whiten(block.x.T) ** 2).sum(axis=0)
     of_levels = np.broadcast_to(design.level_leverage, design.n)[index]
-    resid = left_out(block.y - block.x @ coef, fit.loss, curvature, leverage + of_levels)
+    resid = fit.loss.left_out(block.y - block.x @ coef, mean_hessian, leverage + of_levels)
     constant = None
     if design.constant is not None:
         constant = axes.T @ design.constant
-        resid -= quantile(resid, fit.loss.q, block.w)
+        resid -= quantile(resid, fit.q, block.w)
     density = block.w * scores.density[index]
-    pool = scores.resid - design.quantile(scores.resid, fit.loss.q)
+    pool = scores.resid - design.quantile(scores.resid, fit.q)
     # For equal halves this gives the mean of their variances for the whole sample. Where a
     # category lies in one half alone, that half's variance for it passes undiminished.
     share = len(index) / design.n if design.weights is None else design.weights[index].sum()
     return _Refit(
         Block(np.vstack([block.x] * 2), np.tile(block.y, 2), np.tile(block.w, 2) / 2),
-        fit.loss,
+        fit.check_loss,
         penalty,
         guess,
         coef,
@@ -148,7 +151,7 @@ def _refit(
         constant,
         density @ block.x / density.sum(),
         scores.exact_density,
-        np.sqrt(2) * axes @ total.solve(share * (gram + penalty / curvature)),
+        np.sqrt(2) * axes @ total.solve(share * (gram + penalty / mean_hessian)),
         tolerance,
     )
 
@@ -185,14 +188,14 @@ def _prepare(
     fit: Estimate,
     scores: Scores,
     half: Half,
-    reference: Sequence[Shape],
+    undersmoothed: Sequence[Shape],
     full_axes: Array,
     settings: Settings,
 ) -> _Pair:
     shapes = select_on(fit, half.other, settings)
     selected_axes = np.eye(fit.design.size)[:, fit.design.free(shapes)]
     return _Pair(
-        _refit(fit, scores, half.own, reference, full_axes),
+        _refit(fit, scores, half.own, undersmoothed, full_axes),
         _refit(fit, scores, half.own, shapes, selected_axes),
     )
 
@@ -200,7 +203,7 @@ def _prepare(
 def split_wild_bootstrap(
     equations: Equations,
     settings: Settings,
-    reference: Sequence[Shape],
+    undersmoothed: Sequence[Shape],
     n_boot: int,
     parallelism: Parallelism,
 ) -> list[Array]:
@@ -210,8 +213,10 @@ def split_wild_bootstrap(
     that the other half selected, and on the full basis for the bands.
     """
     fit, halves = equations.fit, split(equations.fit, settings)
-    axes = _informed_axes(fit, reference)
-    tasks = [(portable(fit), equations.scores, half, reference, axes, settings) for half in halves]
+    axes = _informed_axes(fit, undersmoothed)
+    tasks = [
+        (portable(fit), equations.scores, half, undersmoothed, axes, settings) for half in halves
+    ]
     pairs = parallelism.silent().map(_prepare, tasks)
     first, second = draw_in_chunks(pairs, halves, [n_boot // 2, n_boot - n_boot // 2], parallelism)
     return [

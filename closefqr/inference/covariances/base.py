@@ -16,7 +16,7 @@ from closefqr.inference.covariances.confined import Unseen, confined_directions,
 from closefqr.inference.covariances.jackknife import unit_gradients
 from closefqr.inference.covariances.pooling import Pooling, kept_positive
 from closefqr.inference.dependence import Dependence, Independent
-from closefqr.inference.sandwich import Equations, Model, sandwich
+from closefqr.inference.sandwich import Equations, Submodel, sandwich
 
 #: With fewer clusters or periods than this, their covariance is itself too noisy to trust.
 FEW_CLUSTERS = 20
@@ -117,7 +117,7 @@ class Covariance(ABC):
         blocks = [pooling.blocks for pooling in self.poolings if pooling.sign > 0]
         return any(confined_directions(fit.design, codes).size for codes in blocks)
 
-    def doubts(self, fit: Estimate) -> list[str]:
+    def warnings(self, fit: Estimate) -> list[str]:
         """Return reasons why its intervals may be unreliable. Every fit asks, so it is cheap."""
         return []
 
@@ -131,7 +131,7 @@ class Covariance(ABC):
         projection = confined_projection(directions, equations.hessian)
         return Unseen(projection, projection)
 
-    def meats(self, equations: Equations, models: Sequence[Model]) -> list[Array]:
+    def meats(self, equations: Equations, models: Sequence[Submodel]) -> list[Array]:
         """Return the variance of the loss's gradient, for each model."""
         hessian, independent = equations.hessian, equations.independent_meat
         if not self.poolings:
@@ -151,11 +151,11 @@ class Covariance(ABC):
     def covariances(
         self,
         equations: Equations,
-        models: Sequence[Model],
+        models: Sequence[Submodel],
         meats: Sequence[Array],
         settings: Settings,
         parallelism: Parallelism,
     ) -> list[Array]:
-        """Return the covariances of the two models: the reference fit and the selected one."""
+        """Return the covariances of the two models: the undersmoothed fit and the selected one."""
         pairs = zip(models, meats, strict=True)
         return [sandwich(equations.hessian, meat, model) for model, meat in pairs]

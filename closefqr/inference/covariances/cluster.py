@@ -119,16 +119,16 @@ class Cluster(Covariance):
     def needs_floor(self) -> bool:
         return self._crossed
 
-    def doubts(self, fit: Estimate) -> list[str]:
-        doubts, fewest = [], int(self.groups.max()) + 1
+    def warnings(self, fit: Estimate) -> list[str]:
+        warnings, fewest = [], int(self.groups.max()) + 1
         if fewest < FEW_CLUSTERS:
-            doubts.append(
+            warnings.append(
                 f"There are only {count(fewest, 'cluster')}. With so few clusters, "
                 "intervals are approximate."
             )
         if self.has_confined_coefficients(fit):
-            doubts.append(
+            warnings.append(
                 "Some coefficients rest on a single cluster, as a dummy for one does. Their "
                 "standard errors take that cluster's rows as independent."
             )
-        return doubts
+        return warnings

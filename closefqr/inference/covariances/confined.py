@@ -13,7 +13,7 @@ import numpy as np
 
 from closefqr.core.arrays import Array, submatrix
 from closefqr.core.design import Design
-from closefqr.core.rows import Block
+from closefqr.core.rows import Block, product
 
 #: A cluster with more than this share of the information on a direction is alone in it.
 SOLE_SHARE = 0.99
@@ -37,11 +37,6 @@ def _weighted_columns(block: Block, columns: Array, axes: Array) -> Array:
     return np.sqrt(block.w)[:, None] * (block.x[:, columns] @ axes)
 
 
-def projected(block: Block, axes: Array) -> Array:
-    """Return a block's rows along some axes."""
-    return block.x @ axes
-
-
 def _varies_in_one(values: Array, weights: Array, groups: Array) -> bool:
     """Whether the values are all but constant outside some one group."""
     values = values - weights @ values
@@ -56,13 +51,8 @@ def confined_terms(design: Design, groups: Array) -> list[bool]:
     for which, term in enumerate(design.penalised):
         own = term.columns
         leading[own, which] = np.linalg.eigh(design.gram[own, own])[1][:, -1]
-    values, weights = design.rows.collect(projected, leading), row_weights(design)
+    values, weights = design.rows.collect(product, leading), design.row_weights
     return [_varies_in_one(column, weights, groups) for column in values.T]
-
-
-def row_weights(design: Design) -> Array:
-    """Return each row's weight. They sum to 1."""
-    return np.full(design.n, 1 / design.n) if design.weights is None else design.weights
 
 
 def orthonormal_axes(gram: Array) -> Array:

@@ -146,17 +146,17 @@ class Conley(Covariance):
     def needs_floor(self) -> bool:
         return True
 
-    def doubts(self, fit: Estimate) -> list[str]:
-        doubts = []
+    def warnings(self, fit: Estimate) -> list[str]:
+        warnings = []
         if self._areas < FEW_AREAS:
-            doubts.append(
+            warnings.append(
                 f"At cutoff={self.cutoff:g} km the places make only about "
                 f"{count(round(self._areas), 'independent area')}. With so few, intervals are "
                 "approximate."
             )
         if self.has_confined_coefficients(fit):
-            doubts.append(
+            warnings.append(
                 "Some coefficients rest on one small area, as a dummy for a place does. Their "
                 "standard errors take that area's rows as independent."
             )
-        return doubts
+        return warnings

@@ -1,4 +1,4 @@
-"""Driscoll and Kraay's covariance, for panels whose rows share the shocks of their period."""
+"""Driscoll and Kraay's covariance, for panels whose rows are correlated within a period."""
 
 from __future__ import annotations
 

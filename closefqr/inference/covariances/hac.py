@@ -13,17 +13,12 @@ from closefqr._messages import count
 from closefqr.core.arrays import Array
 from closefqr.core.design import Design
 from closefqr.core.estimator import Estimate
+from closefqr.core.rows import product
 from closefqr.core.term import PenalisedTerm
 from closefqr.errors import DataError, OptionError
 from closefqr.inference.covariances.bartlett import Bartlett, automatic_lags, whole_steps
 from closefqr.inference.covariances.base import FEW_CLUSTERS, Covariance, RowValues
-from closefqr.inference.covariances.confined import (
-    Unseen,
-    confined_directions,
-    confined_projection,
-    projected,
-    row_weights,
-)
+from closefqr.inference.covariances.confined import Unseen, confined_directions, confined_projection
 from closefqr.inference.covariances.pooling import Pooling
 from closefqr.inference.dependence import Dependence, Series
 from closefqr.inference.sandwich import Equations
@@ -57,9 +52,9 @@ def read_lags(keywords: Mapping[str, Any], steps: Array, cov_type: str) -> Bartl
     return Bartlett(steps, maxlags)
 
 
-def _centred_slopes(equations: Equations) -> Array:
-    design, slopes = equations.fit.design, equations.scores.slope
-    return row_weights(design) * (slopes - design.mean(slopes))
+def _centred_scores(equations: Equations) -> Array:
+    design, scores = equations.fit.design, equations.scores.score
+    return design.row_weights * (scores - design.mean(scores))
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,14 +100,14 @@ class NeweyWest(Covariance):
         return [self.weights.pooling]
 
     def correction(self, equations: Equations) -> float:
-        return self.weights.shortfall(_centred_slopes(equations))
+        return self.weights.shortfall(_centred_scores(equations))
 
     def _is_trend(self, design: Design, term: PenalisedTerm) -> bool:
         """Whether a term is a smooth of the time itself."""
         lines = term.basis.polynomials()
         if term.selectable or not lines.size:
             return False
-        line = design.rows.collect(projected, np.eye(design.size)[:, term.columns] @ lines[:, 0])
+        line = design.rows.collect(product, np.eye(design.size)[:, term.columns] @ lines[:, 0])
         return bool(abs(np.corrcoef(line, self.weights.steps)[0, 1]) > SAME_AS_TIME)
 
     def unseen(self, equations: Equations, pooling: Pooling) -> Unseen:
@@ -132,31 +127,31 @@ class NeweyWest(Covariance):
             directions.append(design.constant)
         whole = confined_projection(np.column_stack(directions), equations.hessian)
         degrees = 1 + fit.degrees[columns].sum()
-        inflation = self.weights.inflation(_centred_slopes(equations), degrees)
+        inflation = self.weights.inflation(_centred_scores(equations), degrees)
         slow = np.sqrt(inflation) * (whole - confined.projection)
         return Unseen(whole, confined.projection + slow)
 
     def _outlasts_the_weights(self, fit: Estimate) -> bool:
         below = fit.resid < 0
-        signs = row_weights(fit.design) * (below - fit.design.mean(below))
+        signs = fit.design.row_weights * (below - fit.design.mean(below))
         correlation, pairs = self.weights.correlation(signs, self.weights.maxlags // 2 + 1)
         return correlation > LASTING_CORRELATION and correlation * np.sqrt(pairs) > SURE
 
-    def doubts(self, fit: Estimate) -> list[str]:
-        doubts, periods, maxlags = [], len(self.weights.periods), self.weights.maxlags
+    def warnings(self, fit: Estimate) -> list[str]:
+        warnings, periods, maxlags = [], len(self.weights.periods), self.weights.maxlags
         if periods < FEW_CLUSTERS or self.df < FEW_DEGREES:
-            doubts.append(
+            warnings.append(
                 f"There are only {count(periods, 'period')}, for maxlags={maxlags}. With so few, "
                 "intervals are approximate."
             )
         if self._outlasts_the_weights(fit):
-            doubts.append(
+            warnings.append(
                 f"The residuals stay correlated for longer than maxlags={maxlags} allows for, so "
                 "intervals may be too narrow. Raise maxlags, or add a trend such as s(time)."
             )
         if self.has_confined_coefficients(fit):
-            doubts.append(
+            warnings.append(
                 "Some coefficients rest on one short stretch of time, as a dummy for a period "
                 "does. Their standard errors take that stretch's rows as independent."
             )
-        return doubts
+        return warnings

@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from closefqr.core.arrays import Array, Cholesky, submatrix
 from closefqr.core.design import Design
+from closefqr.core.groups import group_sums
 from closefqr.core.rows import Block
-from closefqr.inference.covariances.confined import row_weights
 from closefqr.inference.covariances.pooling import Pooling, crossed
-from closefqr.inference.sandwich import Equations, Model
+from closefqr.inference.sandwich import Equations, Submodel
 
 #: A block with less than this share of the leverage of a single coefficient barely
 #: changes the Hessian when it leaves, so the whole sample's is used for it.
@@ -22,37 +21,8 @@ BATCH_CELLS = 2 * 10**7
 #: The share of a block's Hessian that stays when it leaves, so that a coefficient
 #: which little else informs stays defined.
 REMAINDER = 1e-3
-#: Up to so many groups, each run of rows returns a sum for all of them. Beyond, it returns
-#: only those that it has, so that the cost stays linear in the rows.
-FEW_GROUPS = 5000
 #: A level with more than this share of its rows in one block counts as within it.
 MOSTLY_WITHIN = 0.6
-
-
-def sum_by_group(rows: Array, weights: Array, groups: Array, count: int) -> Array:
-    """Return the weighted sum of each group's rows."""
-    entries = weights, (groups, np.arange(len(rows)))
-    return sparse.csr_array(entries, shape=(count, len(rows))) @ rows
-
-
-def _all_sums(block: Block, count: int, values: Array, groups: Array) -> Array:
-    return sum_by_group(block.x, block.w * values, groups, count)
-
-
-def _own_sums(block: Block, values: Array, groups: Array) -> list[tuple[Array, Array]]:
-    present, local = np.unique(groups, return_inverse=True)
-    return [(present, sum_by_group(block.x, block.w * values, local, len(present)))]
-
-
-def group_sums(design: Design, values: Array, groups: Array) -> Array:
-    """Return, for each group, the weighted sum of its rows times their values."""
-    count = int(groups.max()) + 1
-    if count <= FEW_GROUPS:
-        return design.rows.sum(_all_sums, count, per_row=[values, groups])
-    sums = np.zeros((count, design.size))
-    for present, own in design.rows.sum(_own_sums, per_row=[values, groups]):
-        sums[present] += own
-    return sums
 
 
 def _hessians(block: Block, batch: Array, density: Array, groups: Array) -> Array:
@@ -72,27 +42,27 @@ def _own_move(block: Block, moves: Array, positions: Array) -> Array:
 def _centred_sums(design: Design, values: Array, groups: Array) -> Array:
     """Return the groups' sums, each less its share of their total."""
     sums = group_sums(design, values, groups)
-    sums -= np.outer(np.bincount(groups, row_weights(design)), sums.sum(axis=0))
+    sums -= np.outer(np.bincount(groups, design.row_weights), sums.sum(axis=0))
     return sums
 
 
-def _restored_slopes(equations: Equations, blocks: Array) -> Array:
+def _restored_scores(equations: Equations, blocks: Array) -> Array:
     """Return the rows' slopes, with the variance put back that absorbed effects took.
 
     A level's effect follows each block by that block's share of its rows. A level that lies
     within one block takes nothing, since the columns sum to zero over it.
     """
-    design, slopes = equations.fit.design, equations.scores.slope
+    design, scores = equations.fit.design, equations.scores.score
     for codes in design.level_codes:
-        weights = row_weights(design)
+        weights = design.row_weights
         cells = crossed(codes, blocks)
         shares = np.bincount(cells, weights)[cells] / np.bincount(codes, weights)[codes]
-        slopes = slopes / np.sqrt(1 - np.where(shares > MOSTLY_WITHIN, 0.0, shares))
-    return slopes
+        scores = scores / np.sqrt(1 - np.where(shares > MOSTLY_WITHIN, 0.0, shares))
+    return scores
 
 
 def _moves(
-    equations: Equations, blocks: Array, large: Array, models: Sequence[Model], confined: Array
+    equations: Equations, blocks: Array, large: Array, models: Sequence[Submodel], confined: Array
 ) -> Array:
     """Return, by model and large block, how far leaving the block out moves the coefficients.
 
@@ -101,9 +71,9 @@ def _moves(
     all the small blocks.
     """
     design, density, hessian = equations.fit.design, equations.scores.density, equations.hessian
-    sums = _centred_sums(design, equations.scores.slope, blocks)[large]
+    sums = _centred_sums(design, equations.scores.score, blocks)[large]
     sums -= sums @ confined
-    held, shares = hessian + hessian @ confined, np.bincount(blocks, row_weights(design))[large]
+    held, shares = hessian + hessian @ confined, np.bincount(blocks, design.row_weights)[large]
     moves = np.zeros((len(models), len(large) + 1, design.size))
     step = max(BATCH_CELLS // design.size**2, 1)
     for first in range(0, len(large), step):
@@ -119,7 +89,7 @@ def _moves(
 
 
 def unit_gradients(
-    equations: Equations, pooling: Pooling, models: Sequence[Model], confined: Array
+    equations: Equations, pooling: Pooling, models: Sequence[Submodel], confined: Array
 ) -> list[Array]:
     """Return, for each model, each unit's part of the gradient, as the jackknife sees it.
 
@@ -127,8 +97,8 @@ def unit_gradients(
     that one block alone informs, which are left out.
     """
     design, scores = equations.fit.design, equations.scores
-    units, blocks, weights = pooling.units, pooling.blocks, row_weights(design)
-    at_the_fit = _centred_sums(design, _restored_slopes(equations, blocks), units)
+    units, blocks, weights = pooling.units, pooling.blocks, design.row_weights
+    at_the_fit = _centred_sums(design, _restored_scores(equations, blocks), units)
     at_the_fit += np.outer(
         np.bincount(units, weights * scores.recentring), equations.intercept_pull
     )

@@ -15,7 +15,7 @@ from closefqr.core.rows import Block
 from closefqr.core.settings import Settings
 from closefqr.inference.covariances.base import Covariance, RowValues
 from closefqr.inference.covariances.confined import orthonormal_axes
-from closefqr.inference.sandwich import Equations, Model, sandwich
+from closefqr.inference.sandwich import Equations, Submodel, sandwich
 
 
 def _moments(block: Block, density: Array) -> tuple[Array, Array]:
@@ -26,7 +26,7 @@ class Paper(Covariance):
     """``q (1 - q) inv(Σ₂) Σ₁ inv(Σ₂) / n`` on the selected support, with no penalty.
 
     Σ₁ is the rows' mean outer product. Σ₂ weights them by the fit's kernel at their residuals.
-    The theorems do not cover the reference fit, which keeps the robust sandwich.
+    The theorems do not cover the undersmoothed fit, which keeps the robust sandwich.
     """
 
     name = "paper"
@@ -39,7 +39,7 @@ class Paper(Covariance):
     def takes_support_as_known(self) -> bool:
         return True
 
-    def doubts(self, fit: Estimate) -> list[str]:
+    def warnings(self, fit: Estimate) -> list[str]:
         free = fit.design.free(fit.shapes)
         rank = orthonormal_axes(submatrix(fit.design.gram, free)).shape[1]
         if rank == len(free):
@@ -52,15 +52,15 @@ class Paper(Covariance):
     def covariances(
         self,
         equations: Equations,
-        models: Sequence[Model],
+        models: Sequence[Submodel],
         meats: Sequence[Array],
         settings: Settings,
         parallelism: Parallelism,
     ) -> list[Array]:
-        fit, (reference, selected) = equations.fit, models
-        gram, hessian = fit.design.rows.sum(_moments, per_row=[fit.loss.curvature(fit.resid)])
+        fit, (undersmoothed, selected) = equations.fit, models
+        gram, hessian = fit.design.rows.sum(_moments, per_row=[fit.loss.hessian_weight(fit.resid)])
         unpenalised = replace(selected, penalty=np.zeros_like(hessian))
         return [
-            sandwich(equations.hessian, meats[0], reference),
-            sandwich(hessian, fit.loss.q * (1 - fit.loss.q) * gram, unpenalised),
+            sandwich(equations.hessian, meats[0], undersmoothed),
+            sandwich(hessian, fit.q * (1 - fit.q) * gram, unpenalised),
         ]

@@ -20,7 +20,7 @@ from closefqr.inference.covariances.cluster import Cluster, read_groups
 from closefqr.inference.covariances.pooling import Pooling
 from closefqr.inference.covariances.robust import Robust
 from closefqr.inference.dependence import Dependence
-from closefqr.inference.sandwich import Equations, Model, excess, sandwich
+from closefqr.inference.sandwich import Equations, Submodel, excess, sandwich
 
 Recipe = Literal["scaled", "paper"]
 
@@ -100,21 +100,24 @@ class Wild(Covariance):
     def takes_support_as_known(self) -> bool:
         return self.recipe == "paper"
 
-    def doubts(self, fit: Estimate) -> list[str]:
-        return self.analytic.doubts(fit)
+    def warnings(self, fit: Estimate) -> list[str]:
+        return self.analytic.warnings(fit)
 
     def covariances(
         self,
         equations: Equations,
-        models: Sequence[Model],
+        models: Sequence[Submodel],
         meats: Sequence[Array],
         settings: Settings,
         parallelism: Parallelism,
     ) -> list[Array]:
         settings = replace(settings, groups=self.groups)
-        if self.recipe == "paper":  # it does not cover the reference fit
-            reference = sandwich(equations.hessian, meats[0], models[0])
-            return [reference, paper_bootstrap(equations.fit, settings, self.draws, parallelism)]
+        if self.recipe == "paper":  # it does not cover the undersmoothed fit
+            undersmoothed = sandwich(equations.hessian, meats[0], models[0])
+            return [
+                undersmoothed,
+                paper_bootstrap(equations.fit, settings, self.draws, parallelism),
+            ]
         drawn = split_wild_bootstrap(equations, settings, models[0].shapes, self.draws, parallelism)
         if self.groups is None:
             return drawn

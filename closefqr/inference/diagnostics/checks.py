@@ -10,9 +10,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from closefqr.core.estimator import Estimate
-from closefqr.inference.covariances.confined import row_weights
 from closefqr.inference.dependence import Dependence, Independent
-from closefqr.inference.diagnostics.clusters import gain_from_shocks
+from closefqr.inference.diagnostics.clusters import cluster_likelihood_ratio
 from closefqr.inference.diagnostics.mundlak import ClusterSplit, splits
 from closefqr.inference.hypotheses.bundles import bundle
 
@@ -43,7 +42,7 @@ def _serial_correlation(fit: Estimate) -> Iterator[Check]:
     if (steps >= 0).all() or (steps <= 0).all():  # sorting by the response orders any residuals
         return
     sides = np.sign(fit.resid) * (np.abs(fit.resid) > ON_THE_FIT * design.y_scale)
-    sides = row_weights(design) * (sides - design.mean(sides))
+    sides = design.row_weights * (sides - design.mean(sides))
     products, squares = sides[:-1] * sides[1:], sides @ sides
     if not squares:
         return
@@ -57,7 +56,7 @@ def diagnose(fit: Estimate, dependence: Dependence) -> tuple[Check, ...]:
     """Return the checks that apply to a fit under the dependence that was declared."""
     if isinstance(dependence, Independent):
         checks = list(_serial_correlation(fit))
-        if (gain := gain_from_shocks(fit)) is not None:
+        if (gain := cluster_likelihood_ratio(fit)) is not None:
             checks.append(Check("undeclared clusters", gain > LEAST_GAIN, gain))
         return tuple(checks)
     bundles = bundle(fit, dependence)

@@ -1,12 +1,13 @@
-"""The test for shocks that rows with similar curves share, as the rows of one season do.
+"""The test for random effects that rows with similar curves share, as the rows of one season do.
 
-Residuals alone would miss them, because a flexible curve follows such shocks. So two models of
-the mean are compared by their evidence, and the curves may grow smoother in the one with shocks.
-The mean serves every level: in a tail, the residuals' signs say too little.
+Residuals alone would miss them, because a flexible curve follows such random effects. So two models
+of the mean are compared by their marginal likelihood, and the curves may grow smoother in the one
+with random effects. The mean serves every quantile: in a tail, the residuals' signs say too little.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,38 +16,37 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from closefqr.core.arrays import Array, Cholesky, submatrix
 from closefqr.core.design import Design
 from closefqr.core.estimator import Estimate
-from closefqr.core.rows import Block, LocalRows
+from closefqr.core.groups import sum_by_group
+from closefqr.core.rows import Block, LocalRows, product
 from closefqr.core.term import Shape, Term
 from closefqr.core.tuning.pilot import warm_start
 from closefqr.inference.bootstrap.halves import RIDGE
-from closefqr.inference.covariances.confined import projected
-from closefqr.inference.covariances.jackknife import sum_by_group
 
 #: At most so many rows are used, in so many slices of similar curves.
 SEARCHED_ROWS = 800
 SLICES = 4
 #: At most so many curves are refitted, the strongest ones.
 SEARCHED_CURVES = 4
-#: Fewer rows than this, beyond the scalars, cannot show shocks.
+#: Fewer rows than this, beyond the scalars, cannot show random effects.
 LEAST_ROWS = 25
 #: Rows are grouped by their curves, once within each of these ranges of the groups' mean size:
 #: visits to one subject, small sites, and whole seasons. There must be enough groups.
 GROUP_SIZES = ((1.5, 5), (5, 15), (15, 125))
 LEAST_GROUPS = 8
-#: The variances tried for a group's shock, over that of a row's own noise.
-SHOCK_VARIANCES = (0.03, 0.1, 0.3, 1.0, 3.0)
-#: Multiples of the curves' smoothing that are tried with shocks, and without them.
+#: The variances tried for a group's random effect, over that of a row's own noise.
+VARIANCE_RATIOS = (0.03, 0.1, 0.3, 1.0, 3.0)
+#: Multiples of the curves' smoothing that are tried with random effects, and without them.
 STIFFER = (1.0, 5.0, 30.0, 300.0, 1e5)
 ALL_MULTIPLES = (0.2, 0.5, 2.0, 12.0, *STIFFER)
 #: Rounds in which the smoothing and the noise's variance settle.
 TUNING_ROUNDS = 3
 #: Residuals are clipped at this many robust standard deviations, so that no few can decide.
 CLIP = 2.0
-#: A short window suits even smoothing badly, and shocks would seem to mend that. So both
-#: models may add a few free bumps of these half-widths, at the charge for finding one.
+#: A short window suits even smoothing badly, and random effects would seem to mend that. So both
+#: models may add a few free bumps of these half-widths, at a penalty for finding one.
 BUMP_WIDTHS = (1 / 32, 1 / 16, 1 / 8, 1 / 4)
 MAX_BUMPS = 3
-BUMP_CHARGE = 12.0
+BUMP_PENALTY = 12.0
 #: What is left of a sum of squares below this share is rounding error.
 EXPLAINED = 1e-10
 
@@ -63,24 +63,23 @@ def _searched_rows(design: Design, axes: Array) -> Array:
     if design.n <= SEARCHED_ROWS:
         return np.arange(design.n)
     leading = np.linalg.eigh(axes.T @ design.gram @ axes)[1][:, -1]
-    order = np.argsort(design.rows.collect(projected, axes @ leading))
+    order = np.argsort(design.rows.collect(product, axes @ leading))
     size = SEARCHED_ROWS // SLICES
     starts = (np.arange(SLICES) + 0.5) * design.n / SLICES - size / 2
     return np.unique(order[starts.astype(int)[:, None] + np.arange(size)])
 
 
-def _tuned(sample: Design, x: Array) -> tuple[Array, list[Shape]]:
+def _tuned(sample: Design, x: Array) -> tuple[Array, Sequence[Shape]]:
     """Return the response with its outliers drawn in, and the smoothing that suits it."""
     start, n = warm_start(sample), sample.n
     middle, reach = np.median(start.resid), CLIP * sample.spread(start.resid)
     resid = np.clip(start.resid, middle - reach, middle + reach)
-    y, shapes = sample.y - start.resid + resid, list(start.shapes)
+    y, shapes = sample.y - start.resid + resid, start.shapes
     for _ in range(TUNING_ROUNDS):
         variance = resid.var() / max(1 - sample.mean_leverage(shapes), 1 / n)
         precision = n / max(variance, EXPLAINED * sample.y_scale**2)
         model = replace(start.quadratic, target=y @ x / n, precision=precision)
-        for which, shape in enumerate(shapes):
-            shapes[which] = model.curve(which, shapes).smooth(shape)[1]
+        shapes = model.smoothed(shapes)
         resid = y - x @ model.solve(shapes)
     return y, shapes
 
@@ -99,13 +98,12 @@ def _bumps(design: Design) -> Array:
     return np.hstack(found)
 
 
-def _priors(sample: Design, shapes: list[Shape]) -> tuple[Array, Array]:
+def _priors(sample: Design, shapes: Sequence[Shape]) -> tuple[Array, Array]:
     """Return the prior's precision for the curves, and for all other columns."""
     of_curves, of_others = np.zeros_like(sample.gram), RIDGE * np.diag(sample.gram.diagonal())
     for term, shape in zip(sample.penalised, shapes, strict=True):
-        roughness = term.basis.roughness() + term.basis.ridge
         prior = of_curves if term.selectable else of_others
-        prior[term.columns, term.columns] = 2 * shape.smoothing * roughness
+        prior[term.columns, term.columns] = shape.smoothing * term.prior(shape)
     return of_curves, of_others
 
 
@@ -119,7 +117,7 @@ class _Means:
     other_prior: Array
 
     def deviances(self, products: Array, multiple: float) -> tuple[Array, Cholesky, float]:
-        """Return -2 log evidence with no bump, the first, the first two and so on.
+        """Return -2 log marginal likelihood with no bump, the first, the first two and so on.
 
         The curves' smoothing is at this multiple of the tuned one. Also return the posterior's
         factor, and the mean square that all bumps leave.
@@ -132,8 +130,8 @@ class _Means:
         left = np.maximum(squares - explained, EXPLAINED * squares)
         rank = sum(term.size for term in self.sample.curves)
         complexity = 2 * np.log(factor.lower.diagonal()[:size]).sum() - rank * np.log(multiple)
-        charges = complexity + BUMP_CHARGE * np.arange(len(left))
-        return self.residual_rows * np.log(left) + charges, factor, left[-1]
+        penalties = complexity + BUMP_PENALTY * np.arange(len(left))
+        return self.residual_rows * np.log(left) + penalties, factor, left[-1]
 
     @property
     def residual_rows(self) -> int:
@@ -141,24 +139,24 @@ class _Means:
         return self.sample.n - self.sample.n_scalars
 
     def independent(self) -> float:
-        """Return the least deviance without shocks."""
+        """Return the least deviance without random effects."""
         products = self.table.T @ self.table / self.sample.n
         return min(self.deviances(products, multiple)[0].min() for multiple in ALL_MULTIPLES)
 
-    def with_shocks(self, groups: Array) -> float:
-        """Return the least deviance with a shock for each group."""
+    def with_random_effects(self, groups: Array) -> float:
+        """Return the least deviance with a random effect for each group."""
         n, counts, found = self.sample.n, np.bincount(groups), []
         whole = self.table.T @ self.table
         sums = sum_by_group(self.table, np.ones(n), groups, len(counts))
-        for ratio in SHOCK_VARIANCES:
+        for ratio in VARIANCE_RATIOS:
             products = (whole - (sums.T * ratio / (1 + counts * ratio)) @ sums) / n
             best = min(self.deviances(products, multiple)[0].min() for multiple in STIFFER)
             found.append(best + np.log1p(counts * ratio).sum())
         return min(found)
 
     def with_best_bump(self, bumps: Array) -> _Means | None:
-        """Return the model with one more of these columns, if one earns its charge."""
-        n, best, chosen = self.sample.n, self.independent() - BUMP_CHARGE, None
+        """Return the model with one more of these columns, if one outweighs its penalty."""
+        n, best, chosen = self.sample.n, self.independent() - BUMP_PENALTY, None
         products, cross = self.table.T @ self.table / n, self.table.T @ bumps / n
         squares = np.mean(bumps**2, axis=0)
         for multiple in STIFFER:
@@ -191,11 +189,11 @@ def _groupings(points: Array) -> list[Array]:
 def _searched_terms(design: Design, coef: Array) -> list[Term]:
     """Return all terms but the weakest curves."""
 
-    def strength(curve: Term) -> float:
+    def explained(curve: Term) -> float:
         own = curve.columns
         return float(coef[own] @ design.gram[own, own] @ coef[own])
 
-    weakest = {curve.start for curve in sorted(design.curves, key=strength)[:-SEARCHED_CURVES]}
+    weakest = {curve.start for curve in sorted(design.curves, key=explained)[:-SEARCHED_CURVES]}
     return [term for term in design.terms if not (term.size and term.start in weakest)]
 
 
@@ -219,8 +217,8 @@ def _sample(fit: Estimate) -> Design:
     )
 
 
-def gain_from_shocks(fit: Estimate) -> float | None:
-    """Return the likelihood ratio for shared shocks, if the design can show them."""
+def cluster_likelihood_ratio(fit: Estimate) -> float | None:
+    """Return the likelihood ratio for cluster effects, if the design can show them."""
     if not fit.design.curves:
         return None
     sample = _sample(fit)
@@ -236,4 +234,4 @@ def gain_from_shocks(fit: Estimate) -> float | None:
             break
         means = richer
     groupings = _groupings(x @ _curve_axes(sample))
-    return float(means.independent() - min(map(means.with_shocks, groupings)))
+    return float(means.independent() - min(map(means.with_random_effects, groupings)))

@@ -17,7 +17,7 @@ from closefqr.core.arrays import Array, submatrix
 from closefqr.core.design import Design
 from closefqr.inference.covariances.confined import SOLE_SHARE
 from closefqr.inference.hypotheses.bundles import Bundles, Fitted
-from closefqr.inference.hypotheses.curves import STRONG_OVERLAP, combine
+from closefqr.inference.hypotheses.curves import COLLINEAR_RV, combine
 from closefqr.inference.hypotheses.flips import NullFit, scanned_windows
 
 #: The widths of the windows that are searched, as shares of the domain.
@@ -73,7 +73,7 @@ class ClusterSplit:
 
 
 @dataclass(frozen=True)
-class _Shocks:
+class _ClusterMeans:
     """The clusters' residual means, scaled to one variance, and a root of their hat matrix.
 
     ``squares`` is their sum of squares before the fit shrank them, on ``freedom`` degrees.
@@ -88,8 +88,8 @@ class _Shocks:
 class Mundlak:
     """Adds the clusters' means of a window to the smooth fit with a random intercept.
 
-    What lies between clusters is judged by that model, with the variance of the shocks taken
-    from the clusters' residual means: a few clusters cannot support a sandwich as well.
+    What lies between clusters is judged by that model, with the variance of the random effects
+    taken from the clusters' residual means: a few clusters cannot support a sandwich as well.
     """
 
     def __init__(self, bundles: Bundles) -> None:
@@ -98,7 +98,7 @@ class Mundlak:
         self._null = NullFit.of(bundles, self._shapes)
         self._discounts = bundles.discounts(self._null.resid)
         self._regression = bundles.regression(self._null.resid, self._discounts)
-        self._working = design.y - design.residuals(self._null.coef) + self._null.resid
+        self._working = design.fitted(self._null.coef) + self._null.resid
         # Times these, the clusters' residual means all have one variance.
         self._scales = np.sqrt((1 - self._discounts) * bundles.mass)
 
@@ -116,7 +116,7 @@ class Mundlak:
         between = np.sum((root * means - explained) ** 2)
         return bool(min(within, between) > LEAST_SHARE * total)
 
-    def _shocks(self, response: Array, means: Array, fitted: Fitted) -> _Shocks:
+    def _cluster_means(self, response: Array, means: Array, fitted: Fitted) -> _ClusterMeans:
         """Return what a fit leaves of the clusters' means."""
         resid = self._scales * (self._bundles.mean_of(response) - means @ fitted.coef)
         root = fitted.factor.whiten(means.T * self._scales)
@@ -124,7 +124,7 @@ class Mundlak:
         shrunk = leverages < SOLE_SHARE
         restored = (root @ resid @ vectors[:, shrunk]) ** 2 / (1 - leverages[shrunk])
         freedom = max(len(resid) - int(np.sum(~shrunk)), LEAST_FREEDOM)
-        return _Shocks(resid, root, resid @ resid + restored.sum(), freedom)
+        return _ClusterMeans(resid, root, resid @ resid + restored.sum(), freedom)
 
     def _pvalues(self, windows: Array, freed: Array) -> Array:
         """Return the p-value for adding each window's means, with some windows unpenalised."""
@@ -133,11 +133,11 @@ class Mundlak:
         regression = self._regression.along(axes)
         penalty, pull = np.pad(null.penalty, after), np.pad(null.pull, after)
         fitted = regression.fit(np.arange(len(pull)), penalty, pull)
-        shocks = self._shocks(null.resid, bundles.means @ axes, fitted)
+        means_left = self._cluster_means(null.resid, bundles.means @ axes, fitted)
         added = self._scales[:, None] * (bundles.means @ windows)
-        new = np.sum(added**2, axis=0) - np.sum((shocks.root @ added) ** 2, axis=0)
-        explained = np.clip((shocks.resid @ added) ** 2 / new / shocks.squares, 0.0, 1.0)
-        return betainc((shocks.freedom - 1) / 2, 0.5, 1 - explained)
+        new = np.sum(added**2, axis=0) - np.sum((means_left.root @ added) ** 2, axis=0)
+        explained = np.clip((means_left.resid @ added) ** 2 / new / means_left.squares, 0.0, 1.0)
+        return betainc((means_left.freedom - 1) / 2, 0.5, 1 - explained)
 
     def _effects(self, curves: Sequence[int], window: Array) -> tuple[float, float, float, float]:
         """Return the effect between clusters and the one within them, each with its error."""
@@ -150,8 +150,10 @@ class Mundlak:
         regression = bundles.regression(self._working, self._discounts, mean).along(axes)
         fitted = regression.fit(np.arange(len(penalty)), penalty, np.zeros(len(penalty)))
         means = np.hstack([bundles.means, mean]) @ axes
-        shocks = self._shocks(self._working, means, fitted)
-        between_se = np.sqrt(shocks.squares / shocks.freedom * fitted.factor.inverse()[-2, -2])
+        means_left = self._cluster_means(self._working, means, fitted)
+        between_se = np.sqrt(
+            means_left.squares / means_left.freedom * fitted.factor.inverse()[-2, -2]
+        )
         within_se = np.linalg.norm(fitted.factor.solve(fitted.restored.T)[-1])
         return fitted.coef[-2], between_se, fitted.coef[-1], float(within_se)
 
@@ -179,8 +181,8 @@ class Mundlak:
 def _sets_of_curves(design: Design) -> list[list[int]]:
     """Return each curve alone, or with those that repeat it on a domain of the same length."""
     sets = []
-    for family in design.families(STRONG_OVERLAP):
-        curves = [which for which in family if design.penalised[which].selectable]
+    for members in design.collinear_sets(COLLINEAR_RV):
+        curves = [which for which in members if design.penalised[which].selectable]
         if len({design.penalised[which].length for which in curves}) == 1:
             sets.append(curves)
         else:

@@ -10,11 +10,12 @@ from scipy.linalg import block_diag
 
 from closefqr.core.arrays import Array, Cholesky, submatrix
 from closefqr.core.estimator import Estimate
+from closefqr.core.groups import group_sums
 from closefqr.core.rows import Block
 from closefqr.core.term import Shape
 from closefqr.core.tuning.quadratic import Quadratic
-from closefqr.inference.covariances.confined import confined_terms, row_weights
-from closefqr.inference.covariances.jackknife import group_sums
+from closefqr.core.tuning.working import working_residuals, working_response
+from closefqr.inference.covariances.confined import confined_terms
 from closefqr.inference.dependence import Clusters, Dependence
 
 #: More clusters than this are dealt into so many bundles. Bundles are independent as clusters
@@ -105,8 +106,8 @@ def _grams(block: Block, axes: Array, count: int, bundles: Array) -> Array:
 def _deal(fit: Estimate, groups: Array) -> Array:
     """Return each cluster's bundle, by a rank that neither row order nor units can change."""
     design = fit.design
-    fitted = design.y - design.residuals(fit.pilot.solution.coef)
-    sizes = np.bincount(groups, row_weights(design) * fitted**2)
+    fitted = design.fitted(fit.pilot.solution.coef)
+    sizes = np.bincount(groups, design.row_weights * fitted**2)
     return np.argsort(np.argsort(sizes, kind="stable")) % MAX_BUNDLES
 
 
@@ -126,7 +127,7 @@ class Bundles:
     def __init__(self, fit: Estimate, groups: Array) -> None:
         design = fit.design
         self.fit, self.design = fit, design
-        self._groups, self._weights = groups, row_weights(design)
+        self._groups, self._weights = groups, design.row_weights
         blocks = [np.eye(design.n_scalars)]
         kept = np.clip(TOTAL_AXES // len(design.penalised), *AXES)
         for which in range(len(design.penalised)):
@@ -161,16 +162,16 @@ class Bundles:
         shared = correlation * self.mass**2 / squares
         return shared / (shared + 1 - correlation)
 
-    def tuned(self) -> list[Shape]:
+    def tuned(self) -> Sequence[Shape]:
         """Return the smoothing that suits the pilot under a random intercept.
 
-        A fit that takes the rows as independent bends to follow the clusters' shocks.
+        A fit that takes the rows as independent bends to follow the clusters' random effects.
         """
-        design, pilot, shapes = self.design, self.fit.pilot, list(self.fit.pilot.shapes)
-        fitted = design.y - design.residuals(pilot.solution.coef)
-        response = fitted + pilot.loss.slope(design.y - fitted) / pilot.noise.curvature
+        design, pilot, shapes = self.design, self.fit.pilot, self.fit.pilot.shapes
+        resid = design.residuals(pilot.solution.coef)
+        response = working_response(design, pilot.loss, resid, pilot.noise.mean_hessian)
         totals = self.mass * self.mean_of(response)
-        resid = response - fitted
+        resid = working_residuals(pilot.loss, resid, pilot.noise.mean_hessian)
         for _ in range(TUNING_ROUNDS):
             discounts = self.discounts(resid)
             means = self._full_means.T * discounts
@@ -179,9 +180,8 @@ class Bundles:
             precision = design.effective_n / (design.mean(resid**2) - shared)
             target = pilot.quadratic.target - means @ totals
             model = Quadratic(replace(design, gram=gram), target, precision)
-            for which, shape in enumerate(shapes):
-                shapes[which] = model.curve(which, shapes).smooth(shape)[1]
-            resid = response - design.y + design.residuals(model.solve(shapes))
+            shapes = model.smoothed(shapes)
+            resid = response - design.fitted(model.solve(shapes))
         return shapes
 
     def regression(

@@ -19,7 +19,7 @@ from closefqr.inference.hypotheses.flips import (
     scanned_windows,
     standardised,
 )
-from closefqr.inference.sandwich import Equations, Model
+from closefqr.inference.sandwich import Equations, Submodel
 from closefqr.inference.undersmoothed import prior_scale
 
 #: Degrees of freedom of the alternatives, from a broad trend to a detailed curve.
@@ -28,8 +28,8 @@ ALTERNATIVES = (1.0, 2.0, 4.0, 8.0, 16.0)
 WIDTHS = (1 / 2, 1 / 4, 1 / 8, 1 / 16)
 #: A p-value near 1 would outweigh any small one in the Cauchy rule, so it is capped.
 CAUCHY_RANGE = (1e-300, 0.99)
-#: Curves that overlap more than this can stand in for each other, and are tested together.
-STRONG_OVERLAP = 0.5
+#: Curves whose RV coefficient is above this are collinear, and are tested together.
+COLLINEAR_RV = 0.5
 
 
 def _quadratic_form_pvalue(score: Array, covariance: Array, df: float) -> float:
@@ -66,36 +66,38 @@ class CurveTests:
     """
 
     equations: Equations
-    reference: Model
+    undersmoothed: Submodel
     meat: Array
     df: float
     bundles: Bundles | None = None
 
     def of_each(self) -> tuple[float, ...]:
         """Return the p-value of each penalised term."""
-        return tuple(self._pvalue(which, [which]) for which in range(len(self.reference.shapes)))
+        return tuple(
+            self._pvalue(which, [which]) for which in range(len(self.undersmoothed.shapes))
+        )
 
-    def of_families(self) -> tuple[tuple[tuple[int, ...], float], ...]:
-        """Return each set of curves that repeat each other, with the test that all are zero."""
+    def of_collinear_sets(self) -> tuple[tuple[tuple[int, ...], float], ...]:
+        """Return each set of collinear curves, with the test that all are zero."""
         found = []
-        for family in self.equations.fit.design.families(STRONG_OVERLAP):
-            if len(family) > 1:
-                pvalues = [self._pvalue(which, family) for which in family]
-                found.append((tuple(family), combine(np.array(pvalues))))
+        for members in self.equations.fit.design.collinear_sets(COLLINEAR_RV):
+            if len(members) > 1:
+                pvalues = [self._pvalue(which, members) for which in members]
+                found.append((tuple(members), combine(np.array(pvalues))))
         return tuple(found)
 
     def _pvalue(self, which: int, absent: Sequence[int]) -> float:
         """Test one curve against the model without the ``absent`` ones, of which it is one."""
         fit = self.equations.fit
-        shapes = enumerate(self.reference.shapes)
-        null = Model.of(fit, [shape.dropped() if i in absent else shape for i, shape in shapes])
+        shapes = enumerate(self.undersmoothed.shapes)
+        null = Submodel.of(fit, [shape.dropped() if i in absent else shape for i, shape in shapes])
         if self.bundles is None or self.bundles.confined[which]:
             return self._by_covariance(which, null)
         pvalue = _by_flips(self.bundles, which, null.shapes)
         beyond_the_flips = pvalue <= 1 / (FLIPS + 1)
         return min(pvalue, self._by_covariance(which, null)) if beyond_the_flips else pvalue
 
-    def _by_covariance(self, which: int, null: Model) -> float:
+    def _by_covariance(self, which: int, null: Submodel) -> float:
         fit, hessian = self.equations.fit, self.equations.hessian
         own = fit.design.penalised[which].columns
         values, vectors = fit.pilot.quadratic.information(which)
@@ -116,7 +118,7 @@ def _by_flips(bundles: Bundles, which: int, shapes: Sequence[Shape]) -> float:
     """Test one term on the pooled rows, and again as a random intercept would weight them.
 
     The first sees an effect that shows between clusters. The second is free of the clusters'
-    shocks, and sees one that shows within them.
+    random effects, and sees one that shows within them.
     """
     null, span = NullFit.of(bundles, shapes), bundles.spans[which]
     spans = scanned_windows(WIDTHS) if bundles.design.penalised[which].selectable else []

@@ -1,4 +1,4 @@
-"""Score tests for clusters, whose null law comes from flipping the clusters' signs.
+"""Score tests for clusters, whose null distribution comes from flipping the clusters' signs.
 
 With few clusters, an estimated covariance of many directions is too noisy to weight by. But
 under the hypothesis the clusters' scores are independent and centred, so any statistic of
@@ -17,6 +17,7 @@ from scipy.stats import rankdata
 from closefqr.core.arrays import Array
 from closefqr.core.estimator import solve
 from closefqr.core.term import Shape
+from closefqr.core.tuning.working import working_residuals
 from closefqr.inference.hypotheses.bundles import Bundles, Regression
 
 #: Patterns of signs. They give a p-value of 0.05 to within 0.005.
@@ -42,7 +43,7 @@ class NullFit:
     Attributes
     ----------
     resid
-        The loss's slope at each residual, over its mean curvature.
+        The loss's score at each residual, over its mean Hessian weight.
     columns, penalty, pull
         The axes of the terms that are in it, their penalty, and its gradient at the fit.
     bias_root
@@ -61,7 +62,7 @@ class NullFit:
         """Fit the pilot's loss under these shapes."""
         pilot, design = bundles.fit.pilot, bundles.design
         coef = solve(pilot, pilot.loss, shapes, exact=False).coef
-        resid = pilot.loss.slope(design.residuals(coef)) / pilot.noise.curvature
+        resid = working_residuals(pilot.loss, design.residuals(coef), pilot.noise.mean_hessian)
         columns = bundles.columns([which for which, shape in enumerate(shapes) if shape.kept])
         axes, whole = bundles.axes[:, columns], design.penalty(shapes)
         penalty = axes.T @ whole @ axes
@@ -97,5 +98,5 @@ def flip_pvalue(statistics: Iterable[Array]) -> float:
 
     Each value is turned into a p-value by its rank, and their harmonic mean is ranked in turn.
     """
-    evidence = np.sum([1 / rankdata(-values, "max") for values in statistics], axis=0)
-    return float(np.mean(evidence >= evidence[0]))
+    combined = np.sum([1 / rankdata(-values, "max") for values in statistics], axis=0)
+    return float(np.mean(combined >= combined[0]))

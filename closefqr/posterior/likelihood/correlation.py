@@ -1,8 +1,8 @@
-"""Working correlations: each kind of dependence, as shocks that rows share.
+"""Working correlations: each kind of dependence, as random effects that rows share.
 
-A row's noise is a part of its own plus one shock from each grouping of the rows. Shocks
-are independent, or follow an autoregression over time. Their variances and their memory
-lie on a grid, of which a `Setting` is one point.
+A row's noise is a part of its own plus one random effect from each grouping of the rows. Random
+effects are independent, or follow an autoregression over time. Their variances and their memory lie
+on a grid, of which a `Setting` is one point.
 """
 
 from __future__ import annotations
@@ -19,10 +19,10 @@ from closefqr.inference.dependence import Clusters, Dependence, Independent, Pla
 
 Setting = tuple[int, ...]
 
-#: The variance of a shock over that of a row's own noise. The least is negligible even
+#: The variance of a random effect over that of a row's own noise. The least is negligible even
 #: in a group of 10,000 rows.
 VARIANCE_RATIOS = 1.5 ** np.arange(-28.0, 14.0)
-#: The steps of time over which a shock fades by a factor e.
+#: The steps of time over which a random effect fades by a factor e.
 MEMORIES = 0.3 * 1.5 ** np.arange(24.0)
 EARTH_RADIUS_KM = 6371.0
 #: A series is cut into at least this many stretches, to check its working correlation.
@@ -30,15 +30,15 @@ FEWEST_STRETCHES = 12
 
 
 @dataclass(frozen=True)
-class Shocks:
-    """The shocks that rows share.
+class WorkingCorrelation:
+    """The random effects that rows share.
 
     Attributes
     ----------
     groupings
-        For each kind of shock, which one each row receives, coded from 0.
+        For each kind of random effect, which one each row receives, coded from 0.
     gaps
-        The time from each shock to the next, if they form a series.
+        The time from each random effect to the next, if they form a series.
     blocks
         Groupings between whose groups the user takes rows to be nearly independent. They
         check the working correlation.
@@ -50,7 +50,7 @@ class Shocks:
 
     @property
     def counts(self) -> list[int]:
-        """The number of shocks in each grouping."""
+        """The number of random effects in each grouping."""
         return [int(codes.max()) + 1 for codes in self.groupings]
 
     @property
@@ -82,11 +82,11 @@ class Shocks:
         return 1.0 + sum(self._ratios(setting))
 
     def log_prior(self, setting: Setting) -> float:
-        """Return the log prior: each shock's share of the variance has the arcsine law."""
+        """Return the log prior: an arcsine distribution on each share of the variance."""
         return sum(0.5 * math.log(ratio) - math.log1p(ratio) for ratio in self._ratios(setting))
 
     def precision(self, setting: Setting) -> tuple[sparse.sparray, float]:
-        """Return the inverse covariance of the shocks, and the covariance's log determinant."""
+        """Return the random effects' precision, and their covariance's log determinant."""
         variances = np.repeat(self._ratios(setting), self.counts)
         if self.gaps is None:
             return sparse.diags_array(1.0 / variances), float(np.log(variances).sum())
@@ -112,23 +112,23 @@ def _cells(places: Places, side: float, offset: float) -> Array:
     return _codes(np.floor(EARTH_RADIUS_KM * points / side + offset))
 
 
-def _over_time(steps: Array, maxlags: int) -> Shocks:
+def _over_time(steps: Array, maxlags: int) -> WorkingCorrelation:
     times, codes = np.unique(steps, return_inverse=True)
     if len(times) == 1:
-        return Shocks()
+        return WorkingCorrelation()
     length = max(min(maxlags + 1, len(times) // FEWEST_STRETCHES), 1)
-    return Shocks((codes,), np.diff(times).astype(float), (codes // length,))
+    return WorkingCorrelation((codes,), np.diff(times).astype(float), (codes // length,))
 
 
-def shocks_of(dependence: Dependence) -> Shocks:
+def working_correlation(dependence: Dependence) -> WorkingCorrelation:
     """Return the working correlation that suits a kind of dependence."""
     if isinstance(dependence, Independent):
-        return Shocks()
+        return WorkingCorrelation()
     if isinstance(dependence, Clusters):
         groupings = tuple(_codes(groups) for groups in dependence.groupings)
-        return Shocks(groupings, blocks=groupings)
+        return WorkingCorrelation(groupings, blocks=groupings)
     if isinstance(dependence, Places):
         near = _cells(dependence, dependence.cutoff, offset=0.25)
         wide = _cells(dependence, 2 * dependence.cutoff, offset=0.375)
-        return Shocks((near, wide), blocks=(near, wide))
+        return WorkingCorrelation((near, wide), blocks=(near, wide))
     return _over_time(dependence.steps, dependence.maxlags)

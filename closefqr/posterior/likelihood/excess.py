@@ -1,8 +1,8 @@
 """Noise that the working correlation misses, as measured by a sandwich.
 
-A state's shock may change from year to year, and weights may follow the curves. Scores
+A state's random effect may change from year to year, and weights may follow the curves. Scores
 then vary more between blocks of rows than the working correlation says. That excess is
-measured along the principal directions of the curves, since shared shocks hit few of
+measured along the principal directions of the curves, since cluster effects hit few of
 them, and becomes one more random term in the likelihood.
 """
 
@@ -11,8 +11,9 @@ from __future__ import annotations
 import numpy as np
 
 from closefqr.core.arrays import Array
+from closefqr.core.groups import group_sums
 from closefqr.core.rows import Block
-from closefqr.posterior.likelihood.moments import Moments, group_sums
+from closefqr.posterior.likelihood.moments import CrossProducts
 
 #: Directions are pooled in sets: the first few, and then sets each this many times larger.
 FIRST_SET, GROWTH = 3, 3
@@ -45,7 +46,7 @@ def _pooled(ratios: Array, blocks: float) -> Array:
     return pooled
 
 
-def inflation(moments: Moments, directions: Array, scores: Array) -> Array:
+def inflation(moments: CrossProducts, directions: Array, scores: Array) -> Array:
     """Return how many times the variance along each direction exceeds the working one.
 
     Parameters
@@ -61,12 +62,12 @@ def inflation(moments: Moments, directions: Array, scores: Array) -> Array:
     if design.weights is not None:
         squares = design.rows.sum(_row_squares, directions, per_row=[scores])
         ratios *= _pooled(squares / ratios, design.effective_n)
-    for codes in moments.shocks.blocks:
+    for codes in moments.correlation.blocks:
         sizes = np.bincount(codes, moments.weights)
         if len(sizes) < FEWEST_BLOCKS:
             continue
         blocks = sizes.sum() ** 2 / (sizes @ sizes)
-        sums = group_sums(design, codes, scores) @ directions
+        sums = group_sums(design, scores / design.row_weights, codes) @ directions
         sums -= np.outer(sizes / sizes.sum(), sums.sum(axis=0))
         squares = (sums**2).sum(axis=0) * blocks / max(blocks - 1, 1)
         ratios = np.maximum(ratios, _pooled(squares, blocks))

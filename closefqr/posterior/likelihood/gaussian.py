@@ -12,12 +12,12 @@ from scipy.linalg import lapack
 from closefqr.core.arrays import Array, Cholesky, submatrix
 from closefqr.core.design import Design
 from closefqr.core.term import Shape
-from closefqr.posterior.likelihood.correlation import Setting, Shocks
+from closefqr.posterior.likelihood.correlation import Setting, WorkingCorrelation
 from closefqr.posterior.likelihood.excess import inflation
-from closefqr.posterior.likelihood.moments import Moments
+from closefqr.posterior.likelihood.moments import CrossProducts
 
-#: With more shocks than this, the residuals fix their parameters well enough.
-MOST_SAMPLED_SHOCKS = 1500
+#: With more random effects than this, the residuals fix their parameters well enough.
+MOST_SAMPLED_EFFECTS = 1500
 #: What is below this share of a sum of squares is rounding error.
 ROUNDING = 1e-12
 
@@ -73,17 +73,22 @@ class Likelihood:
     degrees
         The rows that are left to measure the noise.
     reference
-        The setting at which chains start, and at which strengths are measured.
+        The setting at which chains start, and at which log SNRs are measured.
     sampled
         Whether chains move between settings.
     """
 
     def __init__(
-        self, design: Design, response: Array, shapes: Sequence[Shape], shocks: Shocks, count: int
+        self,
+        design: Design,
+        response: Array,
+        shapes: Sequence[Shape],
+        correlation: WorkingCorrelation,
+        count: int,
     ) -> None:
-        self.shocks, self._moments = shocks, Moments(design, response, shocks)
+        self.correlation, self._moments = correlation, CrossProducts(design, response, correlation)
         self.degrees = max(design.n - design.n_scalars - design.level_degrees, 1.0)
-        self.sampled = 0 < sum(shocks.counts) <= MOST_SAMPLED_SHOCKS
+        self.sampled = 0 < sum(correlation.counts) <= MOST_SAMPLED_EFFECTS
         curves = [term.columns for term in design.penalised[:count]]
         first, stop = curves[0].start, curves[-1].stop
         self.columns = [slice(own.start - first, own.stop - first) for own in curves]
@@ -93,7 +98,7 @@ class Likelihood:
 
         self.reference: Setting = ()
         resid = None
-        if shocks.groupings or design.weights is not None:
+        if correlation.groupings or design.weights is not None:
             self.reference, resid = self._moments.likeliest(shapes)
         products = self._moments.at(self.reference)[0]
         squares = self._partial(products)[0].diagonal()
@@ -143,7 +148,9 @@ class Likelihood:
             cross = self._excess.T @ products
             precision = cross @ self._excess + np.eye(len(cross))
             products, excess_det = _integrate(products, cross, precision)
-            log_weight = self.shocks.log_prior(setting) - (log_det + nuisance_det + excess_det) / 2
+            log_weight = (
+                self.correlation.log_prior(setting) - (log_det + nuisance_det + excess_det) / 2
+            )
             self._quadrics[setting] = Quadric(products, log_weight)
         return self._quadrics[setting]
 

@@ -1,7 +1,7 @@
 """Second moments of the design and a response, under each setting of a working correlation.
 
 The response stands as one more column after the design's. Rows are read here and
-nowhere else in the average.
+nowhere else in the posterior.
 """
 
 from __future__ import annotations
@@ -14,40 +14,21 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from closefqr.core.arrays import Array, Cholesky, submatrix
 from closefqr.core.design import Design
-from closefqr.core.rows import Block
+from closefqr.core.groups import group_sums
+from closefqr.core.rows import product
 from closefqr.core.term import Shape
-from closefqr.posterior.likelihood.correlation import Setting, Shocks
+from closefqr.posterior.likelihood.correlation import Setting, WorkingCorrelation
 
 #: Rounds between the fit and its residuals' correlation. A fit that takes the rows as
-#: independent soaks up part of the shocks, and each round gives some of it back.
+#: independent soaks up part of the random effects, and each round gives some of it back.
 ROUNDS = 3
-
-
-def _cross(block: Block, values: Array) -> Array:
-    return values @ block.x
-
-
-def _fitted(block: Block, coef: Array) -> Array:
-    return block.x @ coef
 
 
 def _incidence(codes: Array, count: int, values: Array) -> sparse.csr_array:
     return sparse.csr_array((values, (codes, np.arange(len(codes)))), shape=(count, len(codes)))
 
 
-def _block_sums(block: Block, codes: Array, values: Array) -> Array:
-    present, local = np.unique(codes, return_inverse=True)
-    return np.column_stack([present, _incidence(local, len(present), values) @ block.x])
-
-
-def group_sums(design: Design, codes: Array, values: Array) -> Array:
-    """Return the sum in each group of the design's rows, each times its value."""
-    parts = design.rows.collect(_block_sums, per_row=[codes, values])
-    adding = _incidence(parts[:, 0].astype(int), int(codes.max()) + 1, np.ones(len(parts)))
-    return adding @ parts[:, 1:]
-
-
-class Moments:
+class CrossProducts:
     """Sums of products of the columns, weighted by the inverse of a working correlation.
 
     Attributes
@@ -58,49 +39,51 @@ class Moments:
         The sums of products for independent rows.
     """
 
-    def __init__(self, design: Design, response: Array, shocks: Shocks) -> None:
-        self.design, self.response, self.shocks = design, response, shocks
-        self.weights = np.ones(design.n) if design.weights is None else design.n * design.weights
+    def __init__(self, design: Design, response: Array, correlation: WorkingCorrelation) -> None:
+        self.design, self.response, self.correlation = design, response, correlation
+        self.weights = design.n * design.row_weights
         # Absorbed effects have taken their dimensions out of the noise.
         self._rows = design.n - design.level_degrees
         weighted = self.weights * response
-        cross = design.rows.sum(_cross, per_row=[weighted])
+        cross = design.n * design.moment(response)
         self.plain = np.block(
             [[design.n * design.gram, cross[:, None]], [cross, weighted @ response]]
         )
-        if shocks.groupings:
+        if correlation.groupings:
             ones = np.ones(design.n)
-            pairs = zip(shocks.groupings, shocks.counts, strict=True)
+            pairs = zip(correlation.groupings, correlation.counts, strict=True)
             self._members = sparse.vstack([_incidence(*pair, ones) for pair in pairs]).tocsr()
             self._shared = self._members @ sparse.diags_array(self.weights) @ self._members.T
-            sums = [group_sums(design, codes, self.weights) for codes in shocks.groupings]
+            sums = [design.n * group_sums(design, ones, codes) for codes in correlation.groupings]
             self._sums = np.column_stack([np.vstack(sums), self._members @ weighted])
 
     def _factor(self, setting: Setting) -> tuple[SuperLU, float]:
-        """Factor the shocks' posterior precision; give the correlation's log determinant."""
-        precision, log_det = self.shocks.precision(setting)
+        """Factor the effects' posterior precision; give the correlation's log determinant."""
+        precision, log_det = self.correlation.precision(setting)
         matrix = sparse.csc_matrix(precision + self._shared)
-        order = "NATURAL" if len(self.shocks.groupings) == 1 else "COLAMD"
+        order = "NATURAL" if len(self.correlation.groupings) == 1 else "COLAMD"
         factor = splu(matrix, order, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
         log_det += np.log(factor.U.diagonal()).sum()
-        return factor, float(log_det - self._rows * np.log(self.shocks.total_variance(setting)))
+        return factor, float(
+            log_det - self._rows * np.log(self.correlation.total_variance(setting))
+        )
 
     def at(self, setting: Setting) -> tuple[Array, float]:
         """Return the sums of products, and the log determinant of the correlation."""
-        if not self.shocks.groupings:
+        if not self.correlation.groupings:
             return self.plain, 0.0
         factor, log_det = self._factor(setting)
         products = self.plain - self._sums.T @ factor.solve(self._sums)
-        return self.shocks.total_variance(setting) * (products + products.T) / 2, log_det
+        return self.correlation.total_variance(setting) * (products + products.T) / 2, log_det
 
     def decorrelate(self, resid: Array, setting: Setting) -> tuple[Array, float]:
         """Return the inverse correlation times residuals, and its log determinant."""
-        if not self.shocks.groupings:
+        if not self.correlation.groupings:
             return self.weights * resid, 0.0
         factor, log_det = self._factor(setting)
-        shocks = factor.solve(self._members @ (self.weights * resid))
-        own = self.weights * (resid - self._members.T @ shocks)
-        return self.shocks.total_variance(setting) * own, log_det
+        effects = factor.solve(self._members @ (self.weights * resid))
+        own = self.weights * (resid - self._members.T @ effects)
+        return self.correlation.total_variance(setting) * own, log_det
 
     def _climb(self, resid: Array, setting: Setting) -> Setting:
         """Return the nearest setting at which the residuals are most probable."""
@@ -111,10 +94,10 @@ class Moments:
                 own, log_det = self.decorrelate(resid, setting)
                 squares = max(float(own @ resid), np.finfo(float).tiny)
                 fit = -0.5 * (log_det + self._rows * np.log(squares))
-                scores[setting] = fit + self.shocks.log_prior(setting)
+                scores[setting] = fit + self.correlation.log_prior(setting)
             return scores[setting]
 
-        while (best := max(self.shocks.around(setting), key=score)) != setting:
+        while (best := max(self.correlation.around(setting), key=score)) != setting:
             setting = best
         return setting
 
@@ -128,10 +111,10 @@ class Moments:
 
     def likeliest(self, shapes: Sequence[Shape]) -> tuple[Setting, Array]:
         """Return the setting that suits a smooth fit's residuals, and those residuals."""
-        setting = self.shocks.middle()
+        setting = self.correlation.middle()
         for _ in range(ROUNDS):
             coef = self.smooth_fit(setting, shapes)
-            resid = self.response - self.design.rows.collect(_fitted, coef)
+            resid = self.response - self.design.rows.collect(product, coef)
             before, setting = setting, self._climb(resid, setting)
             if setting == before:
                 break

@@ -10,18 +10,18 @@ from typing import NamedTuple
 from closefqr.core.arrays import Array
 from closefqr.posterior.likelihood.correlation import Setting
 from closefqr.posterior.prior import JUMP, Window
-from closefqr.posterior.sampler.moves import Team
+from closefqr.posterior.sampler.moves import MoveSet
 from closefqr.posterior.sampler.target import Placed, Posterior, fit_of
 
-#: Proposals for each curve of a team, for each time that the others are integrated out.
+#: Proposals for each curve of a set, for each time that the others are integrated out.
 STEPS_PER_CURVE = 22
 #: Steps of the working correlation's parameters along their grids, and how many a sweep tries.
 SETTING_STEPS, SETTING_MOVES = (-3, -2, -1, -1, 1, 1, 2, 3), 2
-#: The range and strength with which a window starts.
-FIRST_WIGGLE, FIRST_STRENGTH = 2, 4.0
+#: The length scale and log SNR with which a window starts.
+FIRST_LENGTH_SCALE, FIRST_LOG_SNR = 2, 4.0
 
 
-class State(NamedTuple):
+class ChainState(NamedTuple):
     """The windows of all curves, in no order, and the setting of the working correlation."""
 
     windows: list[Placed]
@@ -34,7 +34,7 @@ class Chain:
     def __init__(self, posterior: Posterior, seed: int) -> None:
         self._posterior, self._random = posterior, Random(seed)
         fixed = [
-            Window(curve, *place, JUMP, JUMP, FIRST_WIGGLE, FIRST_STRENGTH)
+            Window(curve, *place, JUMP, JUMP, FIRST_LENGTH_SCALE, FIRST_LOG_SNR)
             for curve, placer in enumerate(posterior.placers)
             for place in placer.fixed or ()
         ]
@@ -44,23 +44,23 @@ class Chain:
     def _accepts(self, log_ratio: float) -> bool:
         return math.log(1.0 - self._random.random()) < log_ratio
 
-    def _visit(self, team: Team, degrees: float) -> None:
+    def _visit(self, moves: MoveSet, degrees: float) -> None:
         """Update the windows of some curves, with the other curves' β integrated out."""
         posterior, random = self._posterior, self._random
-        current = [placed for placed in self._windows if placed.window.curve in team.curves]
-        others = [placed for placed in self._windows if placed.window.curve not in team.curves]
-        roots, response = posterior.roots(team.curves, others, self._setting)
+        current = [placed for placed in self._windows if placed.window.curve in moves.curves]
+        others = [placed for placed in self._windows if placed.window.curve not in moves.curves]
+        roots, response = posterior.roots(moves.curves, others, self._setting)
 
         def features_of(windows: Sequence[Placed]) -> list[Array]:
-            return [placed.waves @ roots[placed.window.curve] for placed in windows]
+            return [placed.kl_basis @ roots[placed.window.curve] for placed in windows]
 
         def score_of(windows: Sequence[Placed], features: Sequence[Array]) -> float:
             fit = fit_of(features, response).log_likelihood(degrees)
-            return fit + posterior.log_prior(team.curves, windows)
+            return fit + posterior.log_prior(moves.curves, windows)
 
         windows, features = [placed.window for placed in current], features_of(current)
         score = score_of(current, features)
-        for move in team.pick(random, STEPS_PER_CURVE * len(team.curves)):
+        for move in moves.choose(random, STEPS_PER_CURVE * len(moves.curves)):
             proposal = move(windows, random)
             if proposal is None or (added := posterior.place_all(proposal.added)) is None:
                 continue
@@ -84,16 +84,16 @@ class Chain:
         for _ in range(SETTING_MOVES):
             setting = list(self._setting)
             setting[self._random.randrange(len(setting))] += self._random.choice(SETTING_STEPS)
-            if likelihood.shocks.holds(tuple(setting)):
+            if likelihood.correlation.holds(tuple(setting)):
                 new_score = score_of(tuple(setting))
                 if self._accepts(new_score - score):
                     self._setting, score = tuple(setting), new_score
 
-    def sweep(self, teams: Sequence[Team], share: float = 1.0) -> State:
-        """Visit every team. A ``share`` below 1 pretends to have that share of the rows."""
+    def sweep(self, move_sets: Sequence[MoveSet], share: float = 1.0) -> ChainState:
+        """Visit every curve. A ``share`` below 1 pretends to have that share of the rows."""
         likelihood = self._posterior.likelihood
-        for team in teams:
-            self._visit(team, share * likelihood.degrees)
+        for moves in move_sets:
+            self._visit(moves, share * likelihood.degrees)
         if likelihood.sampled and share == 1.0:
             self._move_setting()
-        return State(self._windows, self._setting)
+        return ChainState(self._windows, self._setting)

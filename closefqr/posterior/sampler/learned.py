@@ -14,7 +14,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from closefqr.core.arrays import Array
-from closefqr.posterior.prior import HALF_HEIGHTS, RANGE_PROBABILITIES, TAPER_PROBABILITIES, Window
+from closefqr.posterior.prior import (
+    HALF_HEIGHTS,
+    LENGTH_SCALE_PROBABILITIES,
+    TAPER_PROBABILITIES,
+    Window,
+)
 
 #: Windows in increasing order.
 Group = tuple[Window, ...]
@@ -26,17 +31,17 @@ MOST_GROUPS, ROUNDS = 1500, 8
 #: The logistic scale of a component, over the standard deviation of its groups. It is
 #: 0.55 at equal variance; a proposal should err on the wide side.
 WIDENING = 0.6
-#: The least scales of the two edges and of the strength, for windows that barely moved.
+#: The least scales of the two edges and of the log SNR, for windows that barely moved.
 LEAST_SCALES = (0.001, 0.001, 0.3)
-#: The prior of a taper or a range counts as this many groups of a component, and that of
-#: the choice between twins as far fewer, since the data tell them apart more often.
-PRIOR_GROUPS, PRIOR_TWINS = 3.0, 0.2
+#: The prior of a taper or a length scale counts as this many groups of a component, and that of
+#: the choice between collinear curves as far fewer, since the data tell them apart more often.
+PRIOR_GROUPS, PRIOR_CURVES = 3.0, 0.2
 #: Proposals are drawn this many at a time.
 BATCH = 256
 
 
 class Learned:
-    """A mixture in whose components edges and strengths are logistic, and all independent.
+    """A mixture in whose components edges and log SNRs are logistic, and all independent.
 
     Parameters
     ----------
@@ -52,9 +57,9 @@ class Learned:
         self._curves, self._size, self._rng = curves, len(groups[0]), rng
         self._waiting: list[tuple[Group | None, float]] = []
         self._known: dict[Group, float] = {}
-        chances = [TAPER_PROBABILITIES, TAPER_PROBABILITIES, RANGE_PROBABILITIES]
-        twins = PRIOR_TWINS * (np.arange(len(TAPER_PROBABILITIES)) < len(curves))
-        self._prior = np.tile([*(PRIOR_GROUPS * np.array(chances)), twins], (self._size, 1))
+        chances = [TAPER_PROBABILITIES, TAPER_PROBABILITIES, LENGTH_SCALE_PROBABILITIES]
+        collinear = PRIOR_CURVES * (np.arange(len(TAPER_PROBABILITIES)) < len(curves))
+        self._prior = np.tile([*(PRIOR_GROUPS * np.array(chances)), collinear], (self._size, 1))
         self._least = np.tile(LEAST_SCALES, self._size)
 
         numbers, choices = self._describe(groups[:: len(groups) // MOST_GROUPS + 1])
@@ -74,9 +79,10 @@ class Learned:
         Edges are taken at half height, where they depend least on the tapers.
         """
         windows = [window for group in groups for window in group]
-        numbers = [(*one.half_heights(), one.strength) for one in windows]
+        numbers = [(*one.half_heights(), one.log_snr) for one in windows]
         choices = [
-            (one.left, one.right, one.wiggle, self._curves.index(one.curve)) for one in windows
+            (one.left, one.right, one.length_scale, self._curves.index(one.curve))
+            for one in windows
         ]
         return np.array(numbers).reshape(len(groups), -1), np.array(choices).reshape(
             len(groups), -1
@@ -85,14 +91,16 @@ class Learned:
     def _rebuild(self, numbers: list[list[float]], choices: list[list[int]]) -> Group | None:
         """Undo `_describe` for one group, or return ``None`` if it could not have given this."""
         group = []
-        for (rises, falls, strength), (left, right, wiggle, twin) in zip(
+        for (rises, falls, log_snr), (left, right, length_scale, owner) in zip(
             numbers, choices, strict=True
         ):
             width = (falls - rises) / (1 - HALF_HEIGHTS[left] - HALF_HEIGHTS[right])
             centre = rises + (0.5 - HALF_HEIGHTS[left]) * width
             if width <= 0 or not 0 <= centre <= 1:
                 return None
-            group.append(Window(self._curves[twin], centre, width, left, right, wiggle, strength))
+            group.append(
+                Window(self._curves[owner], centre, width, left, right, length_scale, log_snr)
+            )
         return tuple(group) if group == sorted(group) else None
 
     def _refit(self, numbers: Array, choices: Array, shares: Array) -> None:

@@ -15,27 +15,27 @@ from typing import NamedTuple
 
 from closefqr.posterior.prior import (
     HALF_HEIGHTS,
-    RANGES,
+    LENGTH_SCALES,
     TAPER_PROBABILITIES,
     TAPERS,
     Window,
+    length_scale_probability,
     log_normal,
     log_place,
     log_profile,
-    log_strength,
+    log_snr_density,
+    random_length_scale,
     random_taper,
-    random_wiggle,
     random_window,
-    range_probability,
 )
 from closefqr.posterior.sampler.learned import Group, Learned
 
-#: Steps of an edge, in widths of its window, up to the strength at which edges are loose.
-STEPS, LOOSE_STRENGTH = (0.15, 0.35, 0.7), 4.0
+#: Steps of an edge, in widths of its window, up to the log SNR at which edges are loose.
+STEPS, LOOSE_LOG_SNR = (0.15, 0.35, 0.7), 4.0
 #: Beyond it the data may pin the edges down, and some steps shrink at this rate.
 PINNING = 0.35
-#: The step of a strength, which is about its posterior spread.
-STRENGTH_STEP = 1.5
+#: The step of a log SNR, which is about its posterior spread.
+LOG_SNR_STEP = 1.5
 #: New windows are weaker than the prior's, since strong ones at random are rarely kept.
 BIRTH_DECAY = 3.0
 
@@ -54,7 +54,7 @@ Change = Callable[[Window, Random], Window | None]
 
 def _step(window: Window, random: Random) -> float:
     """Return a step of an edge, in widths of its window."""
-    pinned = math.exp(-PINNING * max(window.strength - LOOSE_STRENGTH, 0.0))
+    pinned = math.exp(-PINNING * max(window.log_snr - LOOSE_LOG_SNR, 0.0))
     return random.choice(STEPS) * pinned ** random.choice((0.0, 0.6, 1.0)) * random.gauss(0.0, 1.0)
 
 
@@ -98,12 +98,12 @@ def _new_tapers_in_place(window: Window, random: Random) -> Window | None:
     return changed.moved(start + width / 2, width)
 
 
-def _new_strength(window: Window, random: Random) -> Window | None:
-    wiggle = window.wiggle + random.choice((-2, -1, -1, 0, 1, 1, 2))
-    if not 0 <= wiggle < len(RANGES):
+def _new_log_snr(window: Window, random: Random) -> Window | None:
+    length_scale = window.length_scale + random.choice((-2, -1, -1, 0, 1, 1, 2))
+    if not 0 <= length_scale < len(LENGTH_SCALES):
         return None
-    strength = window.strength + random.gauss(0.0, STRENGTH_STEP)
-    return window._replace(wiggle=wiggle, strength=strength)
+    log_snr = window.log_snr + random.gauss(0.0, LOG_SNR_STEP)
+    return window._replace(length_scale=length_scale, log_snr=log_snr)
 
 
 def _of_one_window(change: Change) -> Move:
@@ -118,7 +118,7 @@ def _of_one_window(change: Change) -> Move:
 
 
 def _log_birth(window: Window) -> float:
-    weaker = log_strength(window.strength, BIRTH_DECAY) - log_strength(window.strength)
+    weaker = log_snr_density(window.log_snr, BIRTH_DECAY) - log_snr_density(window.log_snr)
     return log_place(window) + log_profile(window) + weaker
 
 
@@ -130,10 +130,12 @@ def _log_split(whole: Window, first: Window, second: Window) -> float:
     """
     forward = math.log(TAPER_PROBABILITIES[first.right] * TAPER_PROBABILITIES[second.left])
     for part in (first, second):
-        forward += math.log(range_probability(part.wiggle, part.width) * part.width / whole.width)
-        forward += log_normal(part.strength - whole.strength, STRENGTH_STEP)
-    back = math.log(range_probability(whole.wiggle, whole.width) * whole.width)
-    back += log_normal(whole.strength - max(first.strength, second.strength), STRENGTH_STEP)
+        forward += math.log(
+            length_scale_probability(part.length_scale, part.width) * part.width / whole.width
+        )
+        forward += log_normal(part.log_snr - whole.log_snr, LOG_SNR_STEP)
+    back = math.log(length_scale_probability(whole.length_scale, whole.width) * whole.width)
+    back += log_normal(whole.log_snr - max(first.log_snr, second.log_snr), LOG_SNR_STEP)
     return back - forward
 
 
@@ -141,9 +143,9 @@ def _between(
     start: float, end: float, left: int, right: int, like: Window, random: Random
 ) -> Window:
     """Return a window between two edges, about as strong as another one of its curve."""
-    strength = like.strength + random.gauss(0.0, STRENGTH_STEP)
-    wiggle = random_wiggle(end - start, random)
-    return Window(like.curve, (start + end) / 2, end - start, left, right, wiggle, strength)
+    log_snr = like.log_snr + random.gauss(0.0, LOG_SNR_STEP)
+    length_scale = random_length_scale(end - start, random)
+    return Window(like.curve, (start + end) / 2, end - start, left, right, length_scale, log_snr)
 
 
 def _split(windows: Sequence[Window], random: Random) -> Proposal | None:
@@ -167,15 +169,15 @@ def _merge(windows: Sequence[Window], random: Random) -> Proposal | None:
     first, second = sorted((windows[which] for which in pair), key=lambda window: window.start)
     if first.end >= second.end or first.curve != second.curve:
         return None
-    stronger = max(first, second, key=lambda window: window.strength)
+    stronger = max(first, second, key=lambda window: window.log_snr)
     whole = _between(first.start, second.end, first.left, second.right, stronger, random)
     return Proposal(tuple(pair), (whole,), -_log_split(whole, first, second) - math.log(2))
 
 
-class Team:
-    """One curve or two twins, and the moves of their windows.
+class MoveSet:
+    """One curve or two collinear ones, and the moves of their windows.
 
-    Twins, such as the day's highest and lowest temperature, can stand in for each other,
+    Collinear curves, such as the day's highest and lowest temperature, can stand in for each other,
     so their windows must be able to change sides.
 
     Parameters
@@ -191,7 +193,7 @@ class Team:
         self._learned = learned
         # A move and its reverse have the same weight.
         weighted: list[tuple[Move, int]] = [
-            (_of_one_window(_new_strength), 8),
+            (_of_one_window(_new_log_snr), 8),
             (_of_one_window(_new_tapers), 2),
         ]
         if not fixed:
@@ -207,7 +209,7 @@ class Team:
         self._moves = [move for move, _ in weighted]
         self._totals = list(accumulate(weight for _, weight in weighted))
 
-    def pick(self, random: Random, count: int) -> list[Move]:
+    def choose(self, random: Random, count: int) -> list[Move]:
         """Return so many moves at random."""
         return random.choices(self._moves, cum_weights=self._totals, k=count)
 

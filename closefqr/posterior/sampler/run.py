@@ -10,27 +10,27 @@ from tqdm import tqdm
 
 from closefqr.core.arrays import Array
 from closefqr.core.parallel import PATIENCE
-from closefqr.posterior.sampler.chain import Chain, State
+from closefqr.posterior.sampler.chain import Chain, ChainState
 from closefqr.posterior.sampler.learned import Group, Learned
-from closefqr.posterior.sampler.moves import Team
+from closefqr.posterior.sampler.moves import MoveSet
 from closefqr.posterior.sampler.target import Posterior
 
 CHAINS = 4
-#: Sweeps of each chain while the rows are let in. Warming starts from so few rows that
+#: Sweeps of each chain while the rows are let in. Tempering starts from so few rows that
 #: one plain window is found first, and detail is added as the data ask for it.
-WARMING, FIRST_ROWS = 16, 30.0
+TEMPERING, FIRST_ROWS = 16, 30.0
 #: The length of each chain, in sweeps, each time that proposals are learned afresh.
 STAGES = (14, 32, 64, 110, 190, 300, 450, 650, 900, 1200)
 #: The chains are compared from this length on.
 FIRST_RUN = 64
 #: The share at the start of a run that is left out.
-FORGOTTEN = 0.2
+BURN_IN = 0.2
 #: Chains run on while they disagree by more than this standard error of a probability,
 #: and it is reported if they still do. One chain in four that is stuck elsewhere gives 0.25.
-DOUBTFUL_ERROR = 0.15
-#: Twins are held to a far smaller error. Which of them gets the credit for an effect is the
-#: slowest thing to settle, and the first that a reader asks.
-TWINS_ERROR = 0.03
+POOR_MIXING = 0.15
+#: Collinear curves are held to a far smaller error. Which of them gets the credit for an effect is
+#: the slowest thing to settle, and the first that a reader asks.
+COLLINEAR_ERROR = 0.03
 #: They stop anyway after this many sweeps, and this many visits to curves.
 MOST_SWEEPS, MOST_VISITS = 300, 2400
 #: Probabilities are compared as means over this many parts of the domain, since a sharp
@@ -38,15 +38,15 @@ MOST_SWEEPS, MOST_VISITS = 300, 2400
 PARTS = 20
 #: Each chain is cut into this many batches, whose spread measures the error.
 BATCHES = 4
-#: Curves are twins if their RV coefficient, a squared correlation, is above this.
-TWIN_OVERLAP = 0.2
-#: Groups are learned from windows above this strength. Weaker ones come and go by themselves.
-GROUPED_STRENGTH = 3.0
+#: Curves are paired if their RV coefficient, a squared correlation, is above this.
+PAIRED_RV = 0.2
+#: Groups are learned from windows above this log SNR. Weaker ones come and go by themselves.
+GROUPED_LOG_SNR = 3.0
 #: A proposal is learned from no fewer groups than this.
 FEWEST_GROUPS = 12
 
 
-def _coverage(posterior: Posterior, states: Sequence[State]) -> Array:
+def _coverage(posterior: Posterior, states: Sequence[ChainState]) -> Array:
     """Return the share of states with a window anywhere on each curve, and on each part of it."""
     placers = posterior.placers
     covered = [np.zeros((len(states), len(placer.nodes)), dtype=bool) for placer in placers]
@@ -65,7 +65,7 @@ def _standard_errors(shares: Array) -> Array:
     return shares.std(axis=0, ddof=1) / np.sqrt(len(shares))
 
 
-def _errors(posterior: Posterior, runs: Sequence[Sequence[State]]) -> tuple[float, float]:
+def _errors(posterior: Posterior, runs: Sequence[Sequence[ChainState]]) -> tuple[float, float]:
     """Return the largest standard error of a probability: from batches, and from whole chains.
 
     The first is the steadier, and the second sees a chain that is stuck.
@@ -77,40 +77,43 @@ def _errors(posterior: Posterior, runs: Sequence[Sequence[State]]) -> tuple[floa
     return float(_standard_errors(by_batch).max()), float(_standard_errors(by_chain).max())
 
 
-def _line_up(posterior: Posterior) -> list[tuple[int, ...]]:
-    """Return the curves that move together: each with its closest twin, if it has one."""
+def _pairs(posterior: Posterior) -> list[tuple[int, ...]]:
+    """Return the curves that move together: each with the one most collinear with it, if any."""
     information, curves = posterior.likelihood.information, range(len(posterior.placers))
     free = [curve for curve in curves if posterior.placers[curve].fixed is None]
     sizes = [np.linalg.norm(information(curve)) for curve in curves]
-    overlaps = np.zeros((len(curves), len(curves)))
+    rvs = np.zeros((len(curves), len(curves)))
     for one, other in combinations(free, 2):
-        overlap = np.linalg.norm(information(one, other)) ** 2 / (sizes[one] * sizes[other])
-        overlaps[one, other] = overlaps[other, one] = overlap
-    teams = set()
+        rv = np.linalg.norm(information(one, other)) ** 2 / (sizes[one] * sizes[other])
+        rvs[one, other] = rvs[other, one] = rv
+    move_sets = set()
     for curve in curves:
-        closest = int(overlaps[curve].argmax())
-        twins = overlaps[curve, closest] > TWIN_OVERLAP
-        teams.add(tuple(sorted((curve, closest))) if twins else (curve,))
-    return sorted(teams)
+        closest = int(rvs[curve].argmax())
+        collinear = rvs[curve, closest] > PAIRED_RV
+        move_sets.add(tuple(sorted((curve, closest))) if collinear else (curve,))
+    return sorted(move_sets)
 
 
-def _team(
-    posterior: Posterior, curves: Sequence[int], visited: Sequence[State], rng: np.random.Generator
-) -> Team:
+def _move_set(
+    posterior: Posterior,
+    curves: Sequence[int],
+    visited: Sequence[ChainState],
+    rng: np.random.Generator,
+) -> MoveSet:
     """Return the moves of some curves, with proposals learned from the states visited so far."""
     if posterior.placers[curves[0]].fixed is not None:
-        return Team(curves, fixed=True, learned={})
+        return MoveSet(curves, fixed=True, learned={})
     groups: dict[int, list[Group]] = {1: [], 2: [], 3: []}
     for state in visited:
         own = sorted(placed.window for placed in state.windows if placed.window.curve in curves)
-        strong = [window for window in own if window.strength > GROUPED_STRENGTH]
+        strong = [window for window in own if window.log_snr > GROUPED_LOG_SNR]
         groups[1] += combinations(own, 1)
         groups[2] += combinations(strong, 2)
         groups[3] += combinations(strong, 3)
     learned = {
         size: Learned(own, curves, rng) for size, own in groups.items() if len(own) >= FEWEST_GROUPS
     }
-    return Team(curves, fixed=False, learned=learned)
+    return MoveSet(curves, fixed=False, learned=learned)
 
 
 def _progress_bar(progress: bool | None, sweeps: int) -> tqdm:
@@ -125,40 +128,40 @@ def sample(
     progress: bool | None,
     thorough: bool = True,
     effort: float = 1.0,
-) -> tuple[list[State], float]:
+) -> tuple[list[ChainState], float]:
     """Return states from the posterior, and the standard error by which the chains disagree.
 
     Unless ``thorough``, the chains stop after their first run whether or not they agree.
     ``effort`` multiplies the length of that run.
     """
     chains = [Chain(posterior, int(seed)) for seed in rng.integers(2**62, size=CHAINS)]
-    runs: list[list[State]] = [[] for _ in chains]
-    visited: list[State] = []
-    line_up = _line_up(posterior)
-    twins = any(len(curves) > 1 for curves in line_up)
-    most = MOST_VISITS // sum(map(len, line_up))
-    most = most if twins else min(most, MOST_SWEEPS)
+    runs: list[list[ChainState]] = [[] for _ in chains]
+    visited: list[ChainState] = []
+    pairs = _pairs(posterior)
+    collinear = any(len(curves) > 1 for curves in pairs)
+    most = MOST_VISITS // sum(map(len, pairs))
+    most = most if collinear else min(most, MOST_SWEEPS)
     first_run = next(length for length in STAGES if length >= max(effort, 1) * FIRST_RUN)
     lengths = [length for length in STAGES if length <= first_run or (thorough and length <= most)]
     first_share = min(FIRST_ROWS / posterior.likelihood.degrees, 1.0)
 
     # The bar allows for the longest run, so that it may end early but never goes back.
-    with _progress_bar(progress, WARMING + lengths[-1]) as bar:
-        teams = [_team(posterior, curves, visited, rng) for curves in line_up]
-        for share in np.geomspace(first_share, 1.0, WARMING).tolist():
+    with _progress_bar(progress, TEMPERING + lengths[-1]) as bar:
+        move_sets = [_move_set(posterior, curves, visited, rng) for curves in pairs]
+        for share in np.geomspace(first_share, 1.0, TEMPERING).tolist():
             for chain in chains:
-                chain.sweep(teams, share)
+                chain.sweep(move_sets, share)
             bar.update()
         for length in lengths:
-            teams = [_team(posterior, curves, visited, rng) for curves in line_up]
+            move_sets = [_move_set(posterior, curves, visited, rng) for curves in pairs]
             while len(runs[0]) < length:
                 for chain, run in zip(chains, runs, strict=True):
-                    run.append(chain.sweep(teams))
+                    run.append(chain.sweep(move_sets))
                 bar.update()
-            recent = [run[int(FORGOTTEN * length) :] for run in runs]
+            recent = [run[int(BURN_IN * length) :] for run in runs]
             visited = [state for run in recent for state in run]
             if length >= first_run:
                 error, disagreement = _errors(posterior, recent)
-                if disagreement <= DOUBTFUL_ERROR and (error <= TWINS_ERROR or not twins):
+                if disagreement <= POOR_MIXING and (error <= COLLINEAR_ERROR or not collinear):
                     break
     return visited, disagreement

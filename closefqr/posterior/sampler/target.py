@@ -1,7 +1,7 @@
 """The posterior of the windows, with β and the noise's scale integrated out.
 
-Given its windows, β is a sum of waves with Normal weights. Those integrate out, which
-leaves one small Cholesky factor for each state.
+Given its windows, β is a sum of Karhunen-Loève (KL) functions with Normal weights. Those integrate
+out, which leaves one small Cholesky factor for each state.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from closefqr.core.arrays import Array, Cholesky
-from closefqr.posterior.axis import Placer, Span
+from closefqr.posterior.axis import LatticeSpan, Placer
 from closefqr.posterior.likelihood.correlation import Setting
 from closefqr.posterior.likelihood.gaussian import Likelihood, root_of
 from closefqr.posterior.prior import Window, log_bonus, log_counts, log_place, log_profile
@@ -22,26 +22,26 @@ from closefqr.posterior.prior import Window, log_bonus, log_counts, log_place, l
 #: Where a curve varies less than this share of its mean variance, as degree days do in
 #: winter, nothing could bound β. The prior keeps windows away from there.
 LEAST_VARIATION = 0.03
-#: A window's strength is measured on its first waves, which hold most of its variance.
-LEADING_WAVES = 4
+#: A window's log SNR is measured on its first KL functions, which hold most of its variance.
+LEADING_KL_TERMS = 4
 
 
 class Placed(NamedTuple):
-    """A window with its waves.
+    """A window with its KL functions.
 
     Attributes
     ----------
-    waves
-        Their scaled coefficients, a row each, at the window's strength.
+    kl_basis
+        Their scaled coefficients, a row each, at the window's log SNR.
     amplitude
-        The multiplier of the waves that gives that strength.
+        The multiplier of the KL functions that gives that log SNR.
     log_prior
         The log density of the window.
     """
 
     window: Window
-    span: Span
-    waves: Array
+    span: LatticeSpan
+    kl_basis: Array
     amplitude: float
     log_prior: float
 
@@ -59,15 +59,17 @@ class Fit(NamedTuple):
         return -0.5 * (self.log_det + degrees * math.log(self.squares))
 
 
-class Joint:
-    """The Gaussian law of the weights of all waves, given as blocks with their columns."""
+class ConditionalNormal:
+    """The distribution of the weights of all KL functions, given as blocks with their columns."""
 
     def __init__(self, products: Array, blocks: Sequence[tuple[slice, Array]]) -> None:
         self._products = products
         self._cross, precision = np.empty((0, len(products))), np.empty((0, 0))
         if blocks:
-            self._cross = np.concatenate([waves @ products[own] for own, waves in blocks])
-            precision = np.concatenate([waves @ self._cross[:, own].T for own, waves in blocks])
+            self._cross = np.concatenate([kl_basis @ products[own] for own, kl_basis in blocks])
+            precision = np.concatenate(
+                [kl_basis @ self._cross[:, own].T for own, kl_basis in blocks]
+            )
             precision.ravel()[:: len(precision) + 1] += 1.0
         self._factor = Cholesky(precision)
         self._signal = self._factor.whiten(self._cross[:, -1])
@@ -75,7 +77,7 @@ class Joint:
         self.fit = Fit(self._factor.log_det(), squares)
 
     def root_for(self, index: Array) -> Array:
-        """Return a root of the products of some columns, with the waves integrated out."""
+        """Return a root of the products of some columns, with the KL functions integrated out."""
         whitened = self._factor.whiten(self._cross[:, index])
         return root_of(self._products[index][:, index] - whitened.T @ whitened)
 
@@ -90,7 +92,7 @@ class Joint:
 
 
 def fit_of(features: Sequence[Array], response: Array) -> Fit:
-    """Return the fit of waves to the response, all as rows in the coordinates of one root.
+    """Return the fit of KL functions to the response, all as rows in the coordinates of one root.
 
     The last entry of one Cholesky factor is the root of the residual sum of squares.
     """
@@ -115,7 +117,7 @@ class Posterior:
         self._information = [likelihood.information(curve) for curve in range(len(placers))]
 
     def place(self, window: Window) -> Placed | None:
-        """Return a window with its waves, or ``None`` if the prior rules it out."""
+        """Return a window with its KL functions, or ``None`` if the prior rules it out."""
         placer = self.placers[window.curve]
         if placer.periodic:
             window = window.moved(window.centre % 1.0, window.width)
@@ -128,17 +130,17 @@ class Posterior:
         span = placer.span(window)
         if span.stop <= span.first:
             return None
-        waves = placer.coefficients(span)
-        leading = waves[:LEADING_WAVES]
+        kl_basis = placer.coefficients(span)
+        leading = kl_basis[:LEADING_KL_TERMS]
         seen = max(float(np.vdot(leading @ self._information[window.curve], leading)), 0.0)
         total = seen + LEAST_VARIATION * float(np.vdot(leading, leading))
         if free:
             if seen == 0:
                 return None
             log_prior += math.log(seen / total)
-        amplitude = math.sqrt(math.exp(window.strength) / total)
-        waves *= amplitude
-        return Placed(window, span, waves, amplitude, log_prior)
+        amplitude = math.sqrt(math.exp(window.log_snr) / total)
+        kl_basis *= amplitude
+        return Placed(window, span, kl_basis, amplitude, log_prior)
 
     def place_all(self, windows: Sequence[Window]) -> list[Placed] | None:
         """Place windows, or return ``None`` if the prior rules one out."""
@@ -155,11 +157,11 @@ class Posterior:
         counts = log_counts(tuple(map(owners.count, curves)), self._inclusion)
         return counts + sum([placed.log_prior for placed in windows])
 
-    def joint(self, windows: Sequence[Placed], setting: Setting) -> Joint:
-        """Return the law of the weights of these windows' waves."""
+    def joint(self, windows: Sequence[Placed], setting: Setting) -> ConditionalNormal:
+        """Return the distribution of the weights of these windows' KL functions."""
         columns = self.likelihood.columns
-        blocks = [(columns[placed.window.curve], placed.waves) for placed in windows]
-        return Joint(self.likelihood.at(setting).products, blocks)
+        blocks = [(columns[placed.window.curve], placed.kl_basis) for placed in windows]
+        return ConditionalNormal(self.likelihood.at(setting).products, blocks)
 
     def roots(
         self, curves: Sequence[int], others: Sequence[Placed], setting: Setting

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from closefqr._messages import count
 from closefqr.errors import OptionError
 from closefqr.report.plots.pictures import UNNAMED, Domain, Panel
-from closefqr.report.selection import Selection
+from closefqr.report.selection import TermFilter
 
 #: Okabe and Ito's blue and vermilion, which differ in grey and for colour-blind readers.
 BLUE, VERMILION = "#005a94", "#d55e00"
@@ -27,7 +27,7 @@ USUAL_COLUMNS = 3
 ABOVE_THE_STRIP = 0.0, 0.1, 1.0, 0.9
 
 #: The names of a plot that was given no ``labels``.
-AS_THEY_ARE = Selection([], {})
+AS_THEY_ARE = TermFilter([], {})
 
 #: The user's axes, one for each panel, or ``None`` for a new figure.
 Panels = Axes | Sequence[Axes] | np.ndarray | None
@@ -72,13 +72,13 @@ def legend(ax: Panels, axes: Sequence[Axes], handles: Sequence[Artist]) -> None:
         axes[0].legend(handles=handles, fontsize="x-small", bbox_to_anchor=ABOVE_THE_STRIP)
 
 
-def title_of(panel: Panel, names: Selection) -> str:
+def title_of(panel: Panel, names: TermFilter) -> str:
     """Return a term as a plot names it, without its ``f()`` or ``s()``."""
     heading = names.heading(panel.heading, panel.name)
     return heading[2:-1] if heading == panel.heading else heading
 
 
-def domain_axis(axes: Axes, domain: Domain, term: str, names: Selection = AS_THEY_ARE) -> None:
+def domain_axis(axes: Axes, domain: Domain, term: str, names: TermFilter = AS_THEY_ARE) -> None:
     """Span the horizontal axis over the domain of a term."""
     label = names.rename(domain.label)
     axes.set_xlim(*domain.limits)

@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 
 from closefqr.report.plots import canvas
 from closefqr.report.plots.pictures import BandPicture, Strip
-from closefqr.report.selection import Selection
+from closefqr.report.selection import TermFilter
 
 _ESTIMATE: dict[str, Any] = {"color": canvas.BLUE, "linewidth": 1.8}
 _SMOOTH: dict[str, Any] = {
@@ -47,7 +47,7 @@ def _draw_strip(axes: Axes, strip: Strip) -> None:
     axes.hlines(STRIP_TOP, *strip.edges[[0, -1]], transform=along, color=canvas.GUIDE, lw=0.5)
 
 
-def _draw(axes: Axes, picture: BandPicture, names: Selection) -> None:
+def _draw(axes: Axes, picture: BandPicture, names: TermFilter) -> None:
     if picture.domain.discrete:
         width = min(5.0, 120 / len(picture.t))
         axes.vlines(picture.t, picture.lower, picture.upper, color=canvas.BAND, linewidth=width)
@@ -67,7 +67,7 @@ def _draw(axes: Axes, picture: BandPicture, names: Selection) -> None:
     canvas.domain_axis(axes, picture.domain, names.rename(picture.panel.name), names)
 
 
-def _y_label(picture: BandPicture, names: Selection) -> str:
+def _y_label(picture: BandPicture, names: TermFilter) -> str:
     label = "ratio" if picture.ratios else f"effect on {names.rename(picture.panel.response)}"
     return f"cumulative {label}" if picture.cumulative else label
 
@@ -98,17 +98,17 @@ def _handles(pictures: Sequence[BandPicture]) -> list[Artist]:
 def plot_bands(
     pictures: Sequence[Sequence[BandPicture]],
     ax: canvas.Panels,
-    names: Selection = canvas.AS_THEY_ARE,
+    names: TermFilter = canvas.AS_THEY_ARE,
 ) -> Figure:
-    """Draw a panel for each term (the outer list) at each level (the inner ones)."""
-    flat, levels = [picture for term in pictures for picture in term], len(pictures[0])
+    """Draw a panel for each term (the outer list) at each quantile (the inner ones)."""
+    flat, quantiles = [picture for term in pictures for picture in term], len(pictures[0])
     columns = None
-    if levels > 1:
-        columns = levels if levels <= canvas.COLUMNS + 1 else canvas.COLUMNS
+    if quantiles > 1:
+        columns = quantiles if quantiles <= canvas.COLUMNS + 1 else canvas.COLUMNS
     figure, axes = canvas.panels(ax, len(flat), columns)
     for i, (own, picture) in enumerate(zip(axes, flat, strict=True)):
         _draw(own, picture, names)
-        own.set_ylim(_vertical_range(pictures[i // levels] if ax is None else [picture]))
+        own.set_ylim(_vertical_range(pictures[i // quantiles] if ax is None else [picture]))
         if ax is not None or i % (columns or 1) == 0:
             own.set_ylabel(canvas.literal(_y_label(picture, names)))
     canvas.legend(ax, axes, _handles(flat))

@@ -73,7 +73,7 @@ class BandPicture:
 
 @dataclass(frozen=True)
 class HeatPicture:
-    """One curve at several levels: ``values`` has a row for each, in cells between ``edges``."""
+    """One curve at several quantiles: ``values`` has a row for each, in cells between ``edges``."""
 
     panel: Panel
     domain: Domain

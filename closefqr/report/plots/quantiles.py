@@ -1,4 +1,4 @@
-"""Plots across quantile levels."""
+"""Plots across quantiles."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from matplotlib.patches import Patch
 
 from closefqr.report.plots import canvas
 from closefqr.report.plots.pictures import HeatPicture
-from closefqr.report.selection import Selection
+from closefqr.report.selection import TermFilter
 from closefqr.report.tables.numbers import percent
 
-#: Up to this many levels, each gets its own tick and error bar.
-FEW_LEVELS = 7
-#: The most levels that are labelled on a heat map.
+#: Up to this many quantiles, each gets its own tick and error bar.
+FEW_QUANTILES = 7
+#: The most quantiles that are labelled on a heat map.
 MAX_TICKS = 10
 #: The grey of exact zeros on a heat map.
 ZERO = "#d4d4d4"
@@ -26,12 +26,12 @@ ZERO = "#d4d4d4"
 
 def plot_params(
     tables: Sequence[pd.DataFrame],
-    levels: Sequence[float],
+    quantiles: Sequence[float],
     ax: canvas.Panels,
     alpha: float,
     ratios: bool,
 ) -> Figure:
-    """Draw each scalar coefficient, with its interval, against the level."""
+    """Draw each scalar coefficient, with its interval, against the quantile."""
     names = list(tables[0].index)
     values = np.array([table[["estimate", "lower", "upper"]] for table in tables])
     figure, axes = canvas.panels(ax, len(names))
@@ -40,18 +40,18 @@ def plot_params(
         axes, names, values.transpose(1, 2, 0), strict=True
     ):
         (line,) = own.plot(
-            levels, estimate, "o-", color=canvas.BLUE, markersize=4, label="estimate"
+            quantiles, estimate, "o-", color=canvas.BLUE, markersize=4, label="estimate"
         )
-        if len(levels) > FEW_LEVELS:
+        if len(quantiles) > FEW_QUANTILES:
             interval: Any = own.fill_between(
-                levels, lower, upper, color=canvas.BAND, linewidth=0, label=label
+                quantiles, lower, upper, color=canvas.BAND, linewidth=0, label=label
             )
         else:
             reach = [estimate - lower, upper - estimate]
             interval = own.errorbar(
-                levels, estimate, reach, fmt="none", color=canvas.BLUE, capsize=3, label=label
+                quantiles, estimate, reach, fmt="none", color=canvas.BLUE, capsize=3, label=label
             )
-            own.set_xticks(levels, [f"{q:g}" for q in levels])
+            own.set_xticks(quantiles, [f"{q:g}" for q in quantiles])
         if lower.min() < ratios < upper.max():
             own.axhline(float(ratios), color=canvas.GUIDE, linewidth=0.6)
         own.set_xlim(0, 1)
@@ -63,11 +63,17 @@ def plot_params(
 
 
 def plot_heatmap(
-    pictures: Sequence[HeatPicture], levels: Sequence[float], ax: canvas.Panels, names: Selection
+    pictures: Sequence[HeatPicture],
+    quantiles: Sequence[float],
+    ax: canvas.Panels,
+    names: TermFilter,
 ) -> Figure:
     """Draw β(t, q) for each curve, on a background that shows where it is exactly zero."""
     figure, axes = canvas.panels(ax, len(pictures), min(len(pictures), 2))
-    rows, ticks = np.arange(len(levels) + 1) - 0.5, slice(None, None, ceil(len(levels) / MAX_TICKS))
+    rows, ticks = (
+        np.arange(len(quantiles) + 1) - 0.5,
+        slice(None, None, ceil(len(quantiles) / MAX_TICKS)),
+    )
     for own, picture in zip(axes, pictures, strict=True):
         panel, reach = picture.panel, np.abs(picture.values).max()
         own.set_facecolor(ZERO)
@@ -79,7 +85,7 @@ def plot_heatmap(
             label = canvas.literal(f"effect on {names.rename(panel.response)}")
             own.figure.colorbar(mesh, ax=own, label=label)
         own.set_ylim(rows[0], rows[-1])
-        own.set_yticks(np.arange(len(levels))[ticks], [f"{q:g}" for q in levels[ticks]])
+        own.set_yticks(np.arange(len(quantiles))[ticks], [f"{q:g}" for q in quantiles[ticks]])
         own.set_ylabel("quantile")
         title = canvas.title_of(panel, names) + ("" if reach else " (not selected)")
         own.set_title(canvas.literal(title), fontsize="medium")

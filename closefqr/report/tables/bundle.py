@@ -80,11 +80,11 @@ class SmoothSummary:
 
 @dataclass(frozen=True)
 class GroupSummary:
-    """Coefficients that take one line together: effects by level, or a folded factor."""
+    """Coefficients that take one line together: effects by level, or a factor of many levels."""
 
     heading: str
     size: str
-    kind: Literal["absorbed", "random", "folded"]
+    kind: Literal["absorbed", "random", "collapsed"]
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class FitSummary:
     scalars
         A row for each coefficient: estimate, se, statistic, pvalue, lower and upper.
     level_notes, model_notes
-        What a reader must know about this level's fit, and about the model and its data.
+        What a reader must know about this quantile's fit, and about the model and its data.
     """
 
     response: str
@@ -126,5 +126,5 @@ class FitSummary:
     smooths: list[SmoothSummary]
     curves: list[CurveSummary]
     collinear: list[Collinear]
-    level_notes: list[str]
+    fit_notes: list[str]
     model_notes: list[str]

@@ -14,7 +14,7 @@ from closefqr.report.selection import parts_of
 from closefqr.report.tables import numbers
 from closefqr.report.tables.bundle import CurveSummary, Effect, FitSummary, Span
 from closefqr.report.tables.document import Summary
-from closefqr.report.tables.grid import Row, Table
+from closefqr.report.tables.grid import Row, TextTable
 from closefqr.report.tables.summary import TITLE, curve_table, how_to_read, method_of
 
 Fits = Sequence[FitSummary]
@@ -25,7 +25,7 @@ LONG_WINDOW = 18
 #: A regression table may be this wide as text before its columns are split.
 WIDEST = 140
 
-_EFFECTS = {"absorbed": " effects", "random": " random effects", "folded": ""}
+_EFFECTS = {"absorbed": " effects", "random": " random effects", "collapsed": ""}
 
 
 class Heading(NamedTuple):
@@ -149,13 +149,13 @@ class _Body:
 
     def table(
         self, header: Sequence[Row], facts: Mapping[str, Callable[[FitSummary], str]]
-    ) -> Table:
+    ) -> TextTable:
         """Return the terms, and under a rule the effects by level and these facts."""
         foot = list(self._groups())
         foot += [Row(label, list(map(fact, self.fits))) for label, fact in facts.items()]
         rows = [*self._scalars(), *self._smooths(), *self._curves()]
         rows += [replace(foot[0], rule=True), *foot[1:]]
-        return Table(header, [replace(rows[0], rule=False), *rows[1:]], centred=True)
+        return TextTable(header, [replace(rows[0], rule=False), *rows[1:]], centred=True)
 
     def legend(self) -> str:
         """Return the sentence that says what stands under and beside the estimates."""
@@ -179,7 +179,7 @@ def _notes_by_column(fits: Fits, headings: Sequence[str], prefix: str) -> list[s
     """Write each note once, and say to which columns it applies unless that is all."""
     columns = defaultdict(list)
     for heading, fit in zip(headings, fits, strict=True):
-        for note in fit.level_notes:
+        for note in fit.fit_notes:
             columns[note].append(heading)
     return [
         note if len(own) == len(fits) else f"{prefix}{', '.join(own)}: {note}"
@@ -187,8 +187,8 @@ def _notes_by_column(fits: Fits, headings: Sequence[str], prefix: str) -> list[s
     ]
 
 
-def summarise_levels(fits: Fits, spread: Sequence[CurveSummary], alpha: float) -> Summary:
-    """Return one model's fits at several levels, and the curves' effects on their spread."""
+def summarise_quantiles(fits: Fits, spread: Sequence[CurveSummary], alpha: float) -> Summary:
+    """Return one model's fits at several quantiles, and the curves' effects on their spread."""
     first, body = fits[0], _Body(fits, Style(alpha, False, True, True, window_effects=True))
     facts = [
         ("Dep. Variable", first.response),
@@ -198,24 +198,24 @@ def summarise_levels(fits: Fits, spread: Sequence[CurveSummary], alpha: float) -
         ("Dropped (missing)", str(first.dropped)),
         ("Converged", "yes" if all(fit.converged for fit in fits) else "NO"),
     ]
-    levels = [f"{fit.q:g}" for fit in fits]
+    quantiles = [f"{fit.q:g}" for fit in fits]
     statistics: dict[str, Callable[[FitSummary], str]] = {
         "Bandwidth": lambda fit: f"{fit.bandwidth:.4g}",
         "Pseudo R-squared": lambda fit: numbers.share(fit.prsquared),
         "Share below fit": lambda fit: numbers.share(fit.share_below),
     }
-    tables = [body.table([Row("Quantile", levels)], statistics)]
+    tables = [body.table([Row("Quantile", quantiles)], statistics)]
     if spread:
-        title = f"Spread, q = {levels[-1]} less q = {levels[0]}"
+        title = f"Spread, q = {quantiles[-1]} less q = {quantiles[0]}"
         tables.append(curve_table(replace(first, curves=list(spread), collinear=[]), alpha, title))
-    notes = [*_notes_by_column(fits, levels, "At q = "), *first.model_notes, body.legend()]
+    notes = [*_notes_by_column(fits, quantiles, "At q = "), *first.model_notes, body.legend()]
     return Summary(TITLE, facts, tables, [*notes, *how_to_read(first, alpha)])
 
 
 class Comparison(Summary):
     """A regression table. It shows and exports as a summary does."""
 
-    def __init__(self, table: Table, columns: Sequence[str], notes: Sequence[str]) -> None:
+    def __init__(self, table: TextTable, columns: Sequence[str], notes: Sequence[str]) -> None:
         super().__init__("", [], [table], notes, WIDEST)
         self._columns = list(columns)
 

@@ -13,7 +13,7 @@ from math import ceil
 from closefqr.errors import OptionError
 from closefqr.report.tables import layouts
 from closefqr.report.tables.escape import as_line, for_csv, for_html, for_latex
-from closefqr.report.tables.grid import Table
+from closefqr.report.tables.grid import TextTable
 
 WIDTH = 78
 #: Text keeps at least this much room for labels before it splits a table's columns.
@@ -31,7 +31,7 @@ class Summary:
         self,
         title: str,
         facts: Sequence[tuple[str, str]],
-        tables: Sequence[Table],
+        tables: Sequence[TextTable],
         notes: Sequence[str],
         widest: int = WIDTH,
     ) -> None:

@@ -33,7 +33,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Rows under rows of headings. Columns are ``centred`` if they mix kinds of cell."""
 
     header: Sequence[Row]
@@ -62,7 +62,7 @@ class Table:
         rows = (*self.header, *self.rows)
         return max(len(row.label) + 2 * row.indent for row in rows if any(row.cells))
 
-    def panels(self, room: int) -> Iterator[Table]:
+    def panels(self, room: int) -> Iterator[TextTable]:
         """Split the columns evenly among as few tables as fit in the room."""
         widths = self.widths()
         for number in range(1, self.size + 1):

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from closefqr.report.tables.escape import as_line, for_html, for_latex
-from closefqr.report.tables.grid import Row, Table
+from closefqr.report.tables.grid import Row, TextTable
 
 #: The characters that fit across a page in each of LaTeX's sizes, with the padding of columns.
 LATEX_SIZES = {84: (r"\small", 6), 104: (r"\footnotesize", 4), 140: (r"\scriptsize", 3)}
@@ -14,7 +14,7 @@ LATEX_SIZES = {84: (r"\small", 6), 104: (r"\footnotesize", 4), 140: (r"\scriptsi
 _RULE = "1px solid"
 
 
-def as_text(table: Table, width: int) -> list[str]:
+def as_text(table: TextTable, width: int) -> list[str]:
     """Return the lines of a table that is so many characters wide."""
     widths = table.widths()
     spare = width - sum(widths) - table.label_width()
@@ -53,7 +53,7 @@ def html_frame(content: str) -> str:
     )
 
 
-def as_html(table: Table) -> str:
+def as_html(table: TextTable) -> str:
     """Return a table that takes its font and colours from the page."""
     align = "center" if table.centred else "right"
 
@@ -92,7 +92,7 @@ def _latex_row(row: Row, size: int) -> Iterator[str]:
     yield " & ".join(cells) + r" \\" + rules
 
 
-def as_latex(table: Table) -> Iterator[str]:
+def as_latex(table: TextTable) -> Iterator[str]:
     """Yield a table in the largest size that fits a page, and in parts if none does."""
     for panel in table.panels(max(max(LATEX_SIZES) - table.label_width(), min(LATEX_SIZES))):
         width = panel.label_width() + sum(panel.widths())

@@ -10,10 +10,10 @@ import pandas as pd
 from closefqr.report.tables import numbers
 from closefqr.report.tables.bundle import CurveSummary, Effect, FitSummary
 from closefqr.report.tables.document import Summary
-from closefqr.report.tables.grid import Row, Table
+from closefqr.report.tables.grid import Row, TextTable
 
 TITLE = "Functional Quantile Regression Results"
-_GROUP_NOTES = {"absorbed": "absorbed", "random": "random", "folded": "not shown"}
+_GROUP_NOTES = {"absorbed": "absorbed", "random": "random", "collapsed": "not shown"}
 
 
 def _headings(fit: FitSummary, alpha: float, estimate: str) -> list[str]:
@@ -38,19 +38,21 @@ def _cells(fit: FitSummary, effect: Effect, scale: float, is_zero: bool = False)
     return [estimate, se, *test, *limits]
 
 
-def _scalar_table(fit: FitSummary, alpha: float) -> Table:
+def _scalar_table(fit: FitSummary, alpha: float) -> TextTable:
     terms = fit.scalars.iterrows()
     rows = [Row(str(label), _cells(fit, Effect(*term), term["se"])) for label, term in terms]
     rows += [Row(f"{g.heading}: {g.size}, {_GROUP_NOTES[g.kind]}") for g in fit.groups]
-    return Table([Row("", _headings(fit, alpha, "coef" if fit.draws is None else "mean"))], rows)
+    return TextTable(
+        [Row("", _headings(fit, alpha, "coef" if fit.draws is None else "mean"))], rows
+    )
 
 
-def _smooth_table(fit: FitSummary) -> Table:
+def _smooth_table(fit: FitSummary) -> TextTable:
     rows = [
         Row(s.heading, [f"{s.edf:.1f}", *([] if s.pvalue is None else [numbers.pvalue(s.pvalue)])])
         for s in fit.smooths
     ]
-    return Table([Row("Smooths", ["edf", "p-value"] if fit.draws is None else ["edf"])], rows)
+    return TextTable([Row("Smooths", ["edf", "p-value"] if fit.draws is None else ["edf"])], rows)
 
 
 def _curve_line(curve: CurveSummary) -> str:
@@ -70,7 +72,7 @@ def _curve_line(curve: CurveSummary) -> str:
     return f"{curve.heading}   {', '.join(facts)}"
 
 
-def curve_table(fit: FitSummary, alpha: float, title: str) -> Table:
+def curve_table(fit: FitSummary, alpha: float, title: str) -> TextTable:
     """Return each curve's line, with its total and its windows under it."""
     rows = []
     for curve in fit.curves:
@@ -84,7 +86,7 @@ def curve_table(fit: FitSummary, alpha: float, title: str) -> Table:
             rows.append(
                 Row(f"{' and '.join(headings)}   collinear, joint {numbers.stated(pvalue)}")
             )
-    return Table([Row(title, _headings(fit, alpha, "effect"))], rows)
+    return TextTable([Row(title, _headings(fit, alpha, "effect"))], rows)
 
 
 def how_to_read(fit: FitSummary, alpha: float) -> list[str]:
@@ -125,11 +127,11 @@ def summarise(fit: FitSummary, alpha: float) -> Summary:
         ("Share below fit", numbers.share(fit.share_below)),
     ]
     tables = [_scalar_table(fit, alpha), _smooth_table(fit), curve_table(fit, alpha, "Curves")]
-    notes = [*fit.level_notes, *fit.model_notes, *how_to_read(fit, alpha)]
+    notes = [*fit.fit_notes, *fit.model_notes, *how_to_read(fit, alpha)]
     return Summary(TITLE, facts, [table for table in tables if table.rows], notes)
 
 
-def summarise_slopes(table: pd.DataFrame, levels: Sequence[float]) -> Summary:
+def summarise_slopes(table: pd.DataFrame, quantiles: Sequence[float]) -> Summary:
     """Return the tests of equal slopes."""
     clustered, rows = not (table["df_denom"] == float("inf")).all(), []
     for i, (term, statistic, num, denom, p) in enumerate(table.itertuples()):
@@ -137,9 +139,9 @@ def summarise_slopes(table: pd.DataFrame, levels: Sequence[float]) -> Summary:
         cells = ["n/a"] * 3 if isnan(p) else [numbers.statistic(statistic), df, numbers.pvalue(p)]
         rows.append(Row(term, cells, rule=i == len(table) - 1))
     header = Row("", ["F" if clustered else "chi2", "df", "p-value"])
-    notes = [f"The hypothesis: the same effect at q = {', '.join(f'{q:g}' for q in levels)}."]
+    notes = [f"The hypothesis: the same effect at q = {', '.join(f'{q:g}' for q in quantiles)}."]
     if clustered:
         notes.append("Where clusters are few for a test, it uses the linear trend in q alone.")
     if table["pvalue"].isna().any():
         notes.append("n/a: too few clusters for this test.")
-    return Summary("Test of Equal Slopes", [], [Table([header], rows)], notes)
+    return Summary("Test of Equal Slopes", [], [TextTable([header], rows)], notes)

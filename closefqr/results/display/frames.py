@@ -10,7 +10,7 @@ import pandas as pd
 from closefqr._checks import check_level
 from closefqr.errors import ModelFileError, OptionError
 from closefqr.inference.diagnostics.checks import Check
-from closefqr.report.selection import Patterns, Selection
+from closefqr.report.selection import Patterns, TermFilter
 from closefqr.results.display.plots import axis_name
 from closefqr.results.quantities.coefficient import Coefficient
 from closefqr.results.quantities.intervals import WITHOUT_TEST, as_ratios, wants_ratios
@@ -38,14 +38,14 @@ _ADVICE = {
 
 def selection(
     view: FitView, keep: Patterns, drop: Patterns, labels: Mapping[str, str] | None
-) -> Selection:
+) -> TermFilter:
     """Check ``keep``, ``drop`` and ``labels`` against a fit, with nothing worked out."""
     functions = {f"f({curve.title})": name for name, curve in view.curves.items()}
     functions |= {f"s({name})": name for name in view.smooths}
     groups = [effect.label for effect in view.spec.effects]
     others = [view.spec.response, *map(axis_name, view.spec.curves)]
     scalars = view.spec.scalar_labels
-    return Selection(scalars, functions, groups, others, keep=keep, drop=drop, labels=labels)
+    return TermFilter(scalars, functions, groups, others, keep=keep, drop=drop, labels=labels)
 
 
 def _support_rows(curve: Coefficient, alpha: float) -> pd.DataFrame:
@@ -66,7 +66,7 @@ def _summary_rows(curve: Coefficient, alpha: float) -> pd.DataFrame:
 
 
 def tidy_table(
-    view: FitView, alpha: float, curves: object, chosen: Selection, exponentiate: bool
+    view: FitView, alpha: float, curves: object, chosen: TermFilter, exponentiate: bool
 ) -> pd.DataFrame:
     """Return a row for each scalar coefficient, or for each effect of each curve."""
     check_level(alpha, "alpha")

@@ -127,16 +127,16 @@ def band_picture(
     )
 
 
-def heat_picture(levels: Sequence[Coefficient]) -> HeatPicture:
-    """Return one curve at several levels."""
-    spec = levels[0].spec
+def heat_picture(quantiles: Sequence[Coefficient]) -> HeatPicture:
+    """Return one curve at several quantiles."""
+    spec = quantiles[0].spec
     points = spec.sweep(CELLS_PER_INTERVAL * spec.basis.intervals + 1)
     if spec.basis.discrete:
         edges = _cell_edges(spec, points)
     else:
         edges, points = points, (points[1:] + points[:-1]) / 2
-    values = np.array([curve.values(spec.to_unit(points)) for curve in levels])
-    return HeatPicture(_panel(levels[0]), _domain(spec), positions(spec.axis, edges), values)
+    values = np.array([curve.values(spec.to_unit(points)) for curve in quantiles])
+    return HeatPicture(_panel(quantiles[0]), _domain(spec), positions(spec.axis, edges), values)
 
 
 def tuning_picture(curve: Coefficient) -> TuningPicture:

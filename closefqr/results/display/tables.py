@@ -67,13 +67,13 @@ def _warnings(view: FitView) -> Iterator[str]:
     takes_rows_as_independent = not isfinite(analysis.uncertainty.df)
     if takes_rows_as_independent and any(check.flagged for check in analysis.checks or ()):
         yield "The rows look dependent, or a nonlinearity is missing: see res.diagnose()."
-    yield from record.doubts
-    yield from analysis.covariance.doubts
+    yield from record.warnings
+    yield from analysis.covariance.warnings
     if not record.is_bayesian:
         if analysis.uncertainty.known_support and view.curves:
             yield "As in the paper, intervals take the selected windows as known."
-    elif analysis.average is not None:
-        yield from analysis.average.doubts
+    elif analysis.curve_draws is not None:
+        yield from analysis.curve_draws.warnings
         if analysis.deviations is None:
             yield "This older file has no draws of the scalars, so their errors are frequentist."
 
@@ -106,9 +106,9 @@ def summarise_curve(curve: Coefficient, alpha: float, ratios: bool) -> CurveSumm
 
 def _collinear(view: FitView) -> Iterator[Collinear]:
     headings = {curve.which: f"f({curve.title})" for curve in view.curves.values()}
-    for family, pvalue in view.analysis.uncertainty.families:
-        members = tuple(headings[which] for which in family)
-        yield Collinear(members, None if view.record.is_bayesian else pvalue)
+    for members, pvalue in view.analysis.uncertainty.collinear_sets:
+        names = tuple(headings[which] for which in members)
+        yield Collinear(names, None if view.record.is_bayesian else pvalue)
 
 
 def describe(view: FitView, alpha: float, exponentiate: bool = False) -> FitSummary:
@@ -138,6 +138,6 @@ def describe(view: FitView, alpha: float, exponentiate: bool = False) -> FitSumm
         ],
         curves=[summarise_curve(curve, alpha, ratios) for curve in view.curves.values()],
         collinear=list(_collinear(view)),
-        level_notes=list(_warnings(view)),
+        fit_notes=list(_warnings(view)),
         model_notes=list(_notes_on_rows(view.account)),
     )

@@ -24,19 +24,19 @@ from closefqr.results.quantities.intervals import (
     credible_table,
     wants_ratios,
 )
-from closefqr.results.quantities.smooth_band import ReferenceBand
+from closefqr.results.quantities.smooth_band import UndersmoothedBand
 
 BandKind = Literal["simultaneous", "pointwise", "gumbel", "oracle"]
 BAND_KINDS: tuple[BandKind, ...] = ("simultaneous", "pointwise", "gumbel", "oracle")
 #: A stretch of a curve's domain, on [0, 1]. One that runs across a cycle's ends passes 1.
 Window = tuple[float, float]
 
-#: Points in each knot interval over which a band from the reference fit takes its maximum.
+#: Points in each knot interval over which a band from the undersmoothed fit takes its maximum.
 POINTS_PER_INTERVAL = 3
 #: A point this near the edge of an interval, in intervals, lies on it.
 ON_THE_EDGE = 1e-9
 #: Around zero, a band reaches at least this share of its largest width to each side.
-LEAST_DOUBT = 0.002
+LEAST_REACH = 0.002
 
 
 @dataclass
@@ -44,7 +44,7 @@ class Coefficient:
     """One coefficient curve of an analysis. Positions called ``unit`` are on [0, 1].
 
     ``which`` is its place among the penalised terms, and ``columns`` are its columns of the
-    design. ``is_spread`` marks a curve's effect on the distance between two levels.
+    design. ``is_spread`` marks a curve's effect on the distance between two quantiles.
     """
 
     name: str
@@ -54,7 +54,7 @@ class Coefficient:
     which: int
     columns: slice
     is_spread: bool = False
-    _reference: ReferenceBand | None = field(default=None, repr=False)
+    _undersmoothed: UndersmoothedBand | None = field(default=None, repr=False)
 
     @property
     def title(self) -> str:
@@ -76,7 +76,7 @@ class Coefficient:
         """Whether the estimate is the spline of the coefficients, and not a mean of draws."""
         if not self.analysis.record.is_bayesian:
             return True
-        return self.analysis.average is None or self.analysis.average.mean_is_spline
+        return self.analysis.curve_draws is None or self.analysis.curve_draws.mean_is_spline
 
     @property
     def tuning(self) -> TermTuning:
@@ -101,14 +101,14 @@ class Coefficient:
     @property
     def has_draws(self) -> bool:
         """Whether there is a posterior, which this samples. A file of version 1 has none."""
-        return self.analysis.average is not None
+        return self.analysis.curve_draws is not None
 
     @property
     def draws(self) -> Draws:
         """The posterior's draws of β."""
-        average = self.analysis.posterior.average
-        assert average is not None
-        return average.curves[self.which]
+        curve_draws = self.analysis.posterior.curve_draws
+        assert curve_draws is not None
+        return curve_draws.curves[self.which]
 
     def unit_windows(self) -> list[Window]:
         """Return the windows outside which the estimate is zero."""
@@ -148,12 +148,12 @@ class Coefficient:
         weights = [self.draws.weights(*window) for window in windows]
         return self.scale * np.reshape(weights, (len(windows), len(self.draws.nodes))).T
 
-    def _reference_band(self) -> ReferenceBand:
-        if self._reference is None:
+    def _undersmoothed_band(self) -> UndersmoothedBand:
+        if self._undersmoothed is None:
             basis = self.spec.basis
             dense = basis.evaluate(np.linspace(0, 1, POINTS_PER_INTERVAL * basis.size))
-            self._reference = ReferenceBand(self.analysis.uncertainty, self.columns, dense)
-        return self._reference
+            self._undersmoothed = UndersmoothedBand(self.analysis.uncertainty, self.columns, dense)
+        return self._undersmoothed
 
     def _paper_reach(self, unit: Array, alpha: float, kind: BandKind) -> Array:
         """Return the half-width of a band that takes the support as known."""
@@ -184,11 +184,11 @@ class Coefficient:
             return estimate, estimate - reach, estimate + reach
         if not self.has_draws:
             rows = self.spec.basis.evaluate(unit)
-            return estimate, *self._reference_band().limits(rows, estimate, alpha, simultaneous)
+            return estimate, *self._undersmoothed_band().limits(rows, estimate, alpha, simultaneous)
         lower, upper = summaries.band(self.draws, unit, alpha, simultaneous)
         # Where no draw has an effect, the limits would meet as if its absence were proved.
         allowed = self.draws.interpolate(self.draws.allowed, unit) > 0
-        at_zero, least = allowed & (lower <= 0) & (upper >= 0), LEAST_DOUBT * np.max(upper - lower)
+        at_zero, least = allowed & (lower <= 0) & (upper >= 0), LEAST_REACH * np.max(upper - lower)
         lower = np.where(at_zero, np.minimum(lower, -least), lower)
         upper = np.where(at_zero, np.maximum(upper, least), upper)
         return estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)

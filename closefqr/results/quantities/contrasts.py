@@ -24,14 +24,14 @@ REPEATED = 1e-12
 def _constraints(hypotheses: Any, labels: Sequence[str]) -> tuple[Array, Array]:
     try:
         matrix, values = linear_constraints(hypotheses, labels)
-    except Exception as error:  # formulaic's parser raises several kinds
+    except (TypeError, ValueError, LookupError) as error:
         reason = str(error).partition("\n")[0]
         raise OptionError(
             f"The hypothesis {repr(hypotheses)[:80]} cannot be read ({reason}). "
             f"The scalar coefficients are {', '.join(labels)}; for a curve, see its pvalue "
             "and effect()."
         ) from None
-    if not (matrix.size and matrix.any(axis=1).all() and np.isfinite(matrix).all()):
+    if not (matrix.size and matrix.any(axis=1).all()):
         raise OptionError("Each hypothesis must involve at least one scalar coefficient.")
     return matrix, values
 

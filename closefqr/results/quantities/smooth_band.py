@@ -1,4 +1,4 @@
-"""Bands that rest on the reference fit: those of smooths, and of files of version 1."""
+"""Bands that rest on the undersmoothed fit: those of smooths, and of files of version 1."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from closefqr.inference import bands
 from closefqr.inference.uncertainty import Uncertainty
 
 
-class ReferenceBand:
+class UndersmoothedBand:
     """The band of the term in ``columns``. A simultaneous one holds over the rows ``dense``."""
 
     def __init__(self, uncertainty: Uncertainty, columns: slice, dense: Array) -> None:
         self._uncertainty, self._columns, self._dense = uncertainty, columns, dense
-        self._covariance = uncertainty.reference_covariance[columns, columns]
+        self._covariance = uncertainty.undersmoothed_covariance[columns, columns]
         self._multiples: dict[float, float] = {}
 
     def _multiple(self, alpha: float, simultaneous: bool) -> float:
@@ -34,5 +34,5 @@ class ReferenceBand:
         multiple = self._multiple(alpha, simultaneous)
         se = bands.standard_errors(rows, self._covariance)
         own_se = bands.standard_errors(rows, found.selected_covariance[own, own]) * (estimate != 0)
-        reference, shift = rows @ found.reference[own], rows @ found.rougher_shift[own]
-        return bands.band(estimate, reference, shift, multiple * se, multiple * own_se, se)
+        undersmoothed, shift = rows @ found.undersmoothed[own], rows @ found.rougher_shift[own]
+        return bands.band(estimate, undersmoothed, shift, multiple * se, multiple * own_se, se)

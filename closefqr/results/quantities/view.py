@@ -47,7 +47,7 @@ class Model(Protocol):
 
 @dataclass(frozen=True)
 class FitView:
-    """One level's analysis, with the labels of its model."""
+    """One quantile's analysis, with the labels of its model."""
 
     spec: Specification
     account: RowAccount

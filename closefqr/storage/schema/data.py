@@ -2,7 +2,7 @@
 
 from closefqr.data.curves.spec import CurveSpec
 from closefqr.data.labels.grid import Axis
-from closefqr.data.layout import Coefficient, Layout
+from closefqr.data.layout import CurveColumns, Layout
 from closefqr.data.series.clock import Clock
 from closefqr.data.values.columns import Spelling
 from closefqr.storage.entry import Entry
@@ -10,7 +10,7 @@ from closefqr.storage.entry import Entry
 ENTRIES = (
     Entry("Axis", Axis, "dates zone unit cycle start day_first name"),
     Entry("Clock", Clock, "unit step zone day_first early"),
-    Entry("Coefficient", Coefficient, "label curve multiplier"),
+    Entry("Coefficient", CurveColumns, "label curve multiplier"),
     Entry(
         "CurveSpec",
         CurveSpec,

@@ -2,21 +2,16 @@
 
 from closefqr.core.bases.discrete import DiscreteBasis
 from closefqr.core.bases.splines import PeriodicBasis, SplineBasis
+from closefqr.core.panel.intercepts import LevelEffects
 from closefqr.core.tuning.path import Trial
 from closefqr.fitting.contents import Contents
-from closefqr.fitting.records import (
-    CompleteAnalysis,
-    CovarianceRecord,
-    FitRecord,
-    LevelEffects,
-    TermTuning,
-)
+from closefqr.fitting.records import CompleteAnalysis, CovarianceRecord, FitRecord, TermTuning
 from closefqr.inference.diagnostics.checks import Check
 from closefqr.inference.diagnostics.mundlak import ClusterSplit
-from closefqr.inference.hypotheses.slopes import Outcome
+from closefqr.inference.hypotheses.slopes import WaldTest
 from closefqr.inference.uncertainty import Uncertainty
 from closefqr.posterior.draws import Draws
-from closefqr.posterior.sampling import Average
+from closefqr.posterior.sampling import PosteriorDraws
 from closefqr.storage.entry import Entry
 
 ENTRIES = (
@@ -29,6 +24,7 @@ ENTRIES = (
         CompleteAnalysis,
         "record covariance uncertainty average calibration checks deviations posterior_record "
         "posterior_calibration",
+        {"average": "curve_draws"},
     ),
     Entry(
         "Fit",
@@ -36,22 +32,28 @@ ENTRIES = (
         "q method select kernel bandwidth standardize converged x_centre y_centre coef smooth "
         "scalars terms fitted resid weights df_model prsquared share_below doubts df_resid "
         "mixing effects seed joint debiased constant draws preset",
+        {"doubts": "warnings"},
     ),
     Entry("Tuning", TermTuning, "support smoothing sparsity edge_weight edf score path given"),
     Entry("Trial", Trial, "sparsity smoothing share score"),
     Entry("LevelEffects", LevelEffects, "values centres variances sd free_directions"),
-    Entry("Covariance", CovarianceRecord, "name label doubts"),
+    Entry("Covariance", CovarianceRecord, "name label doubts", {"doubts": "warnings"}),
     Entry(
         "Uncertainty",
         Uncertainty,
         "reference rougher_shift reference_covariance selected_covariance scalar_covariance "
         "pvalues families df known_support",
+        {
+            "reference": "undersmoothed",
+            "reference_covariance": "undersmoothed_covariance",
+            "families": "collinear_sets",
+        },
     ),
     Entry(
         "ClusterSplit", ClusterSplit, "curves start end between between_se within within_se pvalue"
     ),
     Entry("Check", Check, "name flagged statistic pvalue split"),
-    Entry("Average", Average, "curves coef doubts mean_is_spline"),
+    Entry("Average", PosteriorDraws, "curves coef doubts mean_is_spline", {"doubts": "warnings"}),
     Entry("Draws", Draws, "nodes values mean allowed discrete periodic smooth_band"),
-    Entry("Outcome", Outcome, "column statistic df_num df_denom pvalue"),
+    Entry("Outcome", WaldTest, "column statistic df_num df_denom pvalue"),
 )
