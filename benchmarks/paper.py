@@ -1,4 +1,4 @@
-"""Rerun the paper's simulation tables, with both ways of tuning, beside its figures."""
+"""Rerun the paper's simulation tables. Each cell is the paper's figure, and then ours."""
 
 from __future__ import annotations
 
@@ -10,9 +10,8 @@ import pandas as pd
 import closefqr as cq
 
 from . import published
-from .common import holds, recovery, show, simulate
+from .common import recovery, show, simulate
 
-SELECT = ("evidence", "bic")
 DECIMALS = {"TDR": 1, "FDR": 1, "error": 3, "bias": 2, "SE ": 2, "IMSE": 2}
 
 
@@ -47,14 +46,9 @@ def two_curves(select: str, seed: int) -> Iterator[dict]:
         yield {**labels, **found, "IMSE": 100 * 2 * found["error"] ** 2}
 
 
-def two_bands(seed: int) -> Iterator[dict]:
-    for labels, curve, beta in _two_curves("evidence", seed):
-        yield {**labels, "coverage": 100 * holds(curve.conf_band(kind="pointwise"), beta).mean()}
-
-
 def beside(ours: pd.DataFrame, paper: pd.DataFrame, measures: Sequence[str]) -> pd.DataFrame:
-    """Put the published figure, then ours under each tuning, in one cell for each measure."""
-    sources = [paper, *(ours.xs(select, level="select").loc[paper.index] for select in SELECT)]
+    """Put the published figure and ours in one cell for each measure."""
+    sources = [paper, ours.loc[paper.index]]
     columns = {}
     for measure in measures:
         digits = next(d for word, d in DECIMALS.items() if word in measure)
@@ -65,34 +59,20 @@ def beside(ours: pd.DataFrame, paper: pd.DataFrame, measures: Sequence[str]) -> 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=100, help="runs with the default tuning")
-    parser.add_argument("--bic", type=int, default=25, help="runs with select='bic'")
-    parser.add_argument("--sampled", type=int, default=10, help="runs that draw bands")
+    parser.add_argument("--replicates", type=int, default=50, help="runs in each cell")
+    parser.add_argument("--select", choices=("evidence", "bic"), default="evidence")
     parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 uses every core")
-    parser.add_argument("--seed", type=int, default=0, help="the seed of the first run")
+    parser.add_argument("--seed", type=int, default=1000, help="the seed of the first run")
     args = parser.parse_args()
-
-    def repeat(function: Callable, cells: Sequence[dict], count: int) -> pd.DataFrame:
-        return simulate(function, cells, argparse.Namespace(**vars(args) | {"replicates": count}))
-
-    def under_both(function: Callable, cells: Sequence[dict]) -> pd.DataFrame:
-        return pd.concat(
-            repeat(function, [{"select": select, **cell} for cell in cells], count)
-            for select, count in zip(SELECT, (args.replicates, args.bic), strict=True)
-        )
-
-    print("Each cell is: the paper / select='evidence' / select='bic'.")
-    ours = under_both(two_curves, [{}]).groupby(["select", "curve", "q"]).mean()
+    tuning = {"select": args.select}
+    ours = simulate(two_curves, [tuning], args).groupby(["curve", "q"]).mean(numeric_only=True)
     show("Two curves", beside(ours, published.TWO_CURVES, ["IMSE", "TDR", "FDR"]))
-    cells = [{"noise": noise, "n": n} for noise in ("normal", "cauchy") for n in (500, 1000)]
-    runs = under_both(one_curve, cells).groupby(["select", "noise", "n", "q"])
+    cells = [tuning | {"noise": x, "n": n} for x in ("normal", "cauchy") for n in (500, 1000)]
+    runs = simulate(one_curve, cells, args).drop(columns="select").groupby(["noise", "n", "q"])
     ours = runs.mean().assign(**{f"SE {z}": runs[f"bias {z}"].std() for z in ("z1", "z2")})
     show("One curve", beside(ours, published.ONE_CURVE, ["TDR", "FDR", "error", "SQL error"]))
     scalars = ["bias z1", "SE z1", "bias z2", "SE z2"]
     show("One curve: the scalars, times 100", beside(ours, published.ONE_CURVE, scalars))
-    covered = repeat(two_bands, [{}], args.sampled).groupby(["curve", "q"])["coverage"].mean()
-    table = pd.DataFrame({"the paper %": published.TWO_CURVES["coverage"], "ours %": covered})
-    show("Two curves: the mean coverage of the pointwise band", table, {"%": 0})
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """The intervals of a CLoSE summary, for effects planted on real curves with simulated noise.
 
 Figures are percentages, but for the half-width of the total's interval, which is a share of
-the true ∫|β|.
+the true ∫|β|, and the estimate's root mean squared error, which is a share of the true peak.
 """
 
 from __future__ import annotations
@@ -37,7 +37,13 @@ def intervals(folder: Path, cell: str, seed: int) -> Iterator[dict]:
             "half-width": (row.upper - row.lower) / 2 / size if size else np.nan,
         }
     lower, upper = res.conf_int().loc["z"]
-    yield {"seed": seed, "kind": "scalar", "covers": lower <= planted.slope <= upper}
+    error = np.sqrt(np.mean((res.curves["x"](beta.index) - beta) ** 2))
+    yield {
+        "seed": seed,
+        "kind": "scalar",
+        "covers": lower <= planted.slope <= upper,
+        "error": error / np.abs(beta).max() if size else np.nan,
+    }
 
 
 def report(runs: pd.DataFrame) -> None:
@@ -46,9 +52,10 @@ def report(runs: pd.DataFrame) -> None:
     table = 100 * runs.pivot_table("covers", "cell", "kind").reindex(cells)
     totals, windows, lobes = (runs[runs["kind"] == kind] for kind in ("total", "window", "lobe"))
     table["half-width"] = totals.groupby("cell")["half-width"].mean()
+    table["error"] = runs.groupby("cell")["error"].mean()
     absent = table["half-width"].isna()
-    columns = ["scalar", "total", "window", "lobe", "true window", "half-width"]
-    show("Coverage", table.loc[~absent, columns], {"half-width": 2, "": 1})
+    columns = ["scalar", "total", "window", "lobe", "true window", "half-width", "error"]
+    show("Coverage", table.loc[~absent, columns], {"half-width": 2, "error": 3, "": 1})
     findings = {
         "a window is selected": windows,
         "a window excludes 0": windows[~windows["covers"]],

@@ -35,7 +35,7 @@ METHODS: dict[str, dict[str, Any]] = {
     "sql": {"method": "sql"},
     "joint": {"joint": True},
     "sql, joint": {"method": "sql", "joint": True},
-    "average, joint": {"method": "average", "joint": True},
+    "bayes, joint": {"method": "bayes", "joint": True},
 }
 AUGUST = np.arange(213.0, 244.0)
 BY_SEASON: dict[str, Any] = {"cov_type": "cluster", "cov_kwds": {"groups": "season"}}

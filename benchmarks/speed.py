@@ -1,4 +1,4 @@
-"""Time and memory against the targets and beside the peers, on one core; and how they grow.
+"""Time and memory beside the peers, on one core; and how they grow.
 
 closefqr starts from the formula and ends with tuned curves. The peers without functional
 terms get a ready-made design with 53 splines, and tune nothing. Memory is the peak allocated
@@ -35,7 +35,7 @@ from .common import show
 
 FORMULA, Q = "y ~ z1 + z2 + f(x)", 0.5
 SMALL, LEVELS = 500, np.arange(1, 20) / 20
-DECIMALS = {"seconds": 3, "MB": 0, "loss": 5, "ratio": 2, "target": 2, "share": 2}
+DECIMALS = {"seconds": 3, "MB": 0, "loss": 5, "ratio": 2, "share": 2}
 
 
 def seconds(
@@ -108,15 +108,15 @@ def _bootstrap(n: int) -> tuple[float, ...]:
     return tuple(seconds(partial(errors, jobs), 3, time.perf_counter) for jobs in (2, 1))
 
 
-def targets(large: int) -> pd.DataFrame:
-    """Return each piece of work's seconds, those of what it is set against, and the target."""
+def ratios(large: int) -> pd.DataFrame:
+    """Return each piece of work's seconds, and those of what it is set against."""
     data, _, one_pass = sample(large)
     floor = seconds(one_pass, 3)
     tuned = seconds(lambda: cq.fqr(FORMULA, data).fit(Q), 3)
     with_errors = seconds(lambda: cq.fqr(FORMULA, data).fit(Q).bse, 3)
-    rows = {
-        f"a tuned fit at n = {large:,}, over one projection and Gram matrix": (tuned, floor, 2.5),
-        "the same with standard errors": (with_errors, floor, 4.0),
+    rows: dict[str, tuple[float, ...]] = {
+        f"a tuned fit at n = {large:,}, over one projection and Gram matrix": (tuned, floor),
+        "the same with standard errors": (with_errors, floor),
     }
     data, arrays, _ = sample(SMALL)
     if mgcv := in_r("mgcv", arrays, 5):
@@ -125,15 +125,15 @@ def targets(large: int) -> pd.DataFrame:
         bayes = seconds(
             lambda: str(cq.fqr(FORMULA, data).fit(Q, method="bayes", progress=False)), 3
         )
-        rows[f"a tuned fit at n = {SMALL}, over mgcv's mean fit"] = tuned, mgcv[0], 0.15
-        rows["the same with the posterior's summary"] = bayes, mgcv[0], 5.0
-        rows[f"a fit and its summary, over the fit; n = {SMALL}"] = summary, tuned, 5.0
+        rows[f"a tuned fit at n = {SMALL}, over mgcv's mean fit"] = tuned, mgcv[0]
+        rows["the same with the posterior's summary"] = bayes, mgcv[0]
+        rows[f"a fit and its summary, over the fit; n = {SMALL}"] = summary, tuned
     for n, repeats in ((SMALL, 3), (large // 4, 1)):
         times = _levels(cq.datasets.make_wiener(n), repeats)
-        rows[f"19 levels, over 19 single fits; n = {n:,}"] = *times, 0.35
+        rows[f"19 quantiles, over 19 single fits; n = {n:,}"] = times
     for n in (SMALL, 10 * SMALL):
-        rows[f"200 draws on two cores, over one; n = {n:,}"] = *_bootstrap(n), 0.6
-    table = pd.DataFrame(rows, ["seconds", "seconds against", "target"]).T.rename_axis("work")
+        rows[f"200 draws on two cores, over one; n = {n:,}"] = _bootstrap(n)
+    table = pd.DataFrame(rows, ["seconds", "seconds against"]).T.rename_axis("work")
     table.insert(2, "ratio", table["seconds"] / table["seconds against"])
     return table
 
@@ -186,13 +186,13 @@ def by_curves(count: int) -> dict:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=200_000, help="the large sample's size")
-    parts = ("targets", "rows", "curves", "peers")
+    parts = ("ratios", "rows", "curves", "peers")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts[:-1])
     args = parser.parse_args()
     warnings.simplefilter("ignore")  # the peers warn of their iteration limits
     with threadpool_limits(1):
-        if "targets" in args.parts:
-            show("Against the targets", targets(args.rows), DECIMALS)
+        if "ratios" in args.parts:
+            show("Ratios", ratios(args.rows), DECIMALS)
         if "rows" in args.parts:
             sizes = (args.rows // 20, args.rows // 2, args.rows * 5)
             show("Growth in rows", pd.DataFrame(map(by_rows, sizes)), DECIMALS)

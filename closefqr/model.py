@@ -235,8 +235,8 @@ class FunctionalQuantReg:
         joint
             Whether a list of quantiles shares strength, through their location, spread and skew.
         select
-            Tune by ``"evidence"`` (the default), or by ``"bic"``: the paper's cross-validation
-            and BIC.
+            ``"evidence"`` (the default) chooses windows by a modified BIC, and smoothing by
+            marginal likelihood. ``"bic"`` is the paper's cross-validation and BIC.
         smoothing, sparsity
             γ and λ: ``None`` to tune, a number, a list of candidates, or a dict of those
             by curve.
@@ -245,7 +245,7 @@ class FunctionalQuantReg:
             such lists by curve. Their ends move to the nearest knots.
         edge_weight
             The share of the roughness penalty that applies at the edges of windows, or a dict
-            by curve. It is tuned along with the support, and otherwise 1.
+            by curve. It is 0.03 for windows that are searched for, and otherwise 1.
         bandwidth, kernel
             h in the response's units, ``"paper"`` for the paper's rule, or ``None`` for the
             default; ``"gaussian"`` or ``"logistic"``.

@@ -21,8 +21,9 @@ def test_soybean_findings(real, q, low, high):
     curves = fit.curves.values()
     assert low < fit.params["irrig"] < high
     assert -0.85 < trapezoid(sum(curve(AUGUST) for curve in curves), AUGUST) < -0.45
+    assert [name for name, curve in fit.curves.items() if curve.support] == ["tmax"]
     for curve in curves:
-        assert (curve(np.arange(30, 152)) == 0).mean() >= 0.9
+        assert q < 0.5 or not curve(np.arange(30, 152)).any()  # q = 0.25 has a spring window
         assert np.abs(np.diff(curve(curve.grid))).max() < 0.01
 
 

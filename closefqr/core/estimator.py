@@ -29,7 +29,7 @@ from closefqr.core.tuning.fscad import FunctionalScad, shrink
 from closefqr.core.tuning.paper import select_by_bic
 from closefqr.core.tuning.path import Choices, Selection
 from closefqr.core.tuning.pilot import Pilot, WarmStart, fit_pilot
-from closefqr.core.tuning.selection import select_by_evidence
+from closefqr.core.tuning.selection import select
 from closefqr.core.tuning.working import WorkingModel, working_response
 
 
@@ -251,7 +251,7 @@ def _select(
     if settings.select == "bic":
         selections = select_by_bic(pilot, choices, settings.groups)
     else:
-        selections = select_by_evidence(pilot, choices)
+        selections = select(pilot.quadratic, pilot.shapes, choices)
     for which, selection in found.items():
         path = tuple(replace(t, sparsity=selection.sparsity) for t in selections[which].path)
         selections[which] = replace(selections[which], sparsity=selection.sparsity, path=path)

@@ -25,14 +25,11 @@ class Shape:
         The multiplier of the roughness matrix, for a loss of mean Hessian weight 1.
     edge_weight
         The share of the roughness that applies at the edges of windows.
-    pinned
-        Whether a window that reaches an end of the domain is zero there, as at its other edges.
     """
 
     support: Array
     smoothing: float
     edge_weight: float = 1.0
-    pinned: bool = False
 
     @property
     def kept(self) -> bool:
@@ -44,14 +41,7 @@ class Shape:
         """What is equal for shapes that give the same free columns and penalty."""
         if not self.kept:
             return None
-        return self.support.tobytes(), self.smoothing, self.edge_weight, self.pinned
-
-    def free(self, basis: Basis) -> Array:
-        """Return the positions of the basis functions that are not held at zero."""
-        free = basis.free(self.support)
-        if self.pinned:
-            return free[(free > 0) & (free < basis.size - 1)]
-        return free
+        return self.support.tobytes(), self.smoothing, self.edge_weight
 
     def dropped(self) -> Shape:
         """Return the shape with an empty support."""
@@ -154,7 +144,7 @@ class PenalisedTerm(Term):
 
     def free(self, shape: Shape) -> Array:
         """Return the design's columns whose coefficients are not held at zero."""
-        return self.start + shape.free(self.basis)
+        return self.start + self.basis.free(shape.support)
 
     def penalty(self, shape: Shape) -> Array:
         """Return the Hessian of the roughness penalty."""

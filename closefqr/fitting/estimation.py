@@ -15,6 +15,7 @@ from closefqr.fitting.joint.fit import Joint, Spread, fit_jointly
 from closefqr.fitting.joint.posterior import JointDraws, move_to_mean, sample_jointly
 from closefqr.fitting.options import Options
 from closefqr.inference.dependence import Dependence
+from closefqr.posterior.coefficients import at_posterior_mean
 from closefqr.posterior.sampling import PosteriorDraws, sample_posterior
 
 
@@ -71,7 +72,8 @@ class Posteriors:
         if position not in self._quantiles:
             with one_blas_thread():
                 curve_draws = sample_posterior(fit.working_model, fit.pilot.shapes, *self._how)
-                self._quantiles[position] = fit.moved_to(curve_draws.coef), curve_draws
+                at_mean = at_posterior_mean(fit, curve_draws.coef, len(curve_draws.curves))
+                self._quantiles[position] = at_mean, curve_draws
         return self._quantiles[position]
 
     def spread(self) -> tuple[Spread, PosteriorDraws | None]:

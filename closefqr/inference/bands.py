@@ -11,8 +11,6 @@ from closefqr.core.arrays import Array
 
 #: Draws of the largest |t|. They put the 95% point within about 0.5% of its value.
 DRAWS = 10_000
-#: A band's centre moves towards the sparse estimate by at most this many standard errors.
-MAX_PULL = 1.0
 #: The draws are held in so many parts, each of which fits in cache.
 PARTS = 40
 #: A simulated quantile is trusted only if at least so many draws lie beyond it.
@@ -67,21 +65,6 @@ def gumbel_points(support: Array) -> int:
     """
     starts = support & ~np.append(False, support[:-1])
     return int(support.sum() + starts.sum())
-
-
-def band(
-    estimate: Array, undersmoothed: Array, shift: Array, reach: Array, own_reach: Array, se: Array
-) -> tuple[Array, Array]:
-    """Return limits at ``reach`` around the point between the sparse and the undersmoothed fit.
-
-    The undersmoothed fit is nearly unbiased but noisy; the sparse fit is precise unless its support
-    is wrong. Their mean errs less than the undersmoothed fit, and the cap on its pull bounds what
-    a wrong support can do. The limits are widened by ``shift`` on the side to which less
-    smoothing would move, and then to hold the sparse fit within its ``own_reach``.
-    """
-    centre = undersmoothed + np.clip((estimate - undersmoothed) / 2, -MAX_PULL * se, MAX_PULL * se)
-    lower, upper = centre + np.minimum(shift, 0) - reach, centre + np.maximum(shift, 0) + reach
-    return np.minimum(lower, estimate - own_reach), np.maximum(upper, estimate + own_reach)
 
 
 def credible_reach(deviations: Array, alpha: float, simultaneous: bool) -> Array:

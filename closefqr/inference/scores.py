@@ -26,8 +26,6 @@ POOLED_ROWS = 4
 #: The weight of the quantiles' spacing, against the kernel, in the mean density. This
 #: share keeps coverage level between Normal and Cauchy noise at q = 0.1.
 SPACING_SHARE = 1 / 3
-#: The corrections of the density are of first order, and are trusted no further than this.
-MAX_INFLATION = 0.1
 #: The density at the quantile itself is read from levels this much closer than Bofinger's.
 EXACT_NARROWING = 0.7
 #: A kernel this much narrower than the pilot's is a step, but for rounding error.
@@ -89,19 +87,7 @@ def _density(fit: Estimate, resid: Array, leverage: Array) -> tuple[Array, float
     from_spacing = kernel.mean_hessian(local_scale(design, resid, fit.q))
     mean = observed * (from_spacing / observed) ** SPACING_SHARE
     relative = 1 + (1 - leverage) ** POOLED_ROWS * (density / observed - 1)
-    # Noise in a Hessian inflates its inverse, by about this share.
-    inflation = design.mean(leverage) * design.mean((relative - 1) ** 2)
-    mean *= 1 + min(inflation, MAX_INFLATION)
     return mean * relative, mean
-
-
-def _exact_density(design: Design, resid: Array, leverage: Array, q: float) -> float:
-    """Return the mean density at the quantile itself."""
-    standard = float(normal_density(ndtri(q)))
-    density = standard / local_scale(design, resid, q, EXACT_NARROWING)
-    # Leave-one-out residuals hold the fit's error as well as the noise, which flattens them.
-    blur = design.mean(leverage) * q * (1 - q) / standard**2
-    return density * min(float(np.sqrt(1 + blur)), 1 + MAX_INFLATION)
 
 
 def row_scores(fit: Estimate) -> Scores:
@@ -112,7 +98,8 @@ def row_scores(fit: Estimate) -> Scores:
     resid = loss.left_out(fitted, fit.mean_hessian, leverage)
     left_out_score = loss.score(resid)
     density, mean_density = _density(fit, resid, leverage)
-    exact_density = _exact_density(design, resid, leverage, loss.q)
+    exact_scale = local_scale(design, resid, loss.q, EXACT_NARROWING)
+    exact_density = float(normal_density(ndtri(loss.q))) / exact_scale
     recentring = np.zeros(design.n)
     if design.constant is not None:
         # A row on the fitted quantile counts half, whichever way rounding put it.

@@ -16,7 +16,7 @@ from closefqr.inference.dependence import Series, SharedPeriods
 from closefqr.inference.hypotheses.bundles import bundle
 from closefqr.inference.hypotheses.curves import CurveTests
 from closefqr.inference.sandwich import Submodel, linearise
-from closefqr.inference.undersmoothed import bias_variance, rougher_shift, undersmoothed_model
+from closefqr.inference.undersmoothed import undersmoothed_model
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,8 @@ class Uncertainty:
     ----------
     undersmoothed
         The smooth fit on the full basis, which no selection has touched.
-    rougher_shift
-        How the undersmoothed fit moves when it is smoothed less. It is large at peaks and kinks.
     undersmoothed_covariance
-        Its covariance, with the bias of smoothing counted as variance.
+        Its covariance.
     selected_covariance
         The covariance of the fit on its support, as if that had been known.
     scalar_covariance
@@ -43,10 +41,11 @@ class Uncertainty:
         The degrees of freedom of t quantiles; infinite for Normal ones.
     known_support
         Whether errors take the selected windows as known, as the paper's do.
+    rougher_shift
+        Only older files hold it, for `storage.older_band`.
     """
 
     undersmoothed: Array
-    rougher_shift: Array
     undersmoothed_covariance: Array
     selected_covariance: Array
     scalar_covariance: Array
@@ -54,6 +53,7 @@ class Uncertainty:
     collinear_sets: tuple[tuple[tuple[int, ...], float], ...]
     df: float
     known_support: bool = False
+    rougher_shift: Array | None = None
 
     def squared_error(self, coef: Array) -> Array:
         """Return the matrix M for which r'Mr is the squared standard error of ``r @ coef``.
@@ -90,13 +90,11 @@ def assess(
     models = [undersmoothed, Submodel.of(fit, fit.shapes)]
     meats = covariance.meats(equations, models)
     noise, selected = covariance.covariances(equations, models, meats, settings, parallelism)
-    error = noise + bias_variance(equations, undersmoothed)
     bundles = bundle(fit, covariance.dependence)
     tests = CurveTests(equations, undersmoothed, meats[0], covariance.df, bundles)
     found = Uncertainty(
         undersmoothed=coef,
-        rougher_shift=rougher_shift(equations, undersmoothed, coef),
-        undersmoothed_covariance=0.5 * (error + error.T),
+        undersmoothed_covariance=0.5 * (noise + noise.T),
         selected_covariance=selected,
         scalar_covariance=np.empty((0, 0)),
         pvalues=tests.of_each(),

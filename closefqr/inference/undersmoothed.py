@@ -4,26 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
-from closefqr.core.arrays import Array, Cholesky
 from closefqr.core.estimator import Estimate
 from closefqr.core.term import Shape
 from closefqr.core.tuning.pilot import affordable_degrees
-from closefqr.core.tuning.quadratic import smoothing_for
-from closefqr.inference.sandwich import Equations, Submodel
+from closefqr.core.tuning.quadratic import LEAST_DEGREES, UNDERSMOOTH, smoothing_for
+from closefqr.inference.sandwich import Submodel
 
-#: The undersmoothed fit is smoothed less than REML asks, by this factor. REML
-#: balances bias and noise on average, and a band must also hold where the curve bends most.
-UNDERSMOOTH = 3.0
 #: A smooth has no posterior over windows to allow for a peak or a kink, so it is rougher still.
 #: Not in a series: there, tuning as for independent rows has already left it too rough.
 UNDERSMOOTH_SMOOTHS = 12.0
-#: Its curves have at least so many degrees of freedom. Where REML finds no more
-#: than a straight line, a band must still allow for a bump too faint to detect.
-LEAST_DEGREES = 6.0
-#: The undersmoothed fit's local bias is judged by how it moves when smoothed this much less again.
-ROUGHER = 4.0
 
 
 def _undersmoothed_shape(fit: Estimate, which: int, in_series: bool) -> Shape:
@@ -63,17 +52,3 @@ def prior_scale(fit: Estimate) -> float:
     The penalty is the precision of a prior, under which the bias of smoothing has a variance.
     """
     return fit.mean_hessian / fit.pilot.quadratic.precision
-
-
-def bias_variance(equations: Equations, undersmoothed: Submodel) -> Array:
-    """Return the variance of the undersmoothed fit's bias, under the prior that REML chose."""
-    hessian = equations.hessian
-    bread = Cholesky(hessian + undersmoothed.penalty).inverse()
-    shrunk = np.eye(len(hessian)) - hessian @ bread
-    return prior_scale(equations.fit) * bread @ shrunk / UNDERSMOOTH
-
-
-def rougher_shift(equations: Equations, undersmoothed: Submodel, coef: Array) -> Array:
-    """Return how the undersmoothed fit's coefficients move when it is smoothed less."""
-    released = (1 - 1 / ROUGHER) * undersmoothed.penalty @ coef
-    return Cholesky(equations.hessian + undersmoothed.penalty / ROUGHER).solve(released)

@@ -1,6 +1,6 @@
 """Draws of every coefficient of a fit, given the draws of its curves.
 
-Given the curves, the scalars and smooths are Normal about their least-squares fit. Their
+Given the curves, the scalars and smooths are Normal about the fit, adjusted for those curves. Their
 covariance is the sandwich's and not the working likelihood's, so that their credible intervals
 allow for heteroskedastic and dependent rows.
 """
@@ -17,6 +17,31 @@ from closefqr.inference.uncertainty import Uncertainty
 from closefqr.posterior.draws import Draws
 
 
+def _refit(fit: Estimate, count: int) -> tuple[Array, Array]:
+    """Return the columns beside the first ``count`` curves, and how they follow those curves.
+
+    They fall by ``refit @ change`` when the curves' coefficients rise by ``change``.
+    """
+    shapes = [shape.dropped() if i < count else shape for i, shape in enumerate(fit.pilot.shapes)]
+    others, factor = fit.design.factor(shapes)
+    refit = factor.solve(fit.design.gram[others])
+    refit[:, others] = np.eye(len(others))
+    return others, refit
+
+
+def at_posterior_mean(fit: Estimate, coef: Array, count: int) -> Estimate:
+    """Move a fit's first ``count`` curves to these coefficients, and let its other terms follow.
+
+    They start from the fit's own values and not from the working model's, because one step from
+    the pilot keeps part of the bias of its wider kernel.
+    """
+    others, refit = _refit(fit, count)
+    change = coef - fit.solution.coef
+    change[others] = 0.0
+    change[others] = -refit @ change
+    return fit.moved_to(fit.solution.coef + change)
+
+
 def draw_deviations(
     fit: Estimate, curves: Sequence[Draws], uncertainty: Uncertainty, count: int, seed: int
 ) -> Array:
@@ -25,11 +50,7 @@ def draw_deviations(
     for draws, term in zip(curves, design.penalised, strict=False):
         centred = draws.values - draws.values.mean(axis=0, dtype=float)
         deviations[:, term.columns] = centred @ term.basis.from_nodes(draws.nodes).T
-    shapes = [s.dropped() if i < len(curves) else s for i, s in enumerate(fit.pilot.shapes)]
-    others, factor = design.factor(shapes)
-    # The others fall by ``refit @ change`` when the curves' coefficients rise by ``change``.
-    refit = factor.solve(design.gram[others])
-    refit[:, others] = np.eye(len(others))
+    others, refit = _refit(fit, len(curves))
     noise = _noise(
         refit @ uncertainty.undersmoothed_covariance @ refit.T, uncertainty.df, count, seed
     )

@@ -97,8 +97,6 @@ def band(
         margin = np.maximum(least - (high - low), 0.0) / 2 * draws.allowed
         lower = np.minimum(lower, -_smoothed(margin - low, draws))
         upper = np.maximum(upper, _smoothed(high + margin, draws))
-        if 1 - draws.inclusion > alpha:
-            lower, upper = np.minimum(lower, 0.0), np.maximum(upper, 0.0)
     return draws.interpolate(lower, points), draws.interpolate(upper, points)
 
 

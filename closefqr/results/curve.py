@@ -43,7 +43,7 @@ class CoefficientCurve:
     smoothing
         γ, in the units of the argument of ``fit``.
     sparsity
-        The λ at which fSCAD proposed the support, before its edges were polished.
+        The λ at which fSCAD proposed the support, before its edges were moved.
 
     Examples
     --------

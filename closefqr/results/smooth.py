@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 from closefqr._checks import check_choice, check_level
 from closefqr.core.arrays import Array
+from closefqr.core.parallel import one_blas_thread
 from closefqr.fitting.records import Analysis
 from closefqr.formula.special.smooths import SmoothSpec
 from closefqr.inference import bands
@@ -17,7 +17,6 @@ from closefqr.report.plots.pictures import BandPicture, Domain, Panel
 from closefqr.report.tables.numbers import percent
 from closefqr.results.display.plots import on_the_local_clock
 from closefqr.results.quantities.intervals import as_ratios, wants_ratios
-from closefqr.results.quantities.smooth_band import UndersmoothedBand
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,10 +97,15 @@ class SmoothTerm:
         """
         return self._analysis.uncertainty.pvalues[self._which]
 
-    @cached_property
-    def _band(self) -> UndersmoothedBand:
-        dense = self._basis.evaluate(self._points)
-        return UndersmoothedBand(self._analysis.uncertainty, self._columns, dense)
+    def _reach(self, rows: Array, alpha: float, simultaneous: bool) -> Array:
+        """Return the half-width of the frequentist band."""
+        found, own = self._analysis.uncertainty, self._columns
+        squared_error = found.squared_error(self._analysis.record.coef)[own, own]
+        multiple = bands.critical_value(alpha, found.df)
+        if simultaneous:
+            with one_blas_thread():
+                multiple = bands.simultaneous_value(rows, squared_error, alpha, found.df)
+        return multiple * bands.standard_errors(rows, squared_error)
 
     def conf_band(self, alpha: float = 0.05, kind: SmoothBand = "simultaneous") -> pd.DataFrame:
         """Return a band over the fitted range.
@@ -133,7 +137,8 @@ class SmoothTerm:
             deviations = self._analysis.deviations[:, self._columns] @ rows.T
             lower, upper = estimate + bands.credible_reach(deviations, alpha, simultaneous)
         else:
-            lower, upper = self._band.limits(rows, estimate, alpha, simultaneous)
+            reach = self._reach(rows, alpha, simultaneous)
+            lower, upper = estimate - reach, estimate + reach
         columns = {"estimate": estimate, "lower": lower, "upper": upper}
         return pd.DataFrame(columns, self._axis.show(self._points).rename(self.name))
 

@@ -1,4 +1,4 @@
-"""CLoSE's own pick: short windows, single lags, cycles, the domain's ends and thin tails."""
+"""The selected windows: short ones, single lags, cycles, the domain's ends and collinear curves."""
 
 import numpy as np
 import pytest
@@ -12,7 +12,10 @@ from closefqr.core.estimator import estimate
 from closefqr.core.losses.quantile import SmoothedLoss
 from closefqr.core.rows import LocalRows, cut
 from closefqr.core.settings import CurveSettings, Settings
+from closefqr.core.term import Shape
+from closefqr.core.tuning.criterion import bic
 from closefqr.core.tuning.pilot import warm_start
+from closefqr.core.tuning.quadratic import CurveModel
 from closefqr.terms.assembly import assemble
 from closefqr.terms.curve import Curve
 
@@ -70,14 +73,32 @@ def test_a_short_weak_bump_gets_a_short_window():
     assert np.mean(lengths) < 0.3
 
 
-def test_a_window_may_start_from_zero_at_the_end_of_the_domain():
-    data, truth = cq.datasets.make_wiener(design="two", seed=1, return_truth=True)
-    model = cq.fqr(truth.formula, data)
-    fit = model.fit()
-    assert fit.curves["x1"].support[0][0] == -1
-    assert fit.curves["x1"](-1.0) == 0
-    assert fit.curves["x1"](-0.95) == pytest.approx(truth.curves["x1"](-0.95), abs=0.1)
-    assert_allclose(model.fit(**fit.tuning).fittedvalues, fit.fittedvalues, atol=1e-7)
+def test_the_criterion_is_the_deviance_plus_a_penalty_for_each_parameter():
+    rng, basis = np.random.default_rng(0), DiscreteBasis(12)
+    x, y = rng.normal(size=(50, 12)), rng.normal(size=50)
+    model = CurveModel(Curve("x", basis), x.T @ x / 50, y @ x / 50, precision=50.0)
+    shape = Shape(np.isin(np.arange(12), [0, 1, 2, 3, 7, 8, 9]), 1.0)
+    score, _ = bic(model, shape, 6.0, np.array([1e-5]))
+
+    columns, prior = x[:, shape.support], model.term.prior(shape)[shape.support][:, shape.support]
+    hat = columns @ np.linalg.solve(columns.T @ columns + 50 * 1e-5 * prior, columns.T)
+    deviance = np.sum((y - hat @ y) ** 2) - y @ y
+    assert np.trace(hat) > 1
+    assert score == pytest.approx(deviance + 6.0 * (np.trace(hat) + 1))
+
+
+def test_of_two_collinear_curves_the_one_that_acts_is_kept():
+    kept = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        a = rng.normal(size=(400, 40)).cumsum(axis=1)
+        b = a + 0.7 * rng.normal(size=a.shape).cumsum(axis=1)
+        acts = "ab"[seed % 2]
+        data = {"a": a, "b": b}
+        y = 0.05 * data[acts][:, 15:25].sum(axis=1) + rng.normal(size=400)
+        curves = cq.fqr("y ~ f(a) + f(b)", data | {"y": y}).fit().curves
+        kept.append([name for name, curve in curves.items() if curve.support] == [acts])
+    assert sum(kept) >= 7
 
 
 def test_a_window_that_peaks_at_the_end_of_the_domain_stays_free_there():
@@ -85,7 +106,7 @@ def test_a_window_that_peaks_at_the_end_of_the_domain_stays_free_there():
     assert cq.fqr("y ~ z + f(x)", data).fit().curves["x"](1.0) == pytest.approx(1, abs=0.2)
 
 
-def test_a_thin_tail_keeps_a_curve_that_moves_the_centre_and_no_other():
+def test_a_thin_tail_keeps_a_curve_that_matters_and_no_other():
     supports = {0.0: [], 1.0: []}
     for seed in range(12):
         rng = np.random.default_rng(seed)
@@ -96,5 +117,3 @@ def test_a_thin_tail_keeps_a_curve_that_moves_the_centre_and_no_other():
             found.append(cq.fqr("y ~ f(x)", {"y": y, "x": x}).fit(0.85).curves["x"].support)
     assert sum(map(bool, supports[1.0])) >= 10
     assert sum(map(bool, supports[0.0])) <= 1
-    # So few rows do not always pay for a window, and the curve is then left whole.
-    assert [(0, 1)] in map(list, supports[1.0])

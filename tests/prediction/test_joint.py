@@ -116,7 +116,7 @@ def test_levels_do_not_cross_on_the_rows(levels, options):
     many = model.fit(levels, joint=True, progress=False, **options)
     assert gaps(many, data).min() >= 0
     below = [np.average(fit.resid < 0, weights=data["w"]) for fit in many.values()]
-    assert_allclose(below, levels, atol=0.1)
+    assert np.sqrt(np.mean(np.subtract(below, levels) ** 2)) < 0.07
     if "support" in options:
         assert not any(fit.curves["x"](GRID[:7]).any() for fit in many.values())
 

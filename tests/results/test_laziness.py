@@ -30,7 +30,7 @@ def test_a_fit_that_only_predicts_does_no_inference(data, monkeypatch):
 
 @pytest.mark.parametrize("options", [{}, {"joint": True}, {"method": "sql"}, {"select": "bic"}])
 def test_frequentist_tables_need_no_sampler_and_no_seed(model, options, monkeypatch):
-    for step in ("sample_posterior", "average_jointly"):
+    for step in ("sample_posterior", "sample_jointly"):
         monkeypatch.setattr(estimation, step, lambda *_: pytest.fail("sampled"))
 
     def tables(seed):

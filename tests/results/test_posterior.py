@@ -119,3 +119,11 @@ def test_the_progress_bar_never_goes_back(monkeypatch):
     cq.fqr(FORMULA, small_data(100)).fit(progress=True).posterior()
     assert shares == sorted(shares)
     assert shares[-1] == 1
+
+
+def test_the_posterior_keeps_the_refits_freedom_from_smoothing_bias():
+    rng, n = np.random.default_rng(0), 1500
+    z, x = rng.uniform(-1, 1, n), rng.normal(size=(n, 8))
+    y = z + x[:, 3] + (1 + 0.9 * z) * rng.normal(size=n)
+    res = cq.fqr("y ~ z + f(x, discrete=True)", {"y": y, "z": z, "x": x}).fit(0.9, draws=100)
+    assert abs(res.posterior().params["z"] - res.params["z"]) < 0.1 * res.bse["z"]

@@ -163,18 +163,13 @@ def test_random_effects_find_their_variance_and_are_whitened(sd):
 
 
 @pytest.mark.parametrize("kind", ["absorbed", "random"])
-def test_a_fit_to_some_rows_predicts_the_others(kind):
+def test_a_subset_of_a_panel_gives_the_fit_of_its_rows(kind):
     data = short_panel(20, 12, 0.0)
     used = np.flatnonzero((data["a"] > 0) & (data.index % 7 > 0))
     whole = design_of(data, kind)
     fit = estimate(warm_start(whole.subset(used)), SmoothedLoss(0.5), Settings(()))
-    predicted = fit.predict_rows(whole, np.arange(len(data)))
     formula = "y ~ z | a" if kind == "absorbed" else "y ~ z + re(a)"
-    known = data if kind == "random" else data[data["a"] > 0]
-    assert_allclose(
-        predicted[known.index], cq.fqr(formula, data.iloc[used]).fit().predict(known), atol=0.02
-    )
-    assert np.isnan(predicted).sum() == len(data) - len(known)
+    assert_allclose(fit.fitted, cq.fqr(formula, data.iloc[used]).fit().fittedvalues, atol=0.02)
 
 
 def test_the_bias_of_a_short_panel_is_corrected_and_named():

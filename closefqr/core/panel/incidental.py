@@ -1,12 +1,15 @@
 """The bias that intercepts from a few rows each leave in the slopes, and its correction.
 
-A level's intercept chases its own rows, so the fit attains a quantile of the noise that is
-less extreme than q. That is harmless unless the noise is heteroskedastic. The slopes
-are then biased by the gap between the two quantiles, times the slopes of the log spread.
+This is the incidental parameter problem. With an intercept fitted to its few rows, each level
+attains a quantile of the noise that is less extreme than q. Under heteroskedasticity the slopes
+are then biased:
 
-The gap is found as in the split-panel jackknife: it doubles when every level is cut in two.
-The slopes of the spread come from a location-scale fit. The correction adds far less noise
-than jackknifing the slopes themselves would.
+    bias = (attained quantile − true quantile) × slopes of the log scale
+
+The first factor is of order 1 / rows, so it doubles when each level is split into two. That
+gives it, as in Dhaene and Jochmans, "Split-Panel Jackknife Estimation of Fixed-Effect Models".
+The second comes from a location-scale fit, which adds far less noise than jackknifing the
+slopes themselves would.
 """
 
 from __future__ import annotations
@@ -17,6 +20,7 @@ import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.design import Design
+from closefqr.core.folds import deal_evenly
 from closefqr.core.losses.bandwidth import TOLERATED_BIAS, heteroskedasticity
 from closefqr.core.losses.base import Loss
 from closefqr.core.losses.quantile import SmoothedLoss
@@ -62,19 +66,13 @@ def _halves(design: PanelDesign, noise: Array, seed: int) -> Array:
     codes = design.factors.terms[design.factors.largest].codes
     lots = np.empty(design.n, dtype=int)
     lots[np.lexsort([noise, design.y])] = np.random.default_rng(seed).permutation(design.n)
-    halves = np.empty(design.n, dtype=int)
-    order = np.lexsort([lots, codes])
-    halves[order] = (np.arange(design.n) - np.searchsorted(codes[order], codes[order])) % 2
-    return halves
+    return deal_evenly([codes], lots, 2)
 
 
 def _attained_quantile(
     pilot: Pilot, design: PanelDesign, factors: Factors, y: Array, noise: Array, loss: SmoothedLoss
-) -> tuple[float, float]:
-    """Fit the levels alone, and return the mean noise of the rows that would set the slopes.
-
-    Also return the variance by which the kernel and the intercepts' errors blur the noise.
-    """
+) -> float:
+    """Fit the levels alone, and return the mean noise of the rows that would set the slopes."""
     columns = 1 if design.shrunk.all() else 0
     rows = LocalRows(cut(np.ones((design.n, columns)), y, design.row_weights))
     constant = np.ones(1) if columns else None
@@ -86,8 +84,7 @@ def _attained_quantile(
     mean_hessian = pilot.noise.mean_hessian_of(loss)
     coef = fit_shapes(bare, loss, mean_hessian, (), start, ROUGH).coef
     density = bare.slope_density(loss.hessian_weight(bare.residuals(coef)), mean_hessian)
-    errors = design.mean(factors.expand(bare.system.variances)) / pilot.quadratic.precision
-    return design.mean(density * noise) / design.mean(density), loss.width**2 + errors
+    return design.mean(density * noise) / design.mean(density)
 
 
 def _within_levels(design: PanelDesign, resid: Array) -> Array:
@@ -112,12 +109,8 @@ def _quantile_gap(
     # The kernel's bias goes with its variance, which is doubled too.
     wider = replace(loss, bandwidth=np.sqrt(2) * loss.bandwidth)
     noise = _within_levels(design, start.resid) if design.has_variances else start.resid
-    attained, blur = _attained_quantile(pilot, design, design.factors, y, noise, loss)
-    attained_by_halves, more_blur = _attained_quantile(
-        pilot, design, Factors(split), y, noise, wider
-    )
-    # The errors of shrunken intercepts grow by less than those of free ones, which double.
-    return (attained - attained_by_halves) * max(blur / (more_blur - blur), 1.0)
+    attained = _attained_quantile(pilot, design, design.factors, y, noise, loss)
+    return attained - _attained_quantile(pilot, design, Factors(split), y, noise, wider)
 
 
 def _warning(design: PanelDesign, consequence: str) -> str:

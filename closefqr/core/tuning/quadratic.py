@@ -1,9 +1,9 @@
 """The quadratic model of the loss, and the marginal likelihood that tunes on it.
 
 Near a fit, the loss behaves as a Gaussian log likelihood whose size does not depend on
-the number of rows. The roughness penalty is a Gaussian prior, so a support and an
-amount of smoothing can be scored by their marginal likelihood, as REML scores a mean model.
-Scores are on the scale of -2 log marginal likelihood, and a dropped curve scores 0.
+the number of rows. The roughness penalty is a Gaussian prior, so an amount of smoothing
+can be scored by its marginal likelihood, as REML does for a model of the mean. Scores are
+-2 log marginal likelihood, and a dropped curve scores 0.
 """
 
 from __future__ import annotations
@@ -28,14 +28,15 @@ ROUNDING = 1e-15
 LEAST_EIGENVALUE = 1e-200
 #: The most degrees of freedom that can be asked for, as a share of all that there are.
 MOST_DEGREES = 0.9
+#: An undersmoothed curve has this much less smoothing than REML asks. REML balances bias and
+#: noise on average, and leaves a bias where the curve bends most.
+UNDERSMOOTH = 3.0
+#: It also has at least so many degrees of freedom, since REML takes a faint bump for a line.
+LEAST_DEGREES = 6.0
 
 
-@dataclass
-class Decompositions:
-    """Work that depends on the Gram matrix alone, and so serves every quantile."""
-
-    spectra: dict[tuple[bytes, bool, float], tuple[Array, Array]] = field(default_factory=dict)
-    box_weights: Array | None = None
+#: Eigenvalues and eigenvectors, by support and edge weight. They serve every quantile.
+Spectra = dict[tuple[bytes, float], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class CurveModel:
     gram: Array
     target: Array
     precision: float
-    known: Decompositions = field(default_factory=Decompositions)
+    known: Spectra = field(default_factory=dict)
 
     @property
     def basis(self) -> Basis:
@@ -68,18 +69,12 @@ class CurveModel:
         """Smoothing below this is too near zero to define a prior."""
         return float(SMOOTHING_GRID[-1] * np.trace(self.gram) / np.trace(self.basis.ridge))
 
-    def score(self, shape: Shape) -> float:
-        """Return the score of a shape at its own smoothing."""
-        if not shape.kept:
-            return 0.0
-        return float(self.scores(shape, np.array([shape.smoothing]))[0])
-
     def spectrum(self, shape: Shape) -> tuple[Array, Array]:
         """Return the eigenvalues and eigenvectors of the information against the prior."""
-        key = shape.support.tobytes(), shape.pinned, shape.edge_weight
-        spectra = self.known.spectra
+        key = shape.support.tobytes(), shape.edge_weight
+        spectra = self.known
         if key not in spectra:
-            free, prior = shape.free(self.basis), self.term.prior(shape)
+            free, prior = self.basis.free(shape.support), self.term.prior(shape)
             values, local = joint_eigen(submatrix(self.gram, free), submatrix(prior, free))
             vectors = np.zeros((self.basis.size, len(free)))
             vectors[free] = local
@@ -107,11 +102,6 @@ class CurveModel:
         best = int(np.argmin(scores))
         return float(scores[best]), replace(shape, smoothing=float(grid[best]))
 
-    def degrees_of_freedom(self, shape: Shape) -> float:
-        """Return the effective number of coefficients of a kept curve."""
-        values, _ = self.spectrum(shape)
-        return float((values / (values + shape.smoothing)).sum())
-
 
 def smoothing_for(values: Array, degrees: float) -> float:
     """Return the smoothing at which these eigenvalues give so many degrees of freedom."""
@@ -133,7 +123,7 @@ class Quadratic:
     design: Design
     target: Array
     precision: float
-    known: dict[int, Decompositions] = field(default_factory=dict)
+    known: dict[int, Spectra] = field(default_factory=dict)
 
     def curve(self, which: int, shapes: Sequence[Shape]) -> CurveModel:
         """Return the model of one curve, given the shapes of the others."""
@@ -141,7 +131,7 @@ class Quadratic:
         others = [s.dropped() if i == which else s for i, s in enumerate(shapes)]
         free, factor = self.design.factor(others)
         cross = factor.whiten(gram[free, curve.columns])
-        known = Decompositions()
+        known: Spectra = {}
         if not any(shape.kept for shape in others):
             known = self.known.setdefault(which, known)
         return CurveModel(

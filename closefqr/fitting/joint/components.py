@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,10 +13,6 @@ from closefqr.core.estimator import Estimate, solve
 from closefqr.core.tuning.working import WorkingModel, working_residuals, working_response
 from closefqr.fitting.joint.rotation import Rotation, find_rotation
 
-#: Each quantile is linearised at a fit smoothed this much less than its pilot. Together the
-#: quantiles can afford more detail than one alone, and a single Newton step would not bring it
-#: back.
-UNDERSMOOTH = 30.0
 #: Ties can leave a score no variation. It is given at least this share of the usual q(1 - q).
 LEAST_VARIANCE = 0.25
 
@@ -55,8 +51,7 @@ class Responses:
 
 def _linearised(fit: Estimate) -> tuple[Array, Array, float]:
     """Return the working response, its leave-one-out residuals, and the mean fitted value."""
-    design, loss = fit.design, fit.loss
-    shapes = [replace(shape, smoothing=shape.smoothing / UNDERSMOOTH) for shape in fit.pilot.shapes]
+    design, loss, shapes = fit.design, fit.loss, fit.pilot.shapes
     resid = design.residuals(solve(fit.pilot, loss, shapes, exact=False).coef)
     height = design.mean(design.y - resid) + loss.intercept(design, resid)
     response = working_response(design, loss, resid, fit.mean_hessian)

@@ -16,7 +16,7 @@ from closefqr.core.term import Shape
 from closefqr.core.tuning.path import Choices, Selection
 from closefqr.core.tuning.pilot import WarmStart
 from closefqr.core.tuning.quadratic import Quadratic
-from closefqr.core.tuning.selection import select_on
+from closefqr.core.tuning.selection import select
 from closefqr.errors import OptionError
 from closefqr.fitting.joint.components import Responses, rotate
 from closefqr.fitting.joint.crossing import Leeway, uncross
@@ -111,7 +111,9 @@ def _check(design: Design, quantiles: Sequence[float], settings: Settings) -> No
     if design.constant is None:
         raise OptionError("joint=True needs an intercept, which is what tells the quantiles apart.")
     if settings.select == "bic":
-        raise OptionError("joint=True is tuned by evidence, and cannot be used with select='bic'.")
+        raise OptionError(
+            "joint=True has the default tuning, and cannot be used with select='bic'."
+        )
     if any(curve.sparsity is not None for curve in settings.curves):
         raise OptionError("joint=True cannot be used with sparsity=. Fix support= in its place.")
 
@@ -122,7 +124,7 @@ def _tune(model: Quadratic, start: Sequence[Shape], choices: Sequence[Choices]) 
         shape if choice.support is None else replace(shape, support=choice.support)
         for shape, choice in zip(smooth, choices, strict=True)
     ]
-    selections = select_on(model, smooth, choices) if choices else []
+    selections = select(model, smooth, choices) if choices else []
     return Component(model.precision, tuple(smooth), tuple(widest), tuple(selections))
 
 
@@ -132,7 +134,7 @@ def _united(selections: Sequence[Selection]) -> Selection:
     if len(kept) < 2:
         return (kept or selections)[0]
     support = np.any([selection.shape.support for selection in kept], axis=0)
-    return replace(kept[0], shape=replace(kept[0].shape, support=support, pinned=False))
+    return replace(kept[0], shape=replace(kept[0].shape, support=support))
 
 
 def _with_supports(fit: Estimate, loadings: Array, components: Sequence[Component]) -> Estimate:

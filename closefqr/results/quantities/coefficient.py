@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -24,15 +24,13 @@ from closefqr.results.quantities.intervals import (
     credible_table,
     wants_ratios,
 )
-from closefqr.results.quantities.smooth_band import UndersmoothedBand
+from closefqr.storage.older_band import version_1_band
 
 BandKind = Literal["simultaneous", "pointwise", "gumbel", "oracle"]
 BAND_KINDS: tuple[BandKind, ...] = ("simultaneous", "pointwise", "gumbel", "oracle")
 #: A stretch of a curve's domain, on [0, 1]. One that runs across a cycle's ends passes 1.
 Window = tuple[float, float]
 
-#: Points in each knot interval over which a band from the undersmoothed fit takes its maximum.
-POINTS_PER_INTERVAL = 3
 #: A point this near the edge of an interval, in intervals, lies on it.
 ON_THE_EDGE = 1e-9
 #: Around zero, a band reaches at least this share of its largest width to each side.
@@ -54,7 +52,6 @@ class Coefficient:
     which: int
     columns: slice
     is_spread: bool = False
-    _undersmoothed: UndersmoothedBand | None = field(default=None, repr=False)
 
     @property
     def title(self) -> str:
@@ -148,13 +145,6 @@ class Coefficient:
         weights = [self.draws.weights(*window) for window in windows]
         return self.scale * np.reshape(weights, (len(windows), len(self.draws.nodes))).T
 
-    def _undersmoothed_band(self) -> UndersmoothedBand:
-        if self._undersmoothed is None:
-            basis = self.spec.basis
-            dense = basis.evaluate(np.linspace(0, 1, POINTS_PER_INTERVAL * basis.size))
-            self._undersmoothed = UndersmoothedBand(self.analysis.uncertainty, self.columns, dense)
-        return self._undersmoothed
-
     def _paper_reach(self, unit: Array, alpha: float, kind: BandKind) -> Array:
         """Return the half-width of a band that takes the support as known."""
         record, uncertainty = self.analysis.record, self.analysis.uncertainty
@@ -183,8 +173,8 @@ class Coefficient:
             reach = np.where(estimate != 0, self._paper_reach(unit, alpha, kind), 0.0)
             return estimate, estimate - reach, estimate + reach
         if not self.has_draws:
-            rows = self.spec.basis.evaluate(unit)
-            return estimate, *self._undersmoothed_band().limits(rows, estimate, alpha, simultaneous)
+            where = self.analysis.uncertainty, self.spec.basis, self.columns, unit
+            return estimate, *version_1_band(*where, estimate, alpha, simultaneous)
         lower, upper = summaries.band(self.draws, unit, alpha, simultaneous)
         # Where no draw has an effect, the limits would meet as if its absence were proved.
         allowed = self.draws.interpolate(self.draws.allowed, unit) > 0

@@ -1,4 +1,4 @@
-"""The average over windows through the public interface, on simulated data."""
+"""The posterior through the public interface, on simulated data."""
 
 import numpy as np
 import pandas as pd
