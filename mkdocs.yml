@@ -47,6 +47,7 @@ nav:
       - figures/prediction.md
       - figures/paper.md
       - figures/accuracy.md
+      - figures/ablation.md
       - figures/speed.md
   - api.md
   - reference.md
