@@ -117,7 +117,7 @@ class FunctionalQuantReg:
         ----------
         formula
             A formulaic formula, in which ``f(name)`` is a curve, ``s(x)`` a smooth, ``re(g)``
-            shrunken intercepts, and factors after ``|`` are absorbed. It runs as Python code.
+            random effects, and factors after ``|`` are absorbed. It runs as Python code.
         data
             A pandas, polars or Dask data frame, or a dict of arrays. A curve is a set of
             columns ``name_30, name_31, ...``, or one column of arrays.
@@ -252,8 +252,8 @@ class FunctionalQuantReg:
         standardize
             ``False`` applies γ and λ in the data's own units, as the paper writes them.
         debias
-            Whether to correct the bias of absorbed effects with few rows a level. By default
-            it is corrected where it is noticeable.
+            Whether to correct the bias of absorbed or random effects with few rows a level. By
+            default it is corrected where it is noticeable.
         cov_type, cov_kwds
             ``"robust"`` (the default); ``"cluster"`` (``groups``: one or two); ``"hac"`` or
             ``"hac-groupsum"`` (``time``, ``maxlags``); ``"conley"`` (``lat``, ``lon``,
@@ -261,7 +261,7 @@ class FunctionalQuantReg:
         draws
             The number of draws from the posterior: 2,000 by default, and from 100 to 20,000.
         seed
-            Seeds the posterior, the bootstrap and the folds.
+            Seeds the posterior, the bootstrap, `cross_validate` and the correction of short panels.
         n_jobs
             Workers for bootstrap draws or quantiles, up to 512. It never changes the numbers.
         progress

@@ -110,7 +110,7 @@ class RowOrder:
                 return "their dates repeat, as a panel's do"
         return None
 
-    def _doubt(self, unchanged: Callable[[Array], bool], grouped: bool) -> str | None:
+    def _objection(self, unchanged: Callable[[Array], bool], grouped: bool) -> str | None:
         if not grouped and (panel := self._sign_of_panel()) and not self._is_one_series():
             return panel
         for name, keys in self._times.items():
@@ -128,8 +128,10 @@ class RowOrder:
         ``unchanged`` says whether the result would be the same with the rows in another order,
         and ``grouped`` whether it already keeps to groups of the user's.
         """
-        if doubt := self._doubt(unchanged, grouped):
-            warn(f"{what} takes the order of the rows for time, but {doubt}. {advice}", DataWarning)
+        if warning := self._objection(unchanged, grouped):
+            warn(
+                f"{what} takes the order of the rows for time, but {warning}. {advice}", DataWarning
+            )
 
     def time_for_hac(self, one_series: bool) -> pd.Series | None:
         """Return the time of ``lags()``, if there is just one. Otherwise check the rows' order."""

@@ -107,7 +107,9 @@ class Findings:
         options = replace(old.options, covariance=covariance, preset=preset)
         inference = Inference(old.data, options, old.estimates)
         tuned = self._tuned(inference)
-        for warning in dict.fromkeys(d for analysis in tuned for d in analysis.covariance.warnings):
+        for warning in dict.fromkeys(
+            text for analysis in tuned for text in analysis.covariance.warnings
+        ):
             warn(warning, InferenceWarning)
         found = replace(self, analyses=tuned, inference=inference, posteriors=None)
         if record.is_bayesian:

@@ -38,7 +38,9 @@ def _has_cluster() -> bool:
 
 
 def _issue_warnings(analyses: Sequence[Analysis]) -> None:
-    warnings = [d for fit in analyses for d in (*fit.record.warnings, *fit.covariance.warnings)]
+    warnings = [
+        text for fit in analyses for text in (*fit.record.warnings, *fit.covariance.warnings)
+    ]
     for warning in dict.fromkeys(warnings):
         warn(warning, InferenceWarning)
     for record in (analysis.record for analysis in analyses):

@@ -42,7 +42,7 @@ def _with_stand_ins(text: str, names: Sequence[str]) -> str:
     spellings, rest, words = _spellings(names), text.strip(), []
     while rest:
         for pattern, position in spellings:
-            if match := pattern.match(rest):
+            if (match := pattern.match(rest)) and match.end():
                 words.append(f"b{position}")
                 break
         else:
@@ -62,6 +62,8 @@ def _from_texts(values: Sequence[tuple[Any, Any]], names: Sequence[str]) -> tupl
     rows, targets = [], []
     for key, value in values:
         text = names[int(key)] if isinstance(key, int | np.integer) else key
+        if not isinstance(text, str):
+            raise ValueError(f"{key!r} is neither text nor a coefficient's position")
         try:
             with np.errstate(all="ignore"):
                 found = reader.linear_constraint(_with_stand_ins(text, names))
@@ -77,7 +79,9 @@ def _from_numbers(matrix: Any, values: Any, names: Sequence[str]) -> tuple[Array
     if labels is None and np.ndim(matrix) == 1 and hasattr(matrix, "keys"):
         labels = matrix.keys()
     numbers = np.atleast_2d(np.asarray(matrix, dtype=float))
-    if labels is not None and sorted(map(str, labels)) == sorted(names):
+    if labels is not None and set(map(str, labels)) & set(names):
+        if sorted(map(str, labels)) != sorted(names):
+            raise ValueError("its labels must name each coefficient once")
         numbers = numbers[:, [list(labels).index(name) for name in names]]
     if numbers.ndim != 2 or numbers.shape[1] != len(names):
         raise ValueError(f"the matrix needs a column for each of the {len(names)} coefficients")

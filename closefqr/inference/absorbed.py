@@ -59,4 +59,4 @@ def short_panel_scores(fit: Estimate, leverage: Array) -> tuple[Array, Array] | 
     density = kernel.hessian_weight(resid)
     if design.level_codes:  # whitening has already given back what random effects took
         density = panel.design.slope_density(density, fit.mean_hessian) / kept
-    return fit.loss.score(resid) / np.sqrt(kept), density / panel.inflation
+    return fit.loss.score(resid) / np.sqrt(kept), density

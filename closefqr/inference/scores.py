@@ -107,5 +107,7 @@ def row_scores(fit: Estimate) -> Scores:
         side = step.score(resid - design.quantile(resid, loss.q))
         recentring = side * (mean_density / exact_density) - left_out_score
     left_out_score, density = short_panel_scores(fit, leverage) or (left_out_score, density)
+    if fit.panel is not None:  # correcting the bias of a short panel adds noise
+        density = density / fit.panel.inflation
     score = loss.score(fitted)
     return Scores(resid, score, left_out_score, recentring, density, leverage, exact_density)

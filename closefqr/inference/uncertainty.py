@@ -58,7 +58,7 @@ class Uncertainty:
     def squared_error(self, coef: Array) -> Array:
         """Return the matrix M for which r'Mr is the squared standard error of ``r @ coef``.
 
-        That is r'Vr + (r'coef - r'reference)², with V the undersmoothed fit's covariance. The
+        That is r'Vr + (r'coef - r'undersmoothed)², with V the undersmoothed fit's covariance. The
         second term shows the bias that selection and smoothing have left in the estimate.
         """
         if self.known_support:
@@ -76,7 +76,7 @@ def _uncentred_scalars(design: Design, covariance: Array) -> Array:
 def assess(
     fit: Estimate, settings: Settings, covariance: Covariance, parallelism: Parallelism
 ) -> Uncertainty:
-    """Fit the undersmoothed fit, estimate the covariances, and test each curve."""
+    """Make the undersmoothed fit, estimate the covariances, and test each curve."""
     design, equations = fit.design, linearise(fit)
     in_series = isinstance(covariance.dependence, Series | SharedPeriods)
     undersmoothed = undersmoothed_model(

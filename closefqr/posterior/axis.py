@@ -154,6 +154,6 @@ class Placer:
         return inside, kl_basis(span.profile).take(places, axis=1)
 
     def coefficients(self, span: LatticeSpan) -> Array:
-        """Return the coefficients of each KL function of a span, a row for each KL function."""
+        """Return the coefficients of a span's KL functions, a row each."""
         inside, values = self.on_nodes(span)
         return values @ self._of_nodes[inside]

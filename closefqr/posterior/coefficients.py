@@ -59,13 +59,14 @@ def draw_deviations(
 
 
 def _noise(covariance: Array, df: float, count: int, seed: int) -> Array:
-    """Return multivariate t draws of mean 0, or Normal ones if ``df`` is infinite."""
+    """Return multivariate t draws in mirrored pairs, or Normal ones if ``df`` is infinite."""
     rng = np.random.default_rng([seed, 1])
     scale = np.sqrt(np.maximum(covariance.diagonal(), np.finfo(float).tiny))
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
     # The symmetric root is unique, so a seed gives the same draws on any processor.
     root = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T * scale
-    noise = rng.standard_normal((count, len(root))) @ root
+    pairs = (count + 1) // 2
+    noise = rng.standard_normal((pairs, len(root))) @ root
     if np.isfinite(df):
-        noise *= np.sqrt(df / rng.chisquare(df, (count, 1)))
-    return noise - noise.mean(axis=0)
+        noise *= np.sqrt(df / rng.chisquare(df, (pairs, 1)))
+    return np.vstack([noise, -noise])[:count]

@@ -19,7 +19,7 @@ from closefqr.core.arrays import Array
 #: The probability that a curve has any window, and that it has another after each one.
 FIRST_WINDOW, ANOTHER_WINDOW = 0.5, 0.15
 #: A window's log width is logistic, with this median as a share of the domain. The scale
-#: gives 2% to windows narrower than a twentieth of the domain, and 2% to the whole of it.
+#: gives 2% to windows narrower than a twentieth of the domain, and 3% to those that cover it.
 MEDIAN_WIDTH, WIDTH_SCALE = 0.3, 0.45
 #: A window is this many times likelier for each end of the domain that it reaches, since
 #: effects so often start at lag 0 or last until the outcome.

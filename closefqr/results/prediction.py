@@ -221,7 +221,7 @@ def _with_errors(
 
 
 def get_prediction(findings: Findings, data: Any, curves: Any) -> Prediction:
-    """Return the quantiles of one quantile with their errors."""
+    """Return each row's prediction at one quantile, with its error."""
     if is_dask(data):
         raise OptionError("get_prediction cannot be used on Dask data. Call .compute() first.")
     (analysis,) = findings.analyses

@@ -261,7 +261,7 @@ class FunctionalQuantRegResults(Results):
         return self._effects("absorbed")
 
     def ranef(self) -> dict[str, pd.Series]:
-        """Return the shrunken intercepts of the ``re()`` terms.
+        """Return the random effects of the ``re()`` terms.
 
         Returns
         -------

@@ -18,7 +18,7 @@ class SlopesTest:
     Attributes
     ----------
     statistic, pvalue, df_num, df_denom
-        The test of all terms together: χ² (``df_denom`` is infinite), or F with clusters.
+        The test of all terms together: χ² (``df_denom`` is infinite), or F for dependent rows.
     table
         The same for each term by itself, and in its last row for all of them.
 

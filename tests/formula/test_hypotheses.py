@@ -72,6 +72,8 @@ def test_other_spellings(spec, column, value):
         ("z = ", "expected a noun"),
         ("(z = 0", "[Uu]nmatched"),
         ("z = 1e999", "finite"),
+        ({1.0: 0}, "neither text"),
+        (pd.Series(np.eye(8)[0], ["Intercpt", *NAMES[1:]]), "each coefficient once"),
         ([1, 0], "a column for each"),
         ((np.eye(8)[:2], [1, 2, 3]), "one value for each"),
     ],

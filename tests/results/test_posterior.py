@@ -127,3 +127,11 @@ def test_the_posterior_keeps_the_refits_freedom_from_smoothing_bias():
     y = z + x[:, 3] + (1 + 0.9 * z) * rng.normal(size=n)
     res = cq.fqr("y ~ z + f(x, discrete=True)", {"y": y, "z": z, "x": x}).fit(0.9, draws=100)
     assert abs(res.posterior().params["z"] - res.params["z"]) < 0.1 * res.bse["z"]
+
+
+@pytest.mark.filterwarnings("ignore::closefqr.InferenceWarning")
+def test_two_clusters_leave_a_scalar_in_the_middle_of_its_interval():
+    rng = np.random.default_rng(0)
+    data = {"y": rng.normal(size=100), "z": rng.normal(size=100), "g": np.arange(100) % 2}
+    res = cq.fqr("y ~ z", data).fit(method="bayes", cov_type="cluster", cov_kwds={"groups": "g"})
+    assert res.conf_int().loc["z"].mean() == pytest.approx(res.params["z"], abs=1e-4)

@@ -35,7 +35,7 @@ def parameter_penalty(design: Design) -> float:
 def smoothing_grid(model: CurveModel, whole: Shape) -> Array:
     """Return the smoothing values at which windows are compared, from the fit on the whole domain.
 
-    None is below the undersmoothed fit's. BIC counts parameters and not their size, so without
+    None is below that of an undersmoothed fit. BIC counts parameters and not their size, so without
     that bound a tall spike could imitate a broad bump, and win.
     """
     values, _ = model.spectrum(whole)

@@ -1,4 +1,4 @@
-"""The self-tuned fit without null regions, from which selection and bands start."""
+"""The self-tuned fit without null regions, from which selection and inference start."""
 
 from __future__ import annotations
 

@@ -111,7 +111,7 @@ def pointwise(
         model.labels,
         tuple(dict.fromkeys(column for curve in curves for column in curve.columns)),
         model.wide,
-        tuple(doubt for curve in curves for doubt in curve.doubts),
+        tuple(warning for curve in curves for warning in curve.warnings),
         clock=clocks.pop() if clocks else None,
         no_history=np.any(histories, axis=0) if histories else None,
         absent_times=max(curve.absent_times for curve in curves),

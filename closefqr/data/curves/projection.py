@@ -162,8 +162,8 @@ def project_new(
     for spec, found in zip(specs, samples, strict=True):
         projector = Projector(spec, place_again(spec, found), interpolate)
         curves.append((projector, found.with_decimal(spec.decimal), Extremes()))
-        for doubt in found.doubts:
-            warn(doubt, DataWarning)
+        for warning in found.warnings:
+            warn(warning, DataWarning)
     for rows in chunks(n_rows, samples):
         yield rows, [project(found, rows, extremes)[0] for project, found, extremes in curves]
     for _, found, extremes in curves:

@@ -43,7 +43,7 @@ class Samples:
         The columns of the data that the curve takes up.
     wide
         Whether the marks are the suffixes of wide columns.
-    doubts
+    warnings
         What to warn of when the samples are used.
     decimal
         The decimal mark that values written as text had in the fit.
@@ -60,7 +60,7 @@ class Samples:
     labels: tuple[str, ...] | None = None
     columns: tuple[str, ...] = ()
     wide: bool = False
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     decimal: Mark | None = None
     clock: Clock | None = None
     no_history: Array | None = None
@@ -244,7 +244,7 @@ def find_samples(name: str, table: Table) -> Samples:
         return _from_cells(name, frame[name].to_numpy(), cells)
     if family is not None:
         marks, positions = pd.Index(family.suffixes, dtype=object), np.array(family.positions)
-        return Samples(name, frame, positions, marks, wide, wide, True, family.doubts)
+        return Samples(name, frame, positions, marks, wide, wide, True, family.warnings)
     if name in frame.columns and len(frame) and frame[name].isna().all():
         return Samples(name, frame[name].to_numpy(), np.arange(0), columns=(name,))
     raise no_such_curve(name, table)

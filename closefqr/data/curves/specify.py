@@ -152,8 +152,8 @@ def specify(options: CurveOptions, samples: Samples, n_rows: float, n_terms: int
         points = np.linspace(0.0, period or len(points), len(points), endpoint=False)
     check_distinct(name, points, axis)
     grid = _grid(options, points, axis, 2 if discrete else 3)
-    for doubt in samples.doubts:
-        warn(doubt, DataWarning)
+    for warning in samples.warnings:
+        warn(warning, DataWarning)
     if origin == "labels" and not discrete:
         warn_of_leaps(name, grid, axis)
     n_steps = len(grid) - 1

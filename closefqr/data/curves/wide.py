@@ -49,11 +49,11 @@ _REPEAT = re.compile(r"\.\d+|\.\.\.\d+|_duplicated_\d+| \(\d+\)")
 
 @dataclass(frozen=True)
 class Family:
-    """A curve's columns in the order in which they stand, and doubts about those left out."""
+    """A curve's columns in the order in which they stand, and warnings about those left out."""
 
     positions: tuple[int, ...]
     suffixes: tuple[str, ...]
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 def stems(columns: Iterable[str]) -> set[str]:
@@ -204,7 +204,9 @@ def _in_holes(members: Members) -> list[int]:
     return (positions[breaks[skips]] + 1).tolist()
 
 
-def _doubts(name: str, columns: Sequence[str], key: tuple[str, str], members: Members) -> list[str]:
+def _warnings(
+    name: str, columns: Sequence[str], key: tuple[str, str], members: Members
+) -> list[str]:
     suffixes = set(members.values())
     numbers = plain_numbers(list(suffixes))
     ordered = np.empty(0) if numbers is None else np.sort(numbers)
@@ -250,5 +252,5 @@ def _family(name: str, columns: tuple[str, ...]) -> Family | None:
     ((key, members),) = candidates.items()
     members = _with_negatives(members, columns)
     _refuse_other_case(name, columns, members)
-    doubts = _doubts(name, columns, key, members)
-    return Family(tuple(members), tuple(members.values()), tuple(doubts))
+    warnings = _warnings(name, columns, key, members)
+    return Family(tuple(members), tuple(members.values()), tuple(warnings))

@@ -9,7 +9,8 @@ from scipy.special import ndtri
 
 from closefqr.core.arrays import Array
 
-LOCATION, SPREAD, SKEW = range(3)
+#: The spread's position among the components, which are the location, the spread and the skew.
+SPREAD = 1
 #: Each quantile's variance is raised by this share before quantiles are weighted. The scores of
 #: close quantiles nearly repeat each other, and exact weights would amplify the errors in their
 #: densities.

@@ -210,7 +210,7 @@ def split_wild_bootstrap(
     """Return the covariances of the full-basis fit and of the selected one.
 
     Each half takes half of the ``n_boot`` draws. A draw is refitted twice: on the support
-    that the other half selected, and on the full basis for the bands.
+    that the other half selected, and on the full basis for the standard errors.
     """
     fit, halves = equations.fit, split(equations.fit, settings)
     axes = _informed_axes(fit, undersmoothed)

@@ -109,7 +109,7 @@ class Covariance(ABC):
 
     @property
     def takes_support_as_known(self) -> bool:
-        """Whether the scalars' errors make no allowance for selection, as in the paper."""
+        """Whether its errors make no allowance for selection, as in the paper."""
         return False
 
     def has_confined_coefficients(self, fit: Estimate) -> bool:

@@ -47,7 +47,7 @@ def _centred_sums(design: Design, values: Array, groups: Array) -> Array:
 
 
 def _restored_scores(equations: Equations, blocks: Array) -> Array:
-    """Return the rows' slopes, with the variance put back that absorbed effects took.
+    """Return the rows' scores, with the variance put back that absorbed effects took.
 
     A level's effect follows each block by that block's share of its rows. A level that lies
     within one block takes nothing, since the columns sum to zero over it.

@@ -17,7 +17,7 @@ from closefqr.inference.hypotheses.bundles import bundle
 
 #: The significance level of the test in row order.
 LEVEL = 0.01
-#: The likelihood ratio that the test of similar curves asks for, which has about that level.
+#: Twice the log likelihood ratio at which the test for clusters has about that level.
 LEAST_GAIN = 6.0
 #: A smaller correlation between successive rows does not matter, however many rows show it.
 LEAST_CORRELATION = 0.04

@@ -1,7 +1,7 @@
 """Second moments of the design and a response, under each setting of a working correlation.
 
-The response stands as one more column after the design's. Rows are read here and
-nowhere else in the posterior.
+The response stands as one more column after the design's. Rows are read only here
+and in `excess`.
 """
 
 from __future__ import annotations

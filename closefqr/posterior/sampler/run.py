@@ -31,7 +31,7 @@ POOR_MIXING = 0.15
 #: Collinear curves are held to a far smaller error. Which of them gets the credit for an effect is
 #: the slowest thing to settle, and the first that a reader asks.
 COLLINEAR_ERROR = 0.03
-#: They stop anyway after this many sweeps, and this many visits to curves.
+#: Chains stop anyway after so many sweeps (unless curves are collinear), and visits to curves.
 MOST_SWEEPS, MOST_VISITS = 300, 2400
 #: Probabilities are compared as means over this many parts of the domain, since a sharp
 #: edge that is off by one node changes no conclusion.
