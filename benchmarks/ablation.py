@@ -20,7 +20,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from closefqr.core.losses import bandwidth
+from closefqr.core.losses import bandwidth, quantile
 from closefqr.core.panel import incidental
 from closefqr.core.tuning import criterion, search, selection
 from closefqr.inference import absorbed, sandwich, scores, uncertainty, undersmoothed
@@ -158,13 +158,17 @@ STUDIES = {
             (6, 0.2, "normal", 0.6),
             (12, 0.85, "skewed", 0.6),
             (4, 0.5, "t2", 0.0),
-            (10, 0.15, "normal", 0.6, 400),
-            (6, 0.2, "normal", 0.6, 60, "+ re(unit)"),
+            (7, 0.9, "skewed", 0.6, 100),
+            (7, 0.1, "normal", 0.6, 100, "+ re(unit)"),
         ),
         {
             "jackknife correction of the bias": constant(incidental, "MANY_BEYOND", 0.0),
             "its added noise": constant(incidental, "ADDED_NOISE", 0.0),
             "its allowance for leverage": constant(incidental, "MAX_LEVERAGE", 0.0),
+            "its allowance for shrinkage": rewrite(
+                incidental._quantile_gap, "added / (more_added - added)", "1.0"
+            ),
+            "noise with the levels eliminated": constant(quantile, "SHORT_PANEL", 0.0),
             "scores with the levels eliminated": constant(absorbed, "SHORT_PANEL", 0.0),
             "centring under the density": rewrite(
                 absorbed.centred_on_density, "not design.level_codes", "True"

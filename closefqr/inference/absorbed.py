@@ -9,11 +9,9 @@ import numpy as np
 from closefqr.core.arrays import Array
 from closefqr.core.estimator import Estimate
 from closefqr.core.losses.base import MAX_LEVERAGE
+from closefqr.core.losses.noise import SHORT_PANEL
 from closefqr.core.rows import Block
 from closefqr.core.tuning.quadratic import Quadratic
-
-#: A panel is short if a level has fewer rows than this beyond the quantile.
-SHORT_PANEL = 5.0
 
 
 def _shifted(block: Block, centre: Array, offset: float) -> Block:

@@ -100,3 +100,8 @@ class Loss(ABC):
         """Return approximate leave-one-out residuals, by one Newton step from the fit."""
         leverage = np.minimum(leverage, MAX_LEVERAGE)
         return resid + self.score(resid) * (leverage / (1.0 - leverage) / mean_hessian)
+
+    def noise_of_fit(self, design: Design, resid: Array, leverage: float, before: Noise) -> Noise:
+        """Measure the noise again, from a fit whose columns have this mean leverage."""
+        whole = leverage + design.level_leverage
+        return self.noise(design, self.left_out(resid, before.mean_hessian, whole))

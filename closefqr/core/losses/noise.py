@@ -7,6 +7,8 @@ from scipy.special import ndtri
 
 from closefqr.core.arrays import NORMAL_DECILE_RANGE, Array, normal_density, quantile
 from closefqr.core.design import Design
+from closefqr.core.losses.base import MAX_LEVERAGE, Noise
+from closefqr.core.panel.design import PanelDesign
 
 #: The local scale is at least this share of the overall one, which ties cannot undo.
 MIN_LOCAL_SCALE = 0.05
@@ -17,6 +19,10 @@ MIN_SCALE = 1e-7
 LEAST_ROWS = 8.0
 #: The least distance of their Normal scores, which the ends of (0, 1) could close.
 LEAST_SCORE_GAP = 1e-3
+#: A scale read from the kernel changes by at most this factor, since the kernel may be empty.
+MAX_CHANGE = 2.0
+#: A panel is short if a level has fewer rows than this beyond the quantile.
+SHORT_PANEL = 5.0
 
 
 def local_scale(design: Design, resid: Array, q: float, narrowing: float = 1.0) -> float:
@@ -32,3 +38,20 @@ def local_scale(design: Design, resid: Array, q: float, narrowing: float = 1.0) 
     overall = (top - bottom) / NORMAL_DECILE_RANGE or design.spread(resid)
     scale = (high - low) / max(np.diff(ndtri(levels))[0], LEAST_SCORE_GAP)
     return float(max(scale, MIN_LOCAL_SCALE * overall, MIN_SCALE * design.y_scale))
+
+
+def short_panel_scale(design: PanelDesign, kernel: Array, resid: Array, before: Noise) -> float:
+    """Return the scale as the slopes feel it, when each level has few rows near the fit.
+
+    Leaving out one of those is no small step, so the density is that of the loss with the
+    levels eliminated. ``kernel`` holds the Hessian weight of each residual.
+    """
+    density = design.mean(design.slope_density(kernel, before.mean_hessian)) / kept_share(design)
+    ratio = before.mean_hessian / max(density, np.finfo(float).tiny)
+    scale = before.scale * float(np.clip(ratio, 1 / MAX_CHANGE, MAX_CHANGE))
+    return max(scale, MIN_LOCAL_SCALE * design.spread(resid), MIN_SCALE * design.y_scale)
+
+
+def kept_share(design: PanelDesign) -> float:
+    """Return the share of the residuals' variance that the levels' effects leave."""
+    return max(1.0 - design.mean(design.level_leverage), 1.0 - MAX_LEVERAGE)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -21,7 +21,8 @@ from closefqr.core.losses.bandwidth import (
     narrowing,
 )
 from closefqr.core.losses.base import Loss, Noise
-from closefqr.core.losses.noise import local_scale
+from closefqr.core.losses.noise import SHORT_PANEL, kept_share, local_scale, short_panel_scale
+from closefqr.core.panel.design import PanelDesign
 from closefqr.core.term import Shape
 
 Kernel = Literal["gaussian", "logistic"]
@@ -106,13 +107,28 @@ class SmoothedLoss(Loss):
         """Return the residuals' quantile, which smoothing would miss."""
         return design.quantile(resid, self.q)
 
+    def _suited_to(self, design: Design, scale: float) -> SmoothedLoss:
+        return replace(self, bandwidth=default_width(design) * scale / KERNEL_SD[self.kernel])
+
+    def _score_variance(self, design: Design, resid: Array, kept: float = 1.0) -> float:
+        score = self.score(resid)
+        variance = design.mean((score - design.mean(score)) ** 2) / kept
+        return max(variance, MIN_VARIANCE * self.q * (1 - self.q))
+
     def noise(self, design: Design, resid: Array) -> Noise:
         """Measure the noise by the spacing of the residuals' quantiles."""
         scale = local_scale(design, resid, self.q)
-        loss = self.with_bandwidth(default_width(design) * scale / KERNEL_SD[self.kernel])
-        score = loss.score(resid)
-        variance = design.mean((score - design.mean(score)) ** 2)
-        return Noise(scale, loss, max(variance, MIN_VARIANCE * self.q * (1 - self.q)))
+        loss = self._suited_to(design, scale)
+        return Noise(scale, loss, loss._score_variance(design, resid))
+
+    def noise_of_fit(self, design: Design, resid: Array, leverage: float, before: Noise) -> Noise:
+        """Measure the noise again. In a short panel, rows are not left out of their levels."""
+        if not isinstance(design, PanelDesign) or design.rows_beyond(self.q) >= SHORT_PANEL:
+            return super().noise_of_fit(design, resid, leverage, before)
+        resid = self.left_out(resid, before.mean_hessian, leverage)
+        scale = short_panel_scale(design, self.hessian_weight(resid), resid, before)
+        variance = self._score_variance(design, resid, kept_share(design))
+        return Noise(scale, self._suited_to(design, scale), variance)
 
     def for_refit(
         self, design: Design, shapes: Sequence[Shape], resid: Array, noise: Noise

@@ -71,8 +71,11 @@ def _halves(design: PanelDesign, noise: Array, seed: int) -> Array:
 
 def _attained_quantile(
     pilot: Pilot, design: PanelDesign, factors: Factors, y: Array, noise: Array, loss: SmoothedLoss
-) -> float:
-    """Fit the levels alone, and return the mean noise of the rows that would set the slopes."""
+) -> tuple[float, float]:
+    """Fit the levels alone, and return the mean noise of the rows that would set the slopes.
+
+    Also return the variance that the kernel and the intercepts' errors add to the noise.
+    """
     columns = 1 if design.shrunk.all() else 0
     rows = LocalRows(cut(np.ones((design.n, columns)), y, design.row_weights))
     constant = np.ones(1) if columns else None
@@ -84,7 +87,8 @@ def _attained_quantile(
     mean_hessian = pilot.noise.mean_hessian_of(loss)
     coef = fit_shapes(bare, loss, mean_hessian, (), start, ROUGH).coef
     density = bare.slope_density(loss.hessian_weight(bare.residuals(coef)), mean_hessian)
-    return design.mean(density * noise) / design.mean(density)
+    errors = design.mean(factors.expand(bare.system.variances)) / pilot.quadratic.precision
+    return design.mean(density * noise) / design.mean(density), loss.width**2 + errors
 
 
 def _within_levels(design: PanelDesign, resid: Array) -> Array:
@@ -109,8 +113,11 @@ def _quantile_gap(
     # The kernel's bias goes with its variance, which is doubled too.
     wider = replace(loss, bandwidth=np.sqrt(2) * loss.bandwidth)
     noise = _within_levels(design, start.resid) if design.has_variances else start.resid
-    attained = _attained_quantile(pilot, design, design.factors, y, noise, loss)
-    return attained - _attained_quantile(pilot, design, Factors(split), y, noise, wider)
+    whole, added = _attained_quantile(pilot, design, design.factors, y, noise, loss)
+    halved, more_added = _attained_quantile(pilot, design, Factors(split), y, noise, wider)
+    # The gap is proportional to the added variance. That doubles for fixed effects, and grows
+    # by less for random ones, which are shrunk.
+    return (whole - halved) * max(added / (more_added - added), 1.0)
 
 
 def _warning(design: PanelDesign, consequence: str) -> str:

@@ -154,7 +154,7 @@ def fit_pilot(start: WarmStart, loss: Loss) -> Pilot:
         fitted = solution.resid
         assert fitted is not None
         resid = loss.left_out(fitted, noise.mean_hessian, leverage + design.level_leverage)
-        noise = loss.noise(design, resid)
+        noise = loss.noise_of_fit(design, fitted, leverage, noise)
         step = -solution.gradient / noise.mean_hessian
         precision = design.effective_n * noise.mean_hessian**2 / noise.variance
         quadratic = replace(quadratic, target=design.target(coef, step), precision=precision)
