@@ -275,7 +275,7 @@ def largest_changes(runs: pd.DataFrame) -> pd.DataFrame:
             row["coverage, with and without"] = (
                 f"{100 * full[where]:.1f}, {100 * without[where]:.1f}"
             )
-            row["of"] = f"{where[1].removesuffix(' covers')}; {where[0]}"
+            row["of"] = f"{where[1].removesuffix(' covers')}; {where[0].replace('|', 'absorbed')}"
         for kind, power in {"error": 0.5, "width": 1.0}.items():
             ratios = (without / full)[kinds == kind] ** power
             if len(ratios):

@@ -155,7 +155,7 @@ def poisson_ozone(summers: pd.DataFrame, leave_out: pd.Series) -> pd.Series:
     terms = "dow + cr(day, df=4, constraints='center') + cr(days, df=3, constraints='center')"
     others = model_matrix(terms, summers.assign(days=summers.index))
     x = pd.concat([ozone, *strata, others], axis=1)[~leave_out].dropna()
-    glm = sm.GLM(summers["death"][x.index].to_numpy(), x.to_numpy(), sm.collinear_sets.Poisson())
+    glm = sm.GLM(summers["death"][x.index].to_numpy(), x.to_numpy(), sm.families.Poisson())
     total = glm.fit(scale="X2").t_test(np.arange(x.shape[1]) < ozone.shape[1])
     limits = [total.effect.item(), *total.conf_int()[0]]
     return pd.Series(np.exp(10 * np.array(limits)), ["estimate", "lower", "upper"])
