@@ -95,7 +95,7 @@ def slopes(design: str, seed: int) -> Iterator[dict]:
     for levels in ((0.25, 0.75), LEVELS):
         rejects = model.fit(levels, progress=False).test_equal_slopes().table["pvalue"] < 0.05
         yield {
-            "levels": ", ".join(map(str, levels)),
+            "quantiles": ", ".join(map(str, levels)),
             "first scalar": rejects.iloc[0],
             "curve": rejects["f(x)"],
             "all terms": rejects["All terms"],

@@ -132,7 +132,7 @@ def test_sampler_draws_from_the_prior_when_there_are_no_data(long_run, monkeypat
     # Many windows, so that splits, merges and exchanges of groups all take part.
     another, inclusion, lags = 0.5, 0.7, 100
     monkeypatch.setattr(prior, "ANOTHER_WINDOW", another)
-    monkeypatch.setattr(sampler, "TWINS_ERROR", 1.0)
+    monkeypatch.setattr(sampler, "COLLINEAR_ERROR", 1.0)
     placers = [Placer(lag_axis(lags), DiscreteBasis(lags)) for _ in range(2)]
     posterior = Posterior(no_data(lags), placers, inclusion)
     states, _ = sampler.sample(posterior, np.random.default_rng(0), progress=False)

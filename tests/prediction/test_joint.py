@@ -52,7 +52,7 @@ def test_the_least_distance_is_that_of_another_solver():
 
 def test_the_tails_gain_when_the_spread_is_constant():
     squares = {False: 0.0, True: 0.0}
-    for seed in range(4):
+    for seed in range(24):
         drawn = sample("stationary", "normal", "constant", seed)
         for joint in squares:
             for fit in drawn.model.fit([0.1, 0.9], joint=joint).values():
@@ -93,10 +93,10 @@ def test_a_joint_fit_survives_a_file(risky, tmp_path):
     assert loaded.bse.equals(many.bse)
 
 
-def fanned(n=120):
+def fanned(n=120, seed=1):
     """The noise vanishes where z is least, so that levels fitted apart cross there."""
     data = small_data(n)
-    noise = np.random.default_rng(1).normal(size=n)
+    noise = np.random.default_rng(seed).normal(size=n)
     return data.assign(y=data["y"] + np.exp(1.5 * data["z"]) * noise)
 
 
@@ -111,12 +111,13 @@ def fanned(n=120):
     ],
 )
 def test_levels_do_not_cross_on_the_rows(levels, options):
-    data = fanned()
-    model = cq.fqr(FORMULA, data, weights="w")
-    many = model.fit(levels, joint=True, progress=False, **options)
-    assert gaps(many, data).min() >= 0
-    below = [np.average(fit.resid < 0, weights=data["w"]) for fit in many.values()]
-    assert np.sqrt(np.mean(np.subtract(below, levels) ** 2)) < 0.07
+    below = []
+    for seed in (1, 2, 3):
+        data = fanned(seed=seed)
+        many = cq.fqr(FORMULA, data, weights="w").fit(levels, joint=True, progress=False, **options)
+        assert gaps(many, data).min() >= 0
+        below.append([np.average(fit.resid < 0, weights=data["w"]) for fit in many.values()])
+    assert_allclose(np.mean(below, axis=0), levels, atol=0.1)
     if "support" in options:
         assert not any(fit.curves["x"](GRID[:7]).any() for fit in many.values())
 
