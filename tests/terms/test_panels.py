@@ -188,6 +188,14 @@ def test_the_bias_of_a_short_panel_is_corrected_and_named():
     assert again.params["z"] == pytest.approx(fit.params["z"], abs=1e-6)
 
 
+@pytest.mark.parametrize(("rows", "q"), [(10, 0.5), (50, 0.9), (50, 0.1)])
+def test_a_redundant_effect_changes_nothing_at_the_edge_of_a_short_panel(rows, q):
+    data = short_panel(60, rows, 0.0).assign(pair=lambda d: d["a"] // 2)
+    plain, redundant = (cq.fqr(f"y ~ z | {effects}", data).fit(q) for effects in ("a", "a + pair"))
+    assert redundant.params["z"] == pytest.approx(plain.params["z"], abs=1e-4)
+    assert redundant.bse["z"] == pytest.approx(plain.bse["z"], rel=1e-3)
+
+
 def test_constant_spread_needs_no_correction_but_pairs_have_no_tails():
     assert not cq.fqr("y ~ z | a", short_panel(300, 8, 0.0)).fit(0.1).tuning.get("debias")
     with pytest.warns(cq.InferenceWarning, match="about 2 rows a level"):

@@ -97,8 +97,11 @@ class PanelDesign(Design):
         return bool(self.shrunk.any())
 
     def rows_beyond(self, q: float) -> float:
-        """Return the number of rows beyond a quantile, for each of the levels' degrees."""
-        return min(q, 1 - q) * self.n / max(self.level_degrees, 1.0)
+        """Return the number of rows beyond a quantile, for each of the levels' degrees.
+
+        It is rounded, because a balanced panel can lie exactly on a threshold for it.
+        """
+        return round(min(q, 1 - q) * self.n / max(self.level_degrees, 1.0), 3)
 
     def slope_density(self, kernel: Array, mean_hessian: float) -> Array:
         """Return the part of each row's Hessian weight that its own levels leave to the slopes."""
