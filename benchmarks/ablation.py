@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 
 from closefqr.core.losses import bandwidth, quantile
+from closefqr.core.losses.base import Loss
 from closefqr.core.panel import incidental
 from closefqr.core.tuning import criterion, search, selection
 from closefqr.inference import absorbed, sandwich, scores, uncertainty, undersmoothed
@@ -168,8 +169,12 @@ STUDIES = {
             "its allowance for shrinkage": rewrite(
                 incidental._quantile_gap, "added / (more_added - added)", "1.0"
             ),
-            "noise with the levels eliminated": constant(quantile, "SHORT_PANEL", 0.0),
-            "scores with the levels eliminated": constant(absorbed, "SHORT_PANEL", 0.0),
+            "noise with the levels eliminated": constant(
+                quantile.SmoothedLoss, "noise_of_fit", Loss.noise_of_fit
+            ),
+            "scores with the levels eliminated": rewrite(
+                absorbed.short_panel_scores, "panel.design.is_short(fit.q)", "False"
+            ),
             "centring under the density": rewrite(
                 absorbed.centred_on_density, "not design.level_codes", "True"
             ),
@@ -263,6 +268,10 @@ def trial(study: str, design: str, folder: Path, seed: int) -> Iterator[dict]:
             yield {"correction": name, "measure": measure, "value": float(value)}
 
 
+def _ratio(value: float) -> str:
+    return f"{value:.2f}" if value <= 100 else "over 100"
+
+
 def largest_changes(runs: pd.DataFrame) -> pd.DataFrame:
     """Return the most coverage that each correction's absence costs, and its other effects."""
     means = runs.pivot_table("value", ["design", "measure"], "correction", sort=False)
@@ -279,7 +288,7 @@ def largest_changes(runs: pd.DataFrame) -> pd.DataFrame:
         for kind, power in {"error": 0.5, "width": 1.0}.items():
             ratios = (without / full)[kinds == kind] ** power
             if len(ratios):
-                row[f"{kind} without it"] = f"{ratios.min():.2f} to {ratios.max():.2f}"
+                row[f"{kind} without it"] = f"{ratios.min():.2f} to {_ratio(ratios.max())}"
     return pd.DataFrame(rows).T.rename_axis("correction")
 
 

@@ -15,7 +15,7 @@ from closefqr.data.labels.axes import read_column
 from closefqr.data.labels.reader import days_of
 from closefqr.data.source import Source
 from closefqr.data.values.codes import warn_of_codes
-from closefqr.data.values.keys import tidy, warn_of_rounding, warn_of_twins
+from closefqr.data.values.keys import tidy, warn_of_rounding, warn_of_spellings
 from closefqr.data.values.numbers import to_numbers
 from closefqr.errors import DataError, DataWarning
 
@@ -80,7 +80,7 @@ class KeptRows:
         codes, levels = pd.factorize(column[self.keep])
         _refuse_missing(codes < 0, what, value)
         if levels.dtype.kind in "OU":
-            warn_of_twins(what, levels)
+            warn_of_spellings(what, levels)
         warn_of_lost(what, column, self.keep, self.wanted)
         return codes
 

@@ -17,7 +17,7 @@ from closefqr.data.kept import warn_of_lost
 from closefqr.data.layout import CurveColumns, Layout
 from closefqr.data.source import MemorySource, Source
 from closefqr.data.table import warn_unused
-from closefqr.data.values.keys import warn_of_rounding, warn_of_twins
+from closefqr.data.values.keys import warn_of_rounding, warn_of_spellings
 from closefqr.errors import DataError, DataWarning, FormulaError
 from closefqr.formula.evaluate.engine import Matrix, encode
 from closefqr.formula.evaluate.evaluation import Evaluation
@@ -157,7 +157,7 @@ class Training:
             names = [self.aliases.show(text) for text, _ in term.factors]
             effect, own = learn_effect(term, [columns[f][left] for f in term.factors], names)
             for position, name in enumerate(names):
-                warn_of_twins(name, effect.levels.unique(level=position))
+                warn_of_spellings(name, effect.levels.unique(level=position))
             effects.append(effect)
             codes.append(own)
         return keep, effects, codes
@@ -192,7 +192,7 @@ class Training:
         parsed, right = self.parsed, self._right
         matrix = self._encode(right, parsed.terms, keep)
         for factor, levels in matrix.levels.items():
-            warn_of_twins(self.aliases.show(factor), levels)
+            warn_of_spellings(self.aliases.show(factor), levels)
         _warn_of_vanished(parsed, matrix, self.aliases)
         _warn_of_ratios(parsed, matrix, self.aliases)
         columns = right.series([term.factor for term in parsed.smooths], keep)

@@ -9,7 +9,6 @@ import numpy as np
 from closefqr.core.arrays import Array
 from closefqr.core.estimator import Estimate
 from closefqr.core.losses.base import MAX_LEVERAGE
-from closefqr.core.losses.noise import SHORT_PANEL
 from closefqr.core.rows import Block
 from closefqr.core.tuning.quadratic import Quadratic
 
@@ -49,7 +48,7 @@ def short_panel_scores(fit: Estimate, leverage: Array) -> tuple[Array, Array] | 
     design, panel = fit.design, fit.panel
     if panel is None or not (design.level_codes or panel.debiased):
         return None
-    if panel.design.rows_beyond(fit.q) >= SHORT_PANEL:
+    if not panel.design.is_short(fit.q):
         return None
     resid = fit.loss.left_out(fit.resid, fit.mean_hessian, leverage - design.level_leverage)
     kept = 1.0 - np.minimum(design.level_leverage, MAX_LEVERAGE)

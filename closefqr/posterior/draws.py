@@ -103,10 +103,6 @@ class Draws:
         """
         return self.values @ self.weights(start, end)
 
-    def running_totals(self, points: Array, start: float = 0.0) -> Array:
-        """Return each draw's integral from the start to each point, a row for each draw."""
-        return self.values @ np.column_stack([self.weights(start, point) for point in points])
-
     def __add__(self, other: Draws) -> Draws:
         """Return the draws of the sum of two curves on one axis."""
         alike = (self.discrete, self.periodic) == (other.discrete, other.periodic)

@@ -146,7 +146,7 @@ def test_groups_that_are_spelled_twice_or_lost_are_named():
     assert list(kept([1, 1, 1], g=["a", "a ", "b"]).groups("g", "groups")) == [0, 0, 1]
     in_arrow = pd.Series(["a", "a ", "b"], dtype=pd.ArrowDtype(pa.string()))
     assert list(kept([1, 1, 1], g=in_arrow).groups("g", "groups")) == [0, 0, 1]
-    for twins in (
+    for spellings in (
         ["Ada", "ada"],
         [1, "1"],
         ["01", "1"],
@@ -154,8 +154,10 @@ def test_groups_that_are_spelled_twice_or_lost_are_named():
         ["Ada", "Ada\tmore"],
         ["Ada", "<b>Ada</b>"],
     ):
-        with pytest.warns(cq.DataWarning, match=re.escape(f"{twins[0]!r} and {twins[1]!r}")):
-            kept([1, 1], g=twins).groups("g", "groups")
+        with pytest.warns(
+            cq.DataWarning, match=re.escape(f"{spellings[0]!r} and {spellings[1]!r}")
+        ):
+            kept([1, 1], g=spellings).groups("g", "groups")
     with pytest.warns(cq.DataWarning, match="1 level of groups: 1984"):
         kept([1, 0, 0, 0], g=[1983, 1983, 1984, np.nan]).groups("g", "groups")
     with pytest.raises(cq.DataError, match="groups is missing in 1 row"):

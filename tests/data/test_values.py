@@ -21,7 +21,7 @@ def test_numbers_as_text_are_converted(data, fit, column, write):
 
 @pytest.mark.parametrize("column", ["y", "z", "x_5"])
 @pytest.mark.parametrize("value", ["(D)", "1,200", "12 kg"])
-def test_doubtful_text_is_shown(data, column, value):
+def test_ambiguous_text_is_shown(data, column, value):
     data[column] = [value, *data[column][1:].round().astype(int).astype(str)]
     with pytest.raises(cq.DataError) as error:
         cq.fqr(FORMULA, data)

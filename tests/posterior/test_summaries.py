@@ -29,7 +29,7 @@ def test_integrals_of_a_line_are_exact(a, b):
 def test_a_discrete_curve_is_summed_with_both_ends():
     lags = draws_of([1.0, 2.0, 4.0, 8.0], np.linspace(0, 1, 4), discrete=True)
     assert lags.integrals(1 / 3, 2 / 3) == [6.0]
-    assert lags.running_totals(lags.nodes).tolist() == [[1.0, 3.0, 7.0, 15.0]]
+    assert [lags.integrals(0.0, node)[0] for node in lags.nodes] == [1.0, 3.0, 7.0, 15.0]
 
 
 def test_a_stretch_of_a_cycle_runs_across_its_ends():

@@ -100,7 +100,7 @@ def test_a_coarse_grid_gets_no_spike_between_its_samples():
     assert curve.conf_band()["upper"].max() < 4
 
 
-def test_twins_share_the_credit_and_their_sum_is_sure():
+def test_collinear_curves_are_each_unsure_and_their_sum_is_sure():
     rng = np.random.default_rng(5)
     x = wandering(rng, 200, 6)
     collinear = [x + 0.01 * rng.standard_normal(x.shape) for _ in range(2)]

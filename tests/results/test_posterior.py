@@ -74,7 +74,7 @@ def test_without_curves_the_posterior_has_the_sandwichs_spread(cov_type, keyword
     assert_allclose(fit.posterior().bse, fit.bse, rtol=0.06)
 
 
-def test_a_scalar_that_goes_with_a_curve_shares_its_doubt(data):
+def test_a_scalar_that_goes_with_a_curve_shares_its_uncertainty(data):
     data["near"] = data["x_16"] + 0.1 * np.random.default_rng(1).normal(size=len(data))
     posterior = cq.fqr("y ~ z + near + f(x, discrete=True)", data).fit(method="bayes")
     at_16 = posterior.curves["x"].effect(16, 16)

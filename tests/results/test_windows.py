@@ -55,9 +55,9 @@ def test_a_curve_without_an_effect_has_no_window_and_no_proof_of_absence(data):
         fit.windows()
 
 
-def test_the_sum_of_twins_is_sure_when_neither_is(data):
-    twin = data[X].set_axis(GRID, axis=1) + 0.01 * walks(200, 9)
-    fit = cq.fqr("y ~ z + f(x) + f(a)", data, curves={"a": twin}).fit()
+def test_the_sum_of_collinear_curves_is_sure_when_neither_is(data):
+    similar = data[X].set_axis(GRID, axis=1) + 0.01 * walks(200, 9)
+    fit = cq.fqr("y ~ z + f(x) + f(a)", data, curves={"a": similar}).fit()
     assert all(curve.windows().empty for curve in fit.curves.values())
     assert fit.windows()["sign"].tolist() == [1]
     assert fit.effect()["se"] < min(curve.effect()["se"] for curve in fit.curves.values()) / 5

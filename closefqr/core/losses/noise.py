@@ -21,8 +21,6 @@ LEAST_ROWS = 8.0
 LEAST_SCORE_GAP = 1e-3
 #: A scale read from the kernel changes by at most this factor, since the kernel may be empty.
 MAX_CHANGE = 2.0
-#: A panel is short if a level has fewer rows than this beyond the quantile.
-SHORT_PANEL = 5.0
 
 
 def local_scale(design: Design, resid: Array, q: float, narrowing: float = 1.0) -> float:

@@ -21,7 +21,7 @@ from closefqr.core.losses.bandwidth import (
     narrowing,
 )
 from closefqr.core.losses.base import Loss, Noise
-from closefqr.core.losses.noise import SHORT_PANEL, kept_share, local_scale, short_panel_scale
+from closefqr.core.losses.noise import kept_share, local_scale, short_panel_scale
 from closefqr.core.panel.design import PanelDesign
 from closefqr.core.term import Shape
 
@@ -123,7 +123,7 @@ class SmoothedLoss(Loss):
 
     def noise_of_fit(self, design: Design, resid: Array, leverage: float, before: Noise) -> Noise:
         """Measure the noise again. In a short panel, rows are not left out of their levels."""
-        if not isinstance(design, PanelDesign) or design.rows_beyond(self.q) >= SHORT_PANEL:
+        if not (isinstance(design, PanelDesign) and design.is_short(self.q)):
             return super().noise_of_fit(design, resid, leverage, before)
         resid = self.left_out(resid, before.mean_hessian, leverage)
         scale = short_panel_scale(design, self.hessian_weight(resid), resid, before)

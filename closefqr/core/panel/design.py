@@ -17,6 +17,9 @@ from closefqr.core.panel.levels import Factors, LevelSystem, makes_redundant
 from closefqr.core.rows import Block, Rows, gram, moment, product
 from closefqr.core.term import Shape
 
+#: A panel is short if a level has fewer rows than this beyond the quantile.
+SHORT_PANEL = 5.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class PanelDesign(Design):
@@ -102,6 +105,10 @@ class PanelDesign(Design):
         It is rounded, because a balanced panel can lie exactly on a threshold for it.
         """
         return round(min(q, 1 - q) * self.n / max(self.level_degrees, 1.0), 3)
+
+    def is_short(self, q: float) -> bool:
+        """Return whether leaving a row out of its level is too large a step to approximate."""
+        return self.rows_beyond(q) < SHORT_PANEL
 
     def slope_density(self, kernel: Array, mean_hessian: float) -> Array:
         """Return the part of each row's Hessian weight that its own levels leave to the slopes."""

@@ -23,7 +23,7 @@ def default_reach(grid: Array) -> float:
 
 def _neighbours(points: Array, centre: float, reach: float, step: float) -> Array:
     distances = np.abs(points - centre)
-    # Half a step of slack keeps rounded labels from making the windows lopsided.
+    # Half a step of slack keeps rounded labels from making the windows asymmetric.
     near = np.flatnonzero(distances < reach + step / 2)
     return near if len(near) > DEGREE else np.argsort(distances, kind="stable")[: DEGREE + 1]
 

@@ -11,7 +11,7 @@ import pandas as pd
 from closefqr.core.arrays import Array
 from closefqr.data.labels.axes import read_column
 from closefqr.data.series.clock import LONG_SERIES, REGULAR_SHARE, SLACK, Clock, learn_clock
-from closefqr.data.values.keys import joint_keys, warn_of_rounding, warn_of_twins
+from closefqr.data.values.keys import joint_keys, warn_of_rounding, warn_of_spellings
 from closefqr.errors import DataError
 
 #: Up to this many ticks for each row, a table of all ticks is worth its memory, and finds a
@@ -33,7 +33,7 @@ def series_of(by: Sequence[pd.Series], n_rows: int) -> tuple[Array, pd.Index | N
         warn_of_rounding(f"The column {column.name!r}", column)
         values = distinct.get_level_values(level)
         if values.dtype.kind in "OU":
-            warn_of_twins(f"The column {column.name!r}", values.unique())
+            warn_of_spellings(f"The column {column.name!r}", values.unique())
     return codes, distinct
 
 

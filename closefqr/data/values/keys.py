@@ -140,16 +140,16 @@ def joint_keys(columns: Sequence[pd.Series]) -> pd.Index:
     return pd.MultiIndex.from_arrays(tidied) if len(tidied) > 1 else pd.Index(tidied[0])
 
 
-def warn_of_twins(term: str, levels: Iterable[Any]) -> None:
+def warn_of_spellings(term: str, levels: Iterable[Any]) -> None:
     """Warn of keys that differ only in case, padding, type or a final full stop."""
     seen: dict[Hashable, Any] = {}
     for level in levels:
         # Text that goes on after a tab or a line break is a cell that took in its neighbour.
         first = re.split(r"[\t\r\n]", level.strip())[0] if isinstance(level, str) else level
-        twin = seen.setdefault(essence(first), level)
-        if twin is not level and (isinstance(twin, str) or isinstance(level, str)):
+        alike = seen.setdefault(essence(first), level)
+        if alike is not level and (isinstance(alike, str) or isinstance(level, str)):
             warn(
-                f"{term} has both {twin!r} and {level!r}, which are taken as different "
+                f"{term} has both {alike!r} and {level!r}, which are taken as different "
                 "categories. If they are one, spell them alike.",
                 DataWarning,
             )

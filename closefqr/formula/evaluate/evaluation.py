@@ -62,9 +62,9 @@ class Evaluation:
         self.columns = variables.clean(raw, new=not learning)
         self.no_history = np.zeros(n_rows, dtype=bool)
         self._parts: dict[str, pd.Series] = {}
-        doubtful = [f for f in factors if learning and not is_plainly_row_wise(f, variables)]
-        if n_rows and (state.early or doubtful):
-            self._compute_early(doubtful)
+        unchecked = [f for f in factors if learning and not is_plainly_row_wise(f, variables)]
+        if n_rows and (state.early or unchecked):
+            self._compute_early(unchecked)
         needed = names_in(factors, skipped=state.early).values
         original, show = variables.aliases.original, variables.aliases.show
         self.absent = {

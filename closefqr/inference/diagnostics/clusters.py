@@ -17,6 +17,7 @@ from closefqr.core.arrays import Array, Cholesky, submatrix
 from closefqr.core.design import Design
 from closefqr.core.estimator import Estimate
 from closefqr.core.groups import sum_by_group
+from closefqr.core.random_intercept import RandomIntercept
 from closefqr.core.rows import Block, LocalRows, product
 from closefqr.core.term import Shape, Term
 from closefqr.core.tuning.pilot import warm_start
@@ -146,12 +147,13 @@ class _Means:
     def with_random_effects(self, groups: Array) -> float:
         """Return the least deviance with a random effect for each group."""
         n, counts, found = self.sample.n, np.bincount(groups), []
-        whole = self.table.T @ self.table
-        sums = sum_by_group(self.table, np.ones(n), groups, len(counts))
+        plain = self.table.T @ self.table / n
+        means = sum_by_group(self.table, 1 / counts[groups], groups, len(counts))
         for ratio in VARIANCE_RATIOS:
-            products = (whole - (sums.T * ratio / (1 + counts * ratio)) @ sums) / n
+            intercept = RandomIntercept(counts, ratio)
+            products = intercept.products(plain, means, counts / n)
             best = min(self.deviances(products, multiple)[0].min() for multiple in STIFFER)
-            found.append(best + np.log1p(counts * ratio).sum())
+            found.append(best + intercept.log_det)
         return min(found)
 
     def with_best_bump(self, bumps: Array) -> _Means | None:

@@ -96,7 +96,7 @@ class Mundlak:
         design = bundles.design
         self._bundles, self._shapes = bundles, bundles.tuned()
         self._null = NullFit.of(bundles, self._shapes)
-        self._discounts = bundles.discounts(self._null.resid)
+        self._discounts = bundles.random_intercept(self._null.resid).discounts
         self._regression = bundles.regression(self._null.resid, self._discounts)
         self._working = design.fitted(self._null.coef) + self._null.resid
         # Times these, the clusters' residual means all have one variance.

@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from closefqr.core.arrays import Array, Cholesky, submatrix
 from closefqr.core.estimator import Estimate
 from closefqr.core.groups import group_sums
+from closefqr.core.random_intercept import RandomIntercept
 from closefqr.core.rows import Block
 from closefqr.core.term import Shape
 from closefqr.core.tuning.quadratic import Quadratic
@@ -27,9 +28,6 @@ LEAST_CLUSTERS = 8
 #: have more than the total, since the cost grows with its square.
 AXES = (8, 24)
 TOTAL_AXES = 160
-#: The correlation within clusters is taken to be at most this, so that terms which vary only
-#: between clusters keep some weight.
-MAX_CORRELATION = 0.95
 #: Rounds in which the smoothing and the correlation within clusters settle.
 TUNING_ROUNDS = 3
 #: The series that undoes a bundle's leverage ends at a term this small, or at this power,
@@ -152,15 +150,9 @@ class Bundles:
         """Return each cluster's mean of a value for each row."""
         return np.bincount(self._groups, self._weights * values) / self.mass
 
-    def discounts(self, resid: Array) -> Array:
-        """Return the share of each cluster's means that a random intercept would ignore."""
-        weighted, squares = self._weights * resid, np.bincount(self._groups, self._weights**2)
-        totals = np.bincount(self._groups, weighted)
-        if_equal = (self.mass**2 - squares).sum() * (weighted @ resid)
-        correlation = (totals @ totals - weighted @ weighted) / if_equal if if_equal > 0 else 0.0
-        correlation = np.clip(correlation, 0.0, MAX_CORRELATION)
-        shared = correlation * self.mass**2 / squares
-        return shared / (shared + 1 - correlation)
+    def random_intercept(self, resid: Array) -> RandomIntercept:
+        """Return the clusters' random intercept that suits these residuals."""
+        return RandomIntercept.from_residuals(resid, self._weights, self._groups)
 
     def tuned(self) -> Sequence[Shape]:
         """Return the smoothing that suits the pilot under a random intercept.
@@ -173,12 +165,12 @@ class Bundles:
         totals = self.mass * self.mean_of(response)
         resid = working_residuals(pilot.loss, resid, pilot.noise.mean_hessian)
         for _ in range(TUNING_ROUNDS):
-            discounts = self.discounts(resid)
-            means = self._full_means.T * discounts
-            gram = design.gram - (means * self.mass) @ self._full_means
+            intercept = self.random_intercept(resid)
+            discounts = intercept.discounts
+            gram = intercept.products(design.gram, self._full_means, self.mass)
             shared = discounts @ (self.mass * self.mean_of(resid) ** 2)
             precision = design.effective_n / (design.mean(resid**2) - shared)
-            target = pilot.quadratic.target - means @ totals
+            target = pilot.quadratic.target - (discounts * totals) @ self._full_means
             model = Quadratic(replace(design, gram=gram), target, precision)
             shapes = model.smoothed(shapes)
             resid = response - design.fitted(model.solve(shapes))

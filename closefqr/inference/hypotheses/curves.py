@@ -124,7 +124,7 @@ def _by_flips(bundles: Bundles, which: int, shapes: Sequence[Shape]) -> float:
     spans = scanned_windows(WIDTHS) if bundles.design.penalised[which].selectable else []
     windows = np.array([bundles.window(which, *ends) for ends in spans])
     statistics = []
-    for discounts in (0.0, bundles.discounts(null.resid)):
+    for discounts in (0.0, bundles.random_intercept(null.resid).discounts):
         sums, gram = null.flipped_sums(bundles.regression(null.resid, discounts))
         # The axes have unit roughness, so these are the eigenvalues against the prior.
         values, vectors = joint_eigen(submatrix(gram, span), np.eye(len(span)))
