@@ -67,7 +67,7 @@ def measure(folder: Path, name: str, seed: int) -> dict:
     started = time.process_time()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", cq.InferenceWarning)
-        res = model.fit(**planted.options, progress=False)
+        res = model.fit(**planted.options, progress=False, n_jobs=1)
         posterior = res.posterior()
     curve, band = posterior.curves["x"], res.curves["x"].conf_band()
     own, (lower, upper) = curve.conf_band(), posterior.conf_int().loc["z"]
@@ -122,7 +122,7 @@ def report(runs: pd.DataFrame) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="the folder of the real curves")
-    parser.add_argument("--replicates", type=int, default=100, help="runs in each cell")
+    parser.add_argument("--replicates", type=int, default=200, help="runs in each cell")
     parser.add_argument("--seed", type=int, default=0, help="the seed of the first run")
     parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 uses every core")
     parser.add_argument("--cells", default="", help="only the cells whose names hold this text")

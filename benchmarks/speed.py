@@ -122,11 +122,7 @@ def ratios(large: int) -> pd.DataFrame:
     if mgcv := in_r("mgcv", arrays, 5):
         tuned = seconds(lambda: cq.fqr(FORMULA, data).fit(Q), 15)
         summary = seconds(lambda: str(cq.fqr(FORMULA, data).fit(Q)), 5)
-        bayes = seconds(
-            lambda: str(cq.fqr(FORMULA, data).fit(Q, method="bayes", progress=False)), 3
-        )
         rows[f"a tuned fit at n = {SMALL}, over mgcv's mean fit"] = tuned, mgcv[0]
-        rows["the same with the posterior's summary"] = bayes, mgcv[0]
         rows[f"a fit and its summary, over the fit; n = {SMALL}"] = summary, tuned
     for n, repeats in ((SMALL, 3), (large // 4, 1)):
         times = _levels(cq.datasets.make_wiener(n), repeats)

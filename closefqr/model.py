@@ -263,7 +263,8 @@ class FunctionalQuantReg:
         seed
             Seeds the posterior, the bootstrap, `cross_validate` and the correction of short panels.
         n_jobs
-            Workers for bootstrap draws or quantiles, up to 512. It never changes the numbers.
+            Workers for bootstrap draws or quantiles, up to 512. The posterior's chains take as many
+            threads, or by default one for each core. It never changes the numbers.
         progress
             Whether to show a progress bar. By default one appears on long work.
 

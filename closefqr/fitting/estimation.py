@@ -16,7 +16,7 @@ from closefqr.fitting.joint.posterior import JointDraws, move_to_mean, sample_jo
 from closefqr.fitting.options import Options
 from closefqr.inference.dependence import Dependence
 from closefqr.posterior.coefficients import at_posterior_mean
-from closefqr.posterior.sampling import PosteriorDraws, sample_posterior
+from closefqr.posterior.sampling import PosteriorDraws, Sampling, sample_posterior
 
 
 @dataclass(frozen=True)
@@ -43,21 +43,21 @@ def tune_quantiles(design: Design, options: Options) -> Estimates:
 class Posteriors:
     """The posteriors of tuned fits, each sampled on first use. Quantiles go by their position.
 
-    Unless ``thorough``, the chains stop once the posterior mean is known.
+    ``mean_only`` is as in `Sampling`.
     """
 
     def __init__(
-        self, tuned: Estimates, options: Options, dependence: Dependence, thorough: bool = True
+        self, tuned: Estimates, options: Options, dependence: Dependence, mean_only: bool = False
     ) -> None:
         self.tuned, self.options = tuned, options
-        seed, progress = options.settings.seed, options.parallelism.progress
-        self._how = dependence, options.axes, seed, progress, thorough, options.draws
+        seed, workers = options.settings.seed, options.parallelism
+        self._how = Sampling(dependence, options.axes, options.draws, seed, workers, mean_only)
         self._quantiles: dict[int, tuple[Estimate, PosteriorDraws]] = {}
 
     @cached_property
     def _joint(self) -> tuple[Joint, JointDraws]:
         assert self.tuned.joint is not None
-        sampled = sample_jointly(self.tuned.joint, *self._how)
+        sampled = sample_jointly(self.tuned.joint, self._how)
         with one_blas_thread():
             return move_to_mean(self.tuned.joint, sampled)
 
@@ -71,7 +71,7 @@ class Posteriors:
             return moved.fits[position], sampled.quantiles[position]
         if position not in self._quantiles:
             with one_blas_thread():
-                curve_draws = sample_posterior(fit.working_model, fit.pilot.shapes, *self._how)
+                curve_draws = sample_posterior(fit.working_model, fit.pilot.shapes, self._how)
                 at_mean = at_posterior_mean(fit, curve_draws.coef, len(curve_draws.curves))
                 self._quantiles[position] = at_mean, curve_draws
         return self._quantiles[position]

@@ -200,7 +200,7 @@ class CompleteAnalysis:
             analysis.record,
             analysis.covariance,
             analysis.uncertainty,
-            analysis.curve_draws,
+            analysis.curve_draws and analysis.curve_draws.completed(),
             analysis.calibration,
             analysis.checks,
             analysis.deviations,

@@ -79,5 +79,5 @@ def fit_fold(options: Options, design: Design, rows: Array) -> Sequence[Estimate
     if options.method not in BAYESIAN:
         return tuned.fits
     dependence = restrict(options.covariance.dependence, rows)
-    posteriors = Posteriors(tuned, own, dependence, thorough=False)
+    posteriors = Posteriors(tuned, own, dependence, mean_only=True)
     return [posteriors.at(position)[0] for position in range(len(tuned.fits))]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +33,10 @@ class Draws:
         As in `CurveAxis`.
     smooth_band
         Whether their band is smoothed. A file of version 2 keeps the band that it showed.
+    extra
+        Further draws in which the curve has an effect, for its band. Older files lack them.
+    draw_extra
+        What makes those when they are first needed, if they are not made yet.
     """
 
     nodes: Array
@@ -40,6 +46,8 @@ class Draws:
     discrete: bool = False
     periodic: bool = False
     smooth_band: bool = False
+    extra: Array | None = None
+    draw_extra: Callable[[], Array] | None = None
 
     @property
     def active(self) -> Array:
@@ -50,6 +58,20 @@ class Draws:
     def inclusion(self) -> float:
         """The probability that the curve matters anywhere."""
         return float(self.active.mean())
+
+    @cached_property
+    def _extra(self) -> Array | None:
+        return self.extra if self.draw_extra is None else self.draw_extra()
+
+    @property
+    def given_effect(self) -> Array:
+        """Draws from the posterior given that the curve has an effect, a row each."""
+        own = self.values[self.active]
+        return own if self._extra is None else np.concatenate([own, self._extra])
+
+    def completed(self) -> Draws:
+        """Return the same with its extra draws made."""
+        return replace(self, extra=self._extra, draw_extra=None)
 
     def _locate(self, points: Array) -> tuple[Array, Array]:
         """Return the node before each point, and the share of the way to the next."""
@@ -102,12 +124,3 @@ class Draws:
         across the ends.
         """
         return self.values @ self.weights(start, end)
-
-    def __add__(self, other: Draws) -> Draws:
-        """Return the draws of the sum of two curves on one axis."""
-        alike = (self.discrete, self.periodic) == (other.discrete, other.periodic)
-        alike = alike and self.values.shape == other.values.shape
-        if not (alike and np.allclose(self.nodes, other.nodes, rtol=0.0, atol=SAME_POINT)):
-            raise ValueError("only curves on one grid can be added")
-        values, mean = self.values + other.values, self.mean + other.mean
-        return replace(self, values=values, mean=mean, allowed=self.allowed | other.allowed)

@@ -3,26 +3,56 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from closefqr.core.arrays import Array
-from closefqr.core.parallel import one_blas_thread
+from closefqr.core.parallel import Parallelism, one_blas_thread
 from closefqr.core.term import Shape
 from closefqr.core.tuning.working import WorkingModel
 from closefqr.inference.dependence import Dependence
-from closefqr.posterior.axis import CurveAxis, Placer
+from closefqr.posterior.axis import CurveAxis, Lattice
+from closefqr.posterior.convergence import Convergence
 from closefqr.posterior.draws import Draws
 from closefqr.posterior.likelihood.correlation import working_correlation
 from closefqr.posterior.likelihood.gaussian import Likelihood
 from closefqr.posterior.prior import FIRST_WINDOW
-from closefqr.posterior.sampler.chain import ChainState
-from closefqr.posterior.sampler.run import POOR_MIXING, sample
-from closefqr.posterior.sampler.target import Posterior
+from closefqr.posterior.sampler.run import LastStates, Sample, sample
+from closefqr.posterior.sampler.target import Target
 
 #: The default number of draws, and the most that can be asked for.
 DRAWS, MAX_DRAWS = 2000, 20_000
+#: The draws that are enough for a posterior mean.
+DRAWS_FOR_MEAN = 1000
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """What the posterior needs besides a working model.
+
+    Attributes
+    ----------
+    dependence
+        Which rows may share noise.
+    axes
+        One for each coefficient curve, which are the first of the penalised terms.
+    draws, seed, parallelism
+        As in ``fit``.
+    mean_only
+        Whether only the posterior mean will be used, as in a fold of a cross-validation.
+    inclusion
+        The prior probability that a curve matters anywhere.
+    """
+
+    dependence: Dependence
+    axes: Sequence[CurveAxis]
+    draws: int = DRAWS
+    seed: int = 0
+    parallelism: Parallelism = field(default_factory=Parallelism)
+    mean_only: bool = False
+    inclusion: float = FIRST_WINDOW
 
 
 @dataclass(frozen=True)
@@ -40,96 +70,74 @@ class PosteriorDraws:
     mean_is_spline
         Whether the estimate is the spline of the fit's coefficients, and not the mean of the
         draws. Only ``method="average"`` in a file of version 2 reported that.
+    convergence
+        How well the chains mixed. Older files lack it.
     """
 
     curves: tuple[Draws, ...]
     coef: Array
     warnings: tuple[str, ...] = ()
     mean_is_spline: bool = False
+    convergence: Convergence | None = None
+
+    def completed(self) -> PosteriorDraws:
+        """Return the same with all draws made, as a file holds it."""
+        return replace(self, curves=tuple(curve.completed() for curve in self.curves))
 
 
-def _draw_curves(
-    posterior: Posterior, states: Sequence[ChainState], draws: int, rng: np.random.Generator
-) -> list[Array]:
-    """Return draws of each curve on its nodes, in pairs mirrored about the mean of their state."""
-    likelihood, placers, pairs = posterior.likelihood, posterior.placers, (draws + 1) // 2
-    chosen, repeats = np.unique(np.arange(pairs) * len(states) // pairs, return_counts=True)
-    values = [np.zeros((2 * pairs, len(placer.nodes)), np.float32) for placer in placers]
-    row = 0
-    for index, count in zip(chosen, repeats, strict=True):
-        weights = posterior.joint(*states[index]).draw(count, likelihood.degrees, rng)
-        rows, first = slice(row, row + 2 * count), 0
-        for placed in states[index].windows:
-            curve, stop = placed.window.curve, first + len(placed.kl_basis)
-            own = likelihood.units[curve] * weights[:, first:stop]
-            inside, kl_basis = placers[curve].on_nodes(placed.span)
-            values[curve][rows, inside] += (placed.amplitude * own) @ kl_basis
-            first = stop
-        row = rows.stop
-    return [own[:draws] for own in values]
+def _warnings(found: Convergence) -> tuple[str, ...]:
+    if not found.is_poor:
+        return ()
+    return (
+        f"The MCMC chains disagree: R-hat is {found.rhat:.2f} and the effective sample size "
+        f"{found.ess:.0f}. Ask for more draws=, or use fewer curves.",
+    )
+
+
+def _extra_draws(last: LastStates, curve: int, spare: Array, count: int) -> Array:
+    """Return so many draws in which a curve has an effect: any spare ones, and then new ones."""
+    extra = spare[spare.any(axis=1)][:count]
+    if len(extra) < count and last.target.lattices[curve].fixed is None:
+        extra = np.concatenate([extra, last.given_effect(curve, count - len(extra))])
+    return last.target.likelihood.units[curve] * extra
+
+
+def _curve_draws(found: Sample, curve: int, count: int) -> Draws:
+    """Keep so many of a curve's draws. Its band gets at least `DRAWS` with an effect."""
+    target, values = found.last.target, found.curves[curve]
+    kept = np.linspace(0, len(values) - 1, min(count, len(values))).astype(int)
+    lattice, own = target.lattices[curve], target.likelihood.units[curve] * values[kept]
+    spare, missing = np.delete(values, kept, axis=0), max(count, DRAWS) - int(own.any(axis=1).sum())
+    return Draws(
+        lattice.nodes,
+        own,
+        own.mean(axis=0, dtype=float),
+        lattice.allowed,
+        lattice.discrete,
+        lattice.periodic,
+        smooth_band=not lattice.discrete,
+        draw_extra=partial(_extra_draws, found.last, curve, spare, missing) if missing else None,
+    )
 
 
 def sample_posterior(
-    working: WorkingModel,
-    shapes: Sequence[Shape],
-    dependence: Dependence,
-    axes: Sequence[CurveAxis],
-    seed: int = 0,
-    progress: bool | None = None,
-    thorough: bool = True,
-    draws: int = DRAWS,
-    prior_inclusion: float = FIRST_WINDOW,
+    working: WorkingModel, shapes: Sequence[Shape], how: Sampling
 ) -> PosteriorDraws:
     """Sample the windows and the coefficients of each curve.
 
-    Parameters
-    ----------
-    working
-        The linear model. Its variance is not used, but integrated out.
-    shapes
-        The shapes of a smooth fit of every penalised term. Smooths keep theirs.
-    dependence
-        Which rows may share noise.
-    axes
-        One for each coefficient curve, which are the first of the penalised terms.
-    seed, progress
-        As in ``fit``.
-    prior_inclusion
-        The prior probability that a curve matters anywhere.
-    thorough
-        Whether the chains run on until they agree. Predictions settle long before the
-        probabilities do, so folds of a cross-validation need not.
-    draws
-        The number of draws. The chains' least length grows in proportion.
+    The working model's variance is not used, but integrated out. ``shapes`` are those of a
+    smooth fit of every penalised term, and smooths keep theirs.
     """
-    design = working.design
+    design, correlation = working.design, working_correlation(how.dependence)
+    bases = [term.basis for term in design.penalised[: len(how.axes)]]
     with one_blas_thread():
-        likelihood = Likelihood(
-            design, working.response, shapes, working_correlation(dependence), len(axes)
-        )
-        placers = [Placer(axis, design.penalised[i].basis) for i, axis in enumerate(axes)]
-        posterior = Posterior(likelihood, placers, prior_inclusion)
-        rng = np.random.default_rng(seed)
-        states, error = sample(posterior, rng, progress, thorough, draws / DRAWS)
-        values = _draw_curves(posterior, states, draws, rng)
-    curves = [
-        Draws(
-            on.nodes,
-            own,
-            own.mean(axis=0, dtype=float),
-            on.allowed,
-            on.discrete,
-            on.periodic,
-            smooth_band=not on.discrete,
-        )
-        for on, own in zip(placers, values, strict=True)
-    ]
-    pairs = zip(curves, design.penalised, strict=False)
-    coef = np.concatenate([term.basis.from_nodes(own.nodes) @ own.mean for own, term in pairs])
-    warnings: tuple[str, ...] = ()
-    if thorough and error > POOR_MIXING:
-        warnings = (
-            "The MCMC chains still disagree: a probability may be off by "
-            f"{min(2 * error, 1.0):.1f}. Ask for more draws=, or use fewer curves.",
-        )
-    return PosteriorDraws(tuple(curves), likelihood.all_coefficients(coef), warnings)
+        likelihood = Likelihood(design, working.response, shapes, correlation, len(bases))
+        target = Target(likelihood, list(map(Lattice, how.axes, bases)), bases)
+    count = DRAWS_FOR_MEAN if how.mean_only else max(how.draws, DRAWS)
+    found = sample(target, count, how.inclusion, how.seed, how.parallelism, not how.mean_only)
+    curves = [_curve_draws(found, curve, how.draws) for curve in range(len(bases))]
+    pairs = zip(curves, bases, strict=True)
+    coef = np.concatenate([basis.from_nodes(own.nodes) @ own.mean for own, basis in pairs])
+    warnings = () if how.mean_only else _warnings(found.convergence)
+    mixing = replace(found.convergence, ess=min(found.convergence.ess, how.draws))
+    return PosteriorDraws(tuple(curves), likelihood.all_coefficients(coef), warnings, False, mixing)

@@ -90,8 +90,7 @@ def band(
     """
     pointwise = _central(draws.values.astype(float), alpha)
     lower, upper = pointwise.lower, pointwise.upper
-    active = draws.values[draws.active]
-    if simultaneous and len(active):
+    if simultaneous and len(active := draws.given_effect):
         low, high = trimmed_range(active, int(alpha * len(active)))
         least = LEAST_WIDTH * np.mean((high - low)[draws.allowed], dtype=float)
         margin = np.maximum(least - (high - low), 0.0) / 2 * draws.allowed
@@ -150,7 +149,7 @@ def timing(
     if draws.periodic and end < start:
         end += 1.0
     points = _stretch(draws, start, end)
-    sizes = np.abs(draws.at(points))
+    sizes = np.abs(draws.interpolate(draws.given_effect, points))
     sizes = sizes[sizes.any(axis=1)]
     if not len(sizes) or (end <= start and not draws.discrete):
         return Interval(*np.full((4, len(shares)), np.nan))

@@ -89,6 +89,8 @@ def _check_draws(curve_draws: PosteriorDraws, spec: Specification) -> None:
         count, nodes = len(curve_draws.curves[0].values), len(draws.nodes)
         _shaped("draws", (nodes,), draws.nodes, draws.mean, draws.allowed)
         _shaped("draws", (count, nodes), draws.values)
+        if draws.extra is not None:
+            _shaped("draws", (len(draws.extra), nodes), draws.extra)
         _require(count > 1 and nodes > 1 and (np.diff(draws.nodes) > 0).all(), "draws")
 
 

@@ -11,7 +11,7 @@ from closefqr.core.losses.base import Loss, Noise
 from closefqr.core.settings import Settings
 from closefqr.core.tuning.pilot import warm_start
 from closefqr.inference.dependence import Independent
-from closefqr.posterior.sampling import sample_posterior
+from closefqr.posterior.sampling import Sampling, sample_posterior
 
 from ..posterior.problems import lag_axis, lag_design
 
@@ -53,5 +53,7 @@ def test_a_squared_loss_selects_and_samples_windows():
     design, _ = lag_design(x[:, 4] + x[:, 5] + rng.normal(size=300), [x])
     fit = estimate(warm_start(design), Squared(), Settings(()))
     assert np.flatnonzero(fit.shapes[0].support).tolist() == [4, 5]
-    found = sample_posterior(fit.working_model, fit.pilot.shapes, Independent(), [lag_axis(10)])
+    found = sample_posterior(
+        fit.working_model, fit.pilot.shapes, Sampling(Independent(), [lag_axis(10)])
+    )
     assert_allclose(found.curves[0].mean, fit.coef[1:], atol=0.1)

@@ -3,12 +3,13 @@
 import numpy as np
 
 from closefqr.core.bases.discrete import DiscreteBasis
+from closefqr.core.parallel import Parallelism
 from closefqr.core.rows import LocalRows, cut
 from closefqr.core.term import Shape
 from closefqr.core.tuning.working import WorkingModel
 from closefqr.inference.dependence import Independent
 from closefqr.posterior.axis import CurveAxis
-from closefqr.posterior.sampling import sample_posterior
+from closefqr.posterior.sampling import Sampling, sample_posterior
 from closefqr.terms.assembly import assemble
 from closefqr.terms.curve import Curve
 
@@ -34,11 +35,5 @@ def posterior_of_lags(y, curves, dependence=None, weights=None, **options):
     """Average a linear model of ``y`` on discrete curves."""
     design, shapes = lag_design(y, curves, weights)
     axes = [lag_axis(x.shape[1]) for x in curves]
-    return sample_posterior(
-        WorkingModel(design, design.y, 1.0),
-        shapes,
-        dependence or Independent(),
-        axes,
-        progress=False,
-        **options,
-    )
+    how = Sampling(dependence or Independent(), axes, parallelism=Parallelism(1, False), **options)
+    return sample_posterior(WorkingModel(design, design.y, 1.0), shapes, how)

@@ -3,13 +3,10 @@
 import numpy as np
 import pytest
 
-from closefqr.core.bases.splines import PeriodicBasis, SplineBasis
 from closefqr.inference.dependence import Clusters, Independent, Places, Series, SharedPeriods
-from closefqr.posterior.axis import CurveAxis, Placer
 from closefqr.posterior.likelihood.correlation import MEMORIES, VARIANCE_RATIOS, working_correlation
 from closefqr.posterior.likelihood.gaussian import Likelihood
 from closefqr.posterior.likelihood.moments import CrossProducts
-from closefqr.posterior.prior import Window
 
 from .problems import lag_design
 
@@ -71,7 +68,7 @@ def chi_square(y, x, dependence, weights=None):
     """Return the statistic that the likelihood gives for β = 0, at its reference setting."""
     design, shapes = lag_design(y, [x], weights)
     likelihood = Likelihood(design, design.y, shapes, working_correlation(dependence), 1)
-    products = likelihood.at(likelihood.reference).products
+    products = likelihood.at(likelihood.reference)[0]
     explained = products[-1, :-1] @ np.linalg.solve(products[:-1, :-1], products[-1, :-1])
     return likelihood.degrees * explained / (products[-1, -1] - explained)
 
@@ -104,17 +101,3 @@ def test_neighbours_across_the_date_line_share_a_cell():
     places = Places(np.array([10.0, 10.0, 10.0]), np.array([179.99, -179.99, 0.0]), 100.0)
     for east, west, far in working_correlation(places).groupings:
         assert east == west != far
-
-
-@pytest.mark.parametrize("basis", [SplineBasis(40), PeriodicBasis(40)])
-@pytest.mark.parametrize("centre", [0.05, 0.5])
-def test_the_design_sees_the_integral_of_a_curve_against_each_wave(basis, centre):
-    grid = np.linspace(0, 1, 501)
-    placer = Placer(CurveAxis(grid, periodic=basis.periodic), basis)
-    span = placer.span(Window(0, centre, 0.4, 3, 2, 2, 5.0))
-    curve = np.cos(2 * np.pi * grid) + np.sin(6 * np.pi * grid)
-    inside, values = placer.on_nodes(span)
-    trapezoid = np.convolve(np.diff(grid), [0.5, 0.5])
-    seen = placer.coefficients(span) @ (curve @ basis.projection(grid))
-    assert seen == pytest.approx(values @ (curve * trapezoid)[inside], abs=2e-3)
-    assert np.abs(seen).max() > 0.05

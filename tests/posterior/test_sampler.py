@@ -10,12 +10,15 @@ from scipy import stats
 from scipy.linalg import null_space
 
 from closefqr.core.bases.discrete import DiscreteBasis
+from closefqr.core.bases.splines import PeriodicBasis, SplineBasis
 from closefqr.posterior import prior
-from closefqr.posterior.axis import Placer
-from closefqr.posterior.likelihood.correlation import WorkingCorrelation
-from closefqr.posterior.likelihood.gaussian import Quadric
+from closefqr.posterior.axis import CurveAxis, Lattice
+from closefqr.posterior.convergence import Convergence
+from closefqr.posterior.prior import LEADING_KL_TERMS, LEAST_VARIATION
 from closefqr.posterior.sampler import run as sampler
-from closefqr.posterior.sampler.target import LEADING_KL_TERMS, LEAST_VARIATION, Posterior
+from closefqr.posterior.sampler.chain import Chain, ChainState, archive_of, first_state
+from closefqr.posterior.sampler.records import PLACED_WINDOW
+from closefqr.posterior.sampler.target import Target
 
 from .problems import lag_axis, posterior_of_lags
 
@@ -52,11 +55,18 @@ def every_window(lags):
             mass = chances[here] @ (
                 narrow + evenness[here] * (1 / len(prior.LENGTH_SCALES) - narrow)
             )
-            usable = prior.usable_length_scale(length_scale, (stop - first) / lags)
+            usable = prior.usable_length_scale(length_scale, (stop - first) / lags, 0.0)
             for (left, p_left), (right, p_right) in product(tapers, tapers):
                 edges = (left if first else prior.JUMP), (right if stop < lags else prior.JUMP)
                 windows[(first, stop, *edges, usable)] += mass * p_left * p_right
     return windows
+
+
+def kl_functions(left, right, length_scale, detail):
+    functions, counts = (table[0, length_scale] for table in prior.kl_tables())
+    return (
+        np.hstack(functions)[:, : counts[detail]].T * prior.TAPERS[left] * prior.TAPERS[right][::-1]
+    )
 
 
 def enumerate_posterior(x, y):
@@ -70,7 +80,7 @@ def enumerate_posterior(x, y):
         first, stop = ends
         at = (prior.PROFILE_POINTS * quantiles(stats.uniform, stop - first)).astype(int)
         for detail in np.unique(details):
-            kl_basis = prior.kl_basis(prior.Profile(left, right, length_scale, int(detail)))[:, at]
+            kl_basis = kl_functions(left, right, length_scale, detail)[:, at]
             kl_basis = np.pad(kl_basis, ((0, 0), (first, lags - stop)))
             leading = kl_basis[:LEADING_KL_TERMS]
             seen = ((x @ leading.T) ** 2).sum()
@@ -87,88 +97,112 @@ def enumerate_posterior(x, y):
     return total / (1 + total), nonzero / (1 + total), mean / (1 + total)
 
 
-@pytest.fixture
-def long_run(monkeypatch):
-    monkeypatch.setattr(sampler, "FIRST_RUN", 190)
+@pytest.fixture(scope="module")
+def enumerated():
+    rng = np.random.default_rng(3)
+    x = rng.standard_normal((12, 4)) + rng.standard_normal((12, 1))
+    y = x @ [0.0, 0.7, 0.3, 0.0] + rng.standard_normal(12)
+    return y, x, *enumerate_posterior(x, y)
 
 
 @pytest.fixture
 def one_window_at_most(monkeypatch):
     monkeypatch.setattr(prior, "ANOTHER_WINDOW", 1e-30)
-    prior.log_counts.cache_clear()
-    yield
-    prior.log_counts.cache_clear()
 
 
-def test_sampler_agrees_with_exact_enumeration(long_run, one_window_at_most):
-    rng = np.random.default_rng(3)
-    x = rng.standard_normal((12, 4)) + rng.standard_normal((12, 1))
-    y = x @ [0.0, 0.7, 0.3, 0.0] + rng.standard_normal(12)
-    inclusion, nonzero, mean = enumerate_posterior(x, y)
+def test_sampler_agrees_with_exact_enumeration(enumerated, one_window_at_most):
+    y, x, inclusion, nonzero, mean = enumerated
     assert 0.3 < inclusion < 0.95, "the problem should be one that the data leave open"
-    draws = posterior_of_lags(y, [x]).curves[0]
-    assert draws.inclusion == pytest.approx(inclusion, abs=0.05)
-    assert draws.probability(draws.nodes)[0] == pytest.approx(nonzero, abs=0.06)
-    assert draws.mean == pytest.approx(mean, abs=0.04)
+    draws = posterior_of_lags(y, [x], draws=20_000).curves[0]
+    assert draws.inclusion == pytest.approx(inclusion, abs=0.015)
+    assert draws.probability(draws.nodes)[0] == pytest.approx(nonzero, abs=0.015)
+    assert draws.mean == pytest.approx(mean, abs=0.012)
 
 
-def no_data(lags):
-    """Return a likelihood of two twin curves that is the same for every β."""
-    products = np.zeros((2 * lags + 1, 2 * lags + 1))
-    products[-1, -1] = 1.0
-    quadric = Quadric(products)
-    return SimpleNamespace(
-        at=lambda setting: quadric,
-        information=lambda curve, other=None: np.eye(lags) / LEAST_VARIATION,
-        columns=[slice(0, lags), slice(lags, 2 * lags)],
-        degrees=100.0,
+def test_draws_given_an_effect_are_exact_however_unlikely_it_is(enumerated, one_window_at_most):
+    y, x, inclusion, nonzero, mean = enumerated
+    draws = posterior_of_lags(y, [x], draws=10_000, inclusion=1e-9).curves[0]
+    given = draws.given_effect
+    assert (draws.inclusion, len(given)) == (0.0, 10_000)
+    assert (given != 0).mean(axis=0) == pytest.approx(nonzero / inclusion, abs=0.02)
+    assert given.mean(axis=0) == pytest.approx(mean / inclusion, abs=0.02)
+
+
+def target_of(products, axes, bases, degrees=100.0):
+    """Return the posterior of curves on equal bases, given their sums of products."""
+    size = bases[0].size
+    likelihood = SimpleNamespace(
+        at=lambda setting: (products, 0.0),
+        information=lambda curve, other=None: np.eye(size),  # all curves count as collinear
+        columns=[slice(i * size, (i + 1) * size) for i in range(len(bases))],
+        degrees=degrees,
         reference=(),
         sampled=False,
-        correlation=WorkingCorrelation(),
     )
+    return Target(likelihood, list(map(Lattice, axes, bases)), bases)
 
 
-def test_sampler_draws_from_the_prior_when_there_are_no_data(long_run, monkeypatch):
-    # Many windows, so that splits, merges and exchanges of groups all take part.
-    another, inclusion, lags = 0.5, 0.7, 100
+def test_sampler_draws_from_the_prior_when_the_likelihood_is_flat(monkeypatch):
+    # Many windows, so that splits, merges and exchanges all take part.
+    another, inclusion, lags = 0.4, 0.7, 100
     monkeypatch.setattr(prior, "ANOTHER_WINDOW", another)
-    monkeypatch.setattr(sampler, "COLLINEAR_ERROR", 1.0)
-    placers = [Placer(lag_axis(lags), DiscreteBasis(lags)) for _ in range(2)]
-    posterior = Posterior(no_data(lags), placers, inclusion)
-    states, _ = sampler.sample(posterior, np.random.default_rng(0), progress=False)
-    prior.log_counts.cache_clear()
+    target = target_of(1e3 * np.eye(2 * lags + 1), [lag_axis(lags)] * 2, [DiscreteBasis(lags)] * 2)
+    chain = Chain(target, first_state(target), np.full(2, inclusion), np.random.default_rng(0))
+    states = []
+    for step in range(9000):
+        chain.anneal(np.zeros(1), 5)
+        states.append(chain.state.windows)
+        if step == 100:  # a poor archive may slow the chain, but must not bias it
+            chain.archive = archive_of(states, 2)
 
-    owners = [[placed.window.curve for placed in state.windows] for state in states]
-    counts = np.array([own.count(curve) for own in owners for curve in (0, 1)])
+    counts = np.array([np.sum(own["curve"] == curve) for own in states for curve in (0, 1)])
     expected = [1 - inclusion, *(inclusion * (1 - another) * another ** np.arange(3))]
-    assert np.bincount(counts)[:4] / len(counts) == pytest.approx(expected, abs=0.045)
+    assert np.bincount(counts)[:4] / len(counts) == pytest.approx(expected, abs=0.015)
 
-    windows = np.array([placed.window for state in states for placed in state.windows])
-    _, centre, width, left, right, length_scale, log_snr = windows.T
-    centres, widths, chances = places()
-    assert np.log(width).mean() == pytest.approx(chances @ np.log(widths), abs=0.1)
-    assert np.mean(centre < 0.2) == pytest.approx(chances @ (centres < 0.2), abs=0.045)
-    assert log_snr.mean() == pytest.approx(STRENGTH.mean(), abs=0.8)
-    tapers = np.bincount(np.r_[left, right].astype(int)) / (2 * len(windows))
-    assert tapers == pytest.approx(prior.TAPER_PROBABILITIES, abs=0.035)
-    evenness, narrow = chances @ np.minimum(widths, 1), np.array(prior.LENGTH_SCALE_PROBABILITIES)
-    ranges = (1 - evenness) * narrow + evenness / len(narrow)
-    assert np.bincount(length_scale.astype(int)) / len(windows) == pytest.approx(ranges, abs=0.045)
+    windows, (centres, widths, chances) = np.concatenate(states).view(np.recarray), places()
+    assert np.log(windows.width).mean() == pytest.approx(chances @ np.log(widths), abs=0.04)
+    assert np.mean(windows.centre < 0.2) == pytest.approx(chances @ (centres < 0.2), abs=0.015)
+    assert windows.log_snr.mean() == pytest.approx(STRENGTH.mean(), abs=0.5)
+    tapers = np.bincount(np.r_[windows.left, windows.right]) / (2 * len(windows))
+    assert tapers == pytest.approx(prior.TAPER_PROBABILITIES, abs=0.012)
+    evenness, narrow = chances @ np.minimum(widths, 1), prior.LENGTH_SCALE_PROBABILITIES
+    scales = np.bincount(windows.length_scale) / len(windows)
+    assert scales == pytest.approx((1 - evenness) * narrow + evenness / len(narrow), abs=0.015)
 
 
-def test_chains_that_disagree_run_longer_and_then_raise_a_doubt(monkeypatch):
-    lengths = []
+@pytest.mark.parametrize("basis", [SplineBasis(40), PeriodicBasis(40)])
+@pytest.mark.parametrize("centres", [(0.05, 0.5), (0.6, 0.5)])
+def test_the_compiled_likelihood_is_that_of_the_integrals_on_the_rows(basis, centres):
+    rng, grid, n = np.random.default_rng(0), np.linspace(0, 1, 401), 60
+    angles = 2 * np.pi * np.outer(np.arange(1, 5), grid)
+    curves, y = rng.normal(size=(n, 8)) @ np.r_[np.cos(angles), np.sin(angles)], rng.normal(size=n)
+    table = np.column_stack([1e3 * curves @ basis.projection(grid), y])
+    target = target_of(table.T @ table, [CurveAxis(grid, periodic=basis.periodic)], [basis], n)
 
-    def far_apart(posterior, runs):
-        lengths.append(len(runs[0]))
-        return 0.2, 0.25
+    windows, covariance = np.zeros(2, PLACED_WINDOW), np.eye(n)
+    for window, centre, scale in zip(windows.view(np.recarray), centres, (2, 3), strict=True):
+        window.centre, window.width, window.left, window.right = centre, 0.4, 3, 2
+        window.length_scale, window.log_snr = scale, 3.0
+        start, left = (centre - 0.2, 3) if basis.periodic or centre > 0.2 else (0.0, prior.JUMP)
+        shares = (grid - start) % (1 if basis.periodic else np.inf) / (centre + 0.2 - start)
+        points = (np.minimum(shares, 0.999) * prior.PROFILE_POINTS).astype(int)
+        functions = kl_functions(left, 2, scale, 0)[:, points] * (shares < 1)
+        columns = np.trapezoid(curves[:, None] * functions, grid)
+        covariance += np.exp(3.0) * columns @ columns.T / (columns[:, :LEADING_KL_TERMS] ** 2).sum()
+    squares = y @ np.linalg.solve(covariance, y)
+    expected = -(np.linalg.slogdet(covariance)[1] + n * np.log(squares)) / 2
+    chain = Chain(target, ChainState(windows, ()), np.full(1, 0.5), rng)
+    assert chain._run((), 0, 0, np.ones(1, dtype=bool))[1] == pytest.approx(expected, abs=0.02)
+    assert abs(expected + n * np.log(y @ y) / 2) > 1
 
-    monkeypatch.setattr(sampler, "_errors", far_apart)
-    monkeypatch.setattr(sampler, "MOST_SWEEPS", 110)
+
+def test_chains_that_disagree_run_longer_and_then_warn(monkeypatch):
+    calls = []
+    monkeypatch.setattr(sampler, "convergence", lambda _: calls.append(1) or Convergence(1.3, 20.0))
     rng = np.random.default_rng(0)
     y, curves = rng.standard_normal(50), [rng.standard_normal((50, 5))]
-    assert "disagree" in posterior_of_lags(y, curves).warnings[0]
-    assert len(lengths) == 2
-    assert lengths[1] > lengths[0]
-    assert not posterior_of_lags(y, curves, thorough=False).warnings
-    assert len(lengths) == 3
+    assert not posterior_of_lags(y, curves, mean_only=True).warnings
+    short = len(calls)
+    (warning,) = posterior_of_lags(y, curves).warnings
+    assert "R-hat is 1.30 and the effective sample size 20" in warning
+    assert len(calls) > 10 * short

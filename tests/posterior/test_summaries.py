@@ -62,9 +62,7 @@ def test_a_sum_can_be_sure_when_neither_curve_is():
     half = np.arange(100) < 50
     one, other = (draws_of(np.outer(own, NODES > 0.5)) for own in (1.0 * half, 1.0 * ~half))
     assert sure_windows(one, NODES) == sure_windows(other, NODES) == []
-    assert sure_windows(one + other, NODES) == [(51, 100, 1)]
-    with pytest.raises(ValueError, match="one grid"):
-        one + draws_of(one.values, NODES**2)
+    assert sure_windows(draws_of(one.values + other.values), NODES) == [(51, 100, 1)]
 
 
 def test_the_band_of_one_random_height_is_its_pointwise_interval():

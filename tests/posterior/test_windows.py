@@ -7,7 +7,6 @@ from scipy.signal import lfilter
 
 import closefqr as cq
 from closefqr.inference.dependence import Clusters, Series
-from closefqr.posterior.sampler import run as sampler
 
 from .problems import posterior_of_lags
 
@@ -104,17 +103,16 @@ def test_collinear_curves_are_each_unsure_and_their_sum_is_sure():
     rng = np.random.default_rng(5)
     x = wandering(rng, 200, 6)
     collinear = [x + 0.01 * rng.standard_normal(x.shape) for _ in range(2)]
-    average = posterior_of_lags(x[:, 2] + rng.standard_normal(200), collinear, thorough=False)
+    average = posterior_of_lags(x[:, 2] + rng.standard_normal(200), collinear)
     one, other = average.curves
     for owner in (one, other):
         assert 0.3 < owner.probability(owner.nodes)[1][2] < 0.8
-    assert (one + other).probability(one.nodes)[1][2] > 0.99
+    assert np.mean(one.values[:, 2] + other.values[:, 2] > 0) > 0.99
     assert average.coef[1:] == pytest.approx(np.r_[one.mean, other.mean], abs=1e-9)
 
 
 @pytest.mark.parametrize("kind", ["clusters", "series"])
-def test_shared_shocks_pass_for_an_effect_only_if_they_are_ignored(kind, monkeypatch):
-    monkeypatch.setattr(sampler, "CHAINS", 2)
+def test_shared_shocks_pass_for_an_effect_only_if_they_are_ignored(kind):
     n, inclusions = 480, []
     groups = np.arange(n) // 40
     dependence = Clusters((groups,)) if kind == "clusters" else Series(np.arange(n), 5)

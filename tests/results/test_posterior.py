@@ -108,17 +108,17 @@ def test_a_saved_fit_keeps_its_posterior(levels, tmp_path):
 
 
 def test_the_progress_bar_never_goes_back(monkeypatch):
-    shares, update = [], tqdm.update
+    counts, update = [], tqdm.update
 
-    def watched(bar):
-        update(bar)
-        shares.append(bar.n / bar.total)
+    def watched(bar, count):
+        update(bar, count)
+        counts.append(bar.n)
 
     monkeypatch.setattr(tqdm, "update", watched)
-    monkeypatch.setattr(sampler, "POOR_MIXING", 0.0)  # so that the chains run on
+    monkeypatch.setattr(sampler, "SHARE_FOR_TOTALS", 2.0)  # so that the chains run on
     cq.fqr(FORMULA, small_data(100)).fit(progress=True).posterior()
-    assert shares == sorted(shares)
-    assert shares[-1] == 1
+    assert len(counts) > 5
+    assert counts == sorted(set(counts))
 
 
 def test_the_posterior_keeps_the_refits_freedom_from_smoothing_bias():

@@ -95,9 +95,14 @@ class Basis(ABC):
         """What is added to the roughness matrix to make it definite."""
         return POLYNOMIAL_FREQUENCY ** (2 * self.order) * self.mass()
 
+    @cached_property
+    def from_projections(self) -> Array:
+        """The matrix that turns a curve's row of the design U into the nearest coefficients."""
+        return np.linalg.inv(self.mass())
+
     def from_nodes(self, nodes: Array) -> Array:
         """Return the matrix that turns a curve's values at nodes into the nearest coefficients."""
-        return np.linalg.solve(self.mass(), self.projection(nodes).T)
+        return self.from_projections @ self.projection(nodes).T
 
     def polynomials(self) -> Array:
         """Return the coefficients of the polynomials that have no roughness."""

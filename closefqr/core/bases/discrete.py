@@ -58,9 +58,10 @@ class DiscreteBasis(Basis):
         """Return the identity: the design's columns are the samples."""
         return self.evaluate(grid)
 
-    def from_nodes(self, nodes: Array) -> Array:
-        """Return the identity: the coefficients are the curve's values."""
-        return self.evaluate(nodes).T
+    @cached_property
+    def from_projections(self) -> Array:
+        """The identity: the coefficients are the curve's values."""
+        return np.eye(self.size)
 
     def mass(self, weights: Array | float = 1.0) -> Array:
         """Return the matrix of the weighted mean square."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +12,9 @@ from closefqr.core.arrays import Array
 from closefqr.core.design import Design
 from closefqr.fitting.joint.fit import Joint
 from closefqr.fitting.joint.rotation import SPREAD, Rotation
-from closefqr.inference.dependence import Dependence
-from closefqr.posterior.axis import CurveAxis
+from closefqr.posterior.convergence import worst
 from closefqr.posterior.draws import Draws
-from closefqr.posterior.sampling import DRAWS, PosteriorDraws, sample_posterior
+from closefqr.posterior.sampling import DRAWS, PosteriorDraws, Sampling, sample_posterior
 
 #: The prior probability that a curve moves the location, the spread, and the skew. Effects on
 #: the skew alone are rare, and uncertainty about one spreads to every outer quantile.
@@ -47,49 +47,71 @@ def _coupled(parts: Sequence[Draws], rotation: Rotation) -> list[Draws]:
 def _mixed(parts: Sequence[Draws], loadings: Array) -> Draws:
     values = np.tensordot(loadings, [part.values for part in parts], 1)
     mean = loadings @ np.array([part.mean for part in parts])
-    return replace(parts[0], values=values.astype(parts[0].values.dtype), mean=mean)
+    return replace(
+        parts[0], values=values.astype(parts[0].values.dtype), mean=mean, draw_extra=None
+    )
 
 
-def sample_jointly(
-    joint: Joint,
-    dependence: Dependence,
-    axes: Sequence[CurveAxis],
-    seed: int = 0,
-    progress: bool | None = None,
-    thorough: bool = True,
-    draws: int = DRAWS,
-) -> JointDraws:
+def _given_any_effect(
+    parts: Sequence[Draws], matters: Array, rng: np.random.Generator
+) -> list[Draws]:
+    """Return draws of the components, given that one of those that matter has an effect.
+
+    The first such component is picked by its probability of being the first. It has an effect,
+    those before it have none, and those after it are drawn as usual.
+    """
+    count = max(len(part.given_effect) for part in parts)
+    inclusions = matters * np.array([max(part.inclusion, 1 / count) for part in parts])
+    chances = inclusions * np.cumprod(np.r_[1.0, 1 - inclusions[:-1]])
+    first, given = rng.choice(len(parts), count, p=chances / chances.sum()), []
+    for which, part in enumerate(parts):
+        values = np.resize(part.values, (count, len(part.nodes)))
+        values[matters[which] & (first > which)] = 0.0
+        values[first == which] = np.resize(part.given_effect, values.shape)[first == which]
+        given.append(replace(part, values=values))
+    return given
+
+
+def _extra_draws(
+    parts: Sequence[Draws], loadings: Array, rotation: Rotation, active: int, seed: int
+) -> Array:
+    """Return the draws with an effect that a sum of components lacks, if it has so many."""
+    rng = np.random.default_rng(seed)
+    given = _mixed(_coupled(_given_any_effect(parts, loadings != 0, rng), rotation), loadings)
+    return rng.permutation(given.values)[active:]
+
+
+def _combined(parts: Sequence[Draws], loadings: Array, rotation: Rotation, seed: int) -> Draws:
+    """Return the draws of a sum of one curve's components."""
+    draws = _mixed(_coupled(parts, rotation), loadings)
+    active = int(draws.active.sum())
+    if active >= max(len(draws.values), DRAWS) or not draws.allowed.any():
+        return draws
+    return replace(draws, draw_extra=partial(_extra_draws, parts, loadings, rotation, active, seed))
+
+
+def sample_jointly(joint: Joint, how: Sampling) -> JointDraws:
     """Sample the windows of each component, and rotate the draws back into quantiles."""
     responses, rotation = joint.responses, joint.responses.rotation
     coefs = np.zeros((len(joint.components), responses.design.size))
     sampled: list[PosteriorDraws] = []
     for which in reversed(range(len(coefs))):
-        curve_draws = sample_posterior(
-            responses.of(which, coefs),
-            joint.components[which].smooth,
-            dependence,
-            axes,
-            len(coefs) * seed + which,
-            progress,
-            thorough,
-            draws,
-            PRIOR_INCLUSION[which],
+        own = replace(how, seed=len(coefs) * how.seed + which, inclusion=PRIOR_INCLUSION[which])
+        sampled.insert(
+            0, sample_posterior(responses.of(which, coefs), joint.components[which].smooth, own)
         )
-        sampled.insert(0, curve_draws)
-        coefs[which] = curve_draws.coef
-    curves = [_coupled(parts, rotation) for parts in zip(*(a.curves for a in sampled), strict=True)]
-    warnings = tuple(
-        dict.fromkeys(warning for curve_draws in sampled for warning in curve_draws.warnings)
-    )
+        coefs[which] = sampled[0].coef
+    warnings = tuple(dict.fromkeys(warning for part in sampled for warning in part.warnings))
+    found = worst([part.convergence for part in sampled if part.convergence])
+    by_curve = list(zip(*(part.curves for part in sampled), strict=True))
+
+    def posterior(loadings: Array, coef: Array) -> PosteriorDraws:
+        curves = tuple(_combined(parts, loadings, rotation, how.seed) for parts in by_curve)
+        return PosteriorDraws(curves, coef, warnings, convergence=found)
+
     quantile_coefs = responses.quantile_coefs(coefs)
-    quantiles = tuple(
-        PosteriorDraws(tuple(_mixed(parts, row) for parts in curves), coef, warnings)
-        for row, coef in zip(rotation.loadings, quantile_coefs, strict=True)
-    )
-    spread_curves = tuple(parts[SPREAD] for parts in curves)
-    return JointDraws(
-        quantiles, PosteriorDraws(spread_curves, quantile_coefs[-1] - quantile_coefs[0], warnings)
-    )
+    spread = posterior(np.eye(len(coefs))[SPREAD], quantile_coefs[-1] - quantile_coefs[0])
+    return JointDraws(tuple(map(posterior, rotation.loadings, quantile_coefs)), spread)
 
 
 def _following(design: Design, curve_draws: PosteriorDraws, coef: Array) -> PosteriorDraws:

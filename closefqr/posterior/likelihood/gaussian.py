@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from closefqr.core.arrays import Array, Cholesky, submatrix
 from closefqr.core.design import Design
@@ -20,35 +17,6 @@ from closefqr.posterior.likelihood.moments import CrossProducts
 MOST_SAMPLED_EFFECTS = 1500
 #: What is below this share of a sum of squares is rounding error.
 ROUNDING = 1e-12
-
-
-def root_of(matrix: Array) -> Array:
-    """Return R with ``R @ R.T`` a semidefinite matrix, and as few columns as its rank."""
-    lower, pivots, rank, _ = lapack.dpstrf(matrix, lower=True)
-    root = np.empty((len(matrix), rank))
-    root[pivots - 1] = np.tril(lower[:, :rank])
-    return root
-
-
-@dataclass(frozen=True)
-class Quadric:
-    """The likelihood under one setting of the working correlation.
-
-    Attributes
-    ----------
-    products
-        Sums of products of the curves' columns and, last, the response.
-    log_weight
-        The part of the setting's log posterior that does not depend on the curves.
-    """
-
-    products: Array
-    log_weight: float = 0.0
-
-    @cached_property
-    def root(self) -> Array:
-        """A root of the products."""
-        return root_of(self.products)
 
 
 def _integrate(products: Array, cross: Array, precision: Array) -> tuple[Array, float]:
@@ -67,7 +35,7 @@ class Likelihood:
     Attributes
     ----------
     columns
-        Each curve's columns in a `Quadric`.
+        Each curve's columns in the sums of products.
     units
         For each curve, what turns its scaled coefficients into the design's.
     degrees
@@ -112,7 +80,7 @@ class Likelihood:
         self._excess = np.zeros((len(self._kept), 0))
         if resid is not None:
             self._excess = self._measure_excess(products, resid)
-        self._quadrics: dict[Setting, Quadric] = {}
+        self._at_reference = self._integrated(self.reference)
 
     def _partial(self, products: Array) -> tuple[Array, float]:
         precision = submatrix(products, self._nuisance) + self._penalty
@@ -138,26 +106,30 @@ class Likelihood:
         ratios = inflation(self._moments, directions[:-1], scores / noise)
         return (unit * np.sqrt(np.maximum(ratios - 1, 0.0)))[:, ratios > 1]
 
-    def at(self, setting: Setting) -> Quadric:
-        """Return the likelihood under a setting of the working correlation."""
-        if setting not in self._quadrics:
-            products, log_det = self._moments.at(setting)
-            products, nuisance_det = self._partial(products)
-            products[-1, -1] += self._least_squares
-            products /= np.outer(self._scales, self._scales)
-            cross = self._excess.T @ products
-            precision = cross @ self._excess + np.eye(len(cross))
-            products, excess_det = _integrate(products, cross, precision)
-            log_weight = (
-                self.correlation.log_prior(setting) - (log_det + nuisance_det + excess_det) / 2
-            )
-            self._quadrics[setting] = Quadric(products, log_weight)
-        return self._quadrics[setting]
+    def _integrated(self, setting: Setting) -> tuple[Array, float]:
+        products, log_det = self._moments.at(setting)
+        products, nuisance_det = self._partial(products)
+        products[-1, -1] += self._least_squares
+        products /= np.outer(self._scales, self._scales)
+        cross = self._excess.T @ products
+        precision = cross @ self._excess + np.eye(len(cross))
+        products, excess_det = _integrate(products, cross, precision)
+        return products, self.correlation.log_prior(setting) - (
+            log_det + nuisance_det + excess_det
+        ) / 2
+
+    def at(self, setting: Setting) -> tuple[Array, float]:
+        """Return the likelihood under a setting of the working correlation.
+
+        That is the sums of products of the curves' columns and, last, the response, and the part
+        of the setting's log posterior that does not depend on the curves.
+        """
+        return self._at_reference if setting == self.reference else self._integrated(setting)
 
     def information(self, curve: int, other: int | None = None) -> Array:
         """Return the products of a curve's columns with its own or another's, at the reference."""
         columns = self.columns[curve], self.columns[curve if other is None else other]
-        return np.ascontiguousarray(self.at(self.reference).products[columns])
+        return np.ascontiguousarray(self._at_reference[0][columns])
 
     def all_coefficients(self, curves: Array) -> Array:
         """Return every dense coefficient, with the others fitted given the curves'."""

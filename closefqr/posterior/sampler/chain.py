@@ -4,96 +4,163 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from random import Random
 from typing import NamedTuple
 
-from closefqr.core.arrays import Array
-from closefqr.posterior.likelihood.correlation import Setting
-from closefqr.posterior.prior import JUMP, Window
-from closefqr.posterior.sampler.moves import MoveSet
-from closefqr.posterior.sampler.target import Placed, Posterior, fit_of
+import numpy as np
 
-#: Proposals for each curve of a set, for each time that the others are integrated out.
-STEPS_PER_CURVE = 22
-#: Steps of the working correlation's parameters along their grids, and how many a sweep tries.
-SETTING_STEPS, SETTING_MOVES = (-3, -2, -1, -1, 1, 1, 2, 3), 2
-#: The length scale and log SNR with which a window starts.
+from closefqr.core.arrays import Array
+from closefqr.posterior.compiled import LANES, aligned
+from closefqr.posterior.likelihood.correlation import Setting
+from closefqr.posterior.prior import JUMP, KL_ROOM, MOST_KL_TERMS
+from closefqr.posterior.sampler.moves import KINDS, kind_of
+from closefqr.posterior.sampler.records import LEVEL, PLACED_WINDOW, SIZES, Archive, Plan, Stack
+from closefqr.posterior.sampler.target import Target
+
+#: A chain has room for so many free windows, and so many more for each curve.
+MOST_WINDOWS, WINDOWS_PER_CURVE = 12, 2
+#: The length scale and log SNR with which a fixed window starts.
 FIRST_LENGTH_SCALE, FIRST_LOG_SNR = 2, 4.0
+#: Steps of the working correlation's parameters along their grids, and how many an update tries.
+SETTING_STEPS, SETTING_MOVES = (-2, -1, -1, 1, 1, 2), 2
+#: The sweeps between updates of the working correlation, and of any frozen windows.
+BLOCK_SWEEPS = 25
 
 
 class ChainState(NamedTuple):
-    """The windows of all curves, in no order, and the setting of the working correlation."""
+    """The windows of all curves, and the setting of the working correlation."""
 
-    windows: list[Placed]
+    windows: Array
     setting: Setting
 
 
+def first_state(target: Target) -> ChainState:
+    """Return the state with no windows but the fixed ones."""
+    fixed = [(i, *place) for i, on in enumerate(target.lattices) for place in on.fixed or ()]
+    windows = np.zeros(len(fixed), PLACED_WINDOW)
+    for window, where in zip(windows.view(np.recarray), fixed, strict=True):
+        window.curve, window.centre, window.width = where
+        window.left = window.right = JUMP
+        window.length_scale, window.log_snr = FIRST_LENGTH_SCALE, FIRST_LOG_SNR
+    return ChainState(windows, target.likelihood.reference)
+
+
+def new_stack(target: Target, present: Array) -> Stack:
+    """Return a stack of these windows."""
+    curves, entries, size = target.model.projection.shape
+    fixed = sum(len(on.fixed or ()) for on in target.lattices)
+    slots = fixed + MOST_WINDOWS + WINDOWS_PER_CURVE * curves
+    windows, rows = np.zeros(slots, PLACED_WINDOW), slots * MOST_KL_TERMS
+    windows[: len(present)] = present
+    return Stack(
+        windows=windows,
+        columns=aligned((slots, size, KL_ROOM)),
+        grams=aligned((slots + 1, KL_ROOM, KL_ROOM)),
+        order=np.arange(slots, dtype=np.int64),
+        sizes=np.array([(len(present), 0, 0)], SIZES),
+        levels=np.zeros(slots + 1, LEVEL),
+        factor=np.empty((rows, rows + LANES)),
+        signal=np.zeros(rows + LANES),
+        values=aligned((entries, KL_ROOM)),
+        work=aligned((size, KL_ROOM)),
+        weights=np.zeros(rows),
+    )
+
+
+def archive_of(visited: Sequence[Array], curves: int) -> Archive:
+    """Sort the windows that chains have visited."""
+    windows = np.concatenate([np.zeros(0, PLACED_WINDOW), *visited])
+    kinds = np.asarray(kind_of(windows.view(np.recarray)))
+    order = np.argsort(kinds, kind="stable")
+    return Archive(windows[order], np.searchsorted(kinds[order], np.arange(KINDS * curves + 1)))
+
+
 class Chain:
-    """A chain that starts with no windows but the fixed ones."""
+    """A chain with random numbers of its own, so that it runs alike on any thread.
 
-    def __init__(self, posterior: Posterior, seed: int) -> None:
-        self._posterior, self._random = posterior, Random(seed)
-        fixed = [
-            Window(curve, *place, JUMP, JUMP, FIRST_LENGTH_SCALE, FIRST_LOG_SNR)
-            for curve, placer in enumerate(posterior.placers)
-            for place in placer.fixed or ()
-        ]
-        self._windows = posterior.place_all(fixed) or []
-        self._setting = posterior.likelihood.reference
+    Attributes
+    ----------
+    inclusion, archive
+        As in `Plan`.
+    visited
+        Arrays of the windows that were on top at its draws.
+    """
 
-    def _accepts(self, log_ratio: float) -> bool:
-        return math.log(1.0 - self._random.random()) < log_ratio
+    def __init__(
+        self, target: Target, state: ChainState, inclusion: Array, rng: np.random.Generator
+    ) -> None:
+        from closefqr.posterior.sampler.compiler import compiled_advance
 
-    def _visit(self, moves: MoveSet, degrees: float) -> None:
-        """Update the windows of some curves, with the other curves' β integrated out."""
-        posterior, random = self._posterior, self._random
-        current = [placed for placed in self._windows if placed.window.curve in moves.curves]
-        others = [placed for placed in self._windows if placed.window.curve not in moves.curves]
-        roots, response = posterior.roots(moves.curves, others, self._setting)
+        self.target, self.inclusion, self.stack = (
+            target,
+            inclusion,
+            new_stack(target, state.windows),
+        )
+        self.setting, self._rng = state.setting, rng
+        self.archive = archive_of([], len(inclusion))
+        self.visited: list[Array] = []
+        self._all = np.ones(len(inclusion), dtype=bool)
+        products, (plan, draws) = target.at(self.setting)[0], self._plan(0, 0, self._all, 1.0)
+        self._advance = compiled_advance(target.model, products, self.stack, plan, draws, rng)
 
-        def features_of(windows: Sequence[Placed]) -> list[Array]:
-            return [placed.kl_basis @ roots[placed.window.curve] for placed in windows]
+    @property
+    def state(self) -> ChainState:
+        """Where the chain now stands."""
+        slots = self.stack.order[: self.stack.sizes["count"][0]]
+        return ChainState(self.stack.windows[slots], self.setting)
 
-        def score_of(windows: Sequence[Placed], features: Sequence[Array]) -> float:
-            fit = fit_of(features, response).log_likelihood(degrees)
-            return fit + posterior.log_prior(moves.curves, windows)
+    def _plan(self, count: int, sweeps: int, moving: Array, power: float) -> tuple[Plan, Array]:
+        noise = self._rng.chisquare(self.target.model.degrees, count)
+        shares, starts = moving / moving.sum(), self.target.starts(moving)
+        visited = np.zeros(count, PLACED_WINDOW)
+        plan = Plan(self.inclusion, shares, starts, power, sweeps, self.archive, noise, visited)
+        return plan, np.zeros((count, starts[-1]), np.float32)
 
-        windows, features = [placed.window for placed in current], features_of(current)
-        score = score_of(current, features)
-        for move in moves.choose(random, STEPS_PER_CURVE * len(moves.curves)):
-            proposal = move(windows, random)
-            if proposal is None or (added := posterior.place_all(proposal.added)) is None:
-                continue
-            kept = [which for which in range(len(current)) if which not in proposal.removed]
-            proposed = [current[which] for which in kept] + added
-            new_features = [features[which] for which in kept] + features_of(added)
-            new_score = score_of(proposed, new_features)
-            if self._accepts(new_score - score + proposal.log_ratio):
-                current, features, score = proposed, new_features, new_score
-                windows = [placed.window for placed in current]
-        self._windows = others + current
+    def _run(
+        self, setting: Setting, count: int, sweeps: int, moving: Array, power: float = 1.0
+    ) -> tuple[Array, float]:
+        """Return draws of the moving curves, and the log density of the setting after them."""
+        stack, (products, log_weight) = self.stack, self.target.at(setting)
+        slots = stack.order[: stack.sizes["count"][0]]
+        moves = moving[stack.windows["curve"][slots]]
+        slots[:] = slots[np.argsort(moves, kind="stable")]
+        stack.sizes[0] = len(slots), len(slots) - moves.sum(), 0
+        stack.levels["squares"][0] = products[-1, -1]
+        plan, draws = self._plan(count, sweeps, moving, power)
+        likelihood = self._advance(self.target.model, products, stack, plan, draws, self._rng)
+        if count and power == 1:
+            self.visited.append(plan.visited[plan.visited["width"] > 0])
+        return draws, likelihood + log_weight
 
-    def _move_setting(self) -> None:
-        likelihood = self._posterior.likelihood
-
-        def score_of(setting: Setting) -> float:
-            fit = self._posterior.joint(self._windows, setting).fit
-            return fit.log_likelihood(likelihood.degrees) + likelihood.at(setting).log_weight
-
-        score = score_of(self._setting)
+    def _move_setting(self, score: float) -> None:
+        rng = self._rng
         for _ in range(SETTING_MOVES):
-            setting = list(self._setting)
-            setting[self._random.randrange(len(setting))] += self._random.choice(SETTING_STEPS)
-            if likelihood.correlation.holds(tuple(setting)):
-                new_score = score_of(tuple(setting))
-                if self._accepts(new_score - score):
-                    self._setting, score = tuple(setting), new_score
+            setting = list(self.setting)
+            setting[rng.integers(len(setting))] += SETTING_STEPS[rng.integers(len(SETTING_STEPS))]
+            if self.target.likelihood.correlation.holds(tuple(setting)):
+                new_score = self._run(tuple(setting), 0, 0, self._all)[1]
+                if math.log1p(-rng.random()) < new_score - score:
+                    self.setting, score = tuple(setting), new_score
 
-    def sweep(self, move_sets: Sequence[MoveSet], share: float = 1.0) -> ChainState:
-        """Visit every curve. A ``share`` below 1 pretends to have that share of the rows."""
-        likelihood = self._posterior.likelihood
-        for moves in move_sets:
-            self._visit(moves, share * likelihood.degrees)
-        if likelihood.sampled and share == 1.0:
-            self._move_setting()
-        return ChainState(self._windows, self._setting)
+    def anneal(self, powers: Array, sweeps: int) -> None:
+        """Run under each of these powers of the likelihood in turn."""
+        for power in powers.tolist():
+            self._run(self.setting, 1, sweeps, self._all, power)
+
+    def draw(self, count: int, sweeps: int, moving: Array) -> Array:
+        """Return draws of the moving curves, a row each, with so many sweeps between them.
+
+        Any other curves, and the working correlation, move between blocks of draws.
+        """
+        moves_setting, has_frozen = self.target.likelihood.sampled, not moving.all()
+        size, blocks = (
+            math.ceil(BLOCK_SWEEPS / sweeps) if moves_setting or has_frozen else count,
+            [],
+        )
+        for first in range(0, count, size):
+            if has_frozen:
+                self._run(self.setting, 1, 1, self._all)
+            draws, score = self._run(self.setting, min(size, count - first), sweeps, moving)
+            blocks.append(draws)
+            if moves_setting:
+                self._move_setting(score)
+        return np.concatenate(blocks)

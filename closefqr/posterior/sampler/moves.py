@@ -1,258 +1,242 @@
-"""Metropolis proposals for the windows of one curve.
+"""Reversible-jump proposals, which change the windows at the top of a stack.
 
-Densities are over a window's centre and log width, in which every change of one window
-below keeps volumes. A proposal's ``log_ratio`` is that of the way back over the way there.
+Densities are over a window's centre and log width, in which every change of one window keeps
+volumes. A move fills in new windows, and returns the log density of the way back over that of
+the way there.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from itertools import accumulate
-from random import Random
-from typing import NamedTuple
 
+import numpy as np
+from numpy.random import Generator
+
+from closefqr.posterior.compiled import Record, compiled
 from closefqr.posterior.prior import (
     HALF_HEIGHTS,
     LENGTH_SCALES,
     TAPER_PROBABILITIES,
     TAPERS,
-    Window,
+    draw_window,
     length_scale_probability,
-    log_normal,
     log_place,
     log_profile,
-    log_snr_density,
+    random_index,
     random_length_scale,
-    random_taper,
-    random_window,
 )
-from closefqr.posterior.sampler.learned import Group, Learned
+from closefqr.posterior.sampler.records import Archive, Model, Plan, Stack
 
-#: Steps of an edge, in widths of its window, up to the log SNR at which edges are loose.
-STEPS, LOOSE_LOG_SNR = (0.15, 0.35, 0.7), 4.0
-#: Beyond it the data may pin the edges down, and some steps shrink at this rate.
-PINNING = 0.35
+#: The longest step of an edge, in widths of its window.
+LONGEST_STEP = 0.7
+#: The data pin the edges of a strong window down, so the shortest step falls at this rate with
+#: the log SNR. Steps between the two are log-uniform.
+PINNING = 0.3
+#: The share of changes of a taper that keep its point of half height.
+IN_PLACE = 0.7
 #: The step of a log SNR, which is about its posterior spread.
 LOG_SNR_STEP = 1.5
 #: New windows are weaker than the prior's, since strong ones at random are rarely kept.
 BIRTH_DECAY = 3.0
+#: The kinds of window on one curve, by their tapers and length scale.
+KINDS = len(TAPERS) ** 2 * len(LENGTH_SCALES)
+IMPOSSIBLE, ROOT_TWO_PI = -math.inf, math.sqrt(2 * math.pi)
 
 
-class Proposal(NamedTuple):
-    """The positions of the windows to remove, and the windows to add."""
-
-    removed: tuple[int, ...]
-    added: tuple[Window, ...]
-    log_ratio: float = 0.0
-
-
-Move = Callable[[Sequence[Window], Random], Proposal | None]
-Change = Callable[[Window, Random], Window | None]
-
-
-def _step(window: Window, random: Random) -> float:
-    """Return a step of an edge, in widths of its window."""
-    pinned = math.exp(-PINNING * max(window.log_snr - LOOSE_LOG_SNR, 0.0))
-    return random.choice(STEPS) * pinned ** random.choice((0.0, 0.6, 1.0)) * random.gauss(0.0, 1.0)
+@compiled
+def move_edges(window: Record, rng: Generator) -> None:
+    """Slide a window, or stretch it about either edge or about its centre."""
+    shrinking = math.exp(-PINNING * window.log_snr * rng.random())
+    step, way = LONGEST_STEP * shrinking * rng.standard_normal(), rng.random()
+    if way < 0.15:
+        window.centre += 0.5 * window.width * step
+        return
+    growth = window.width * math.expm1(step)
+    window.width += growth
+    if way > 0.3:
+        window.centre += growth / 2 if rng.random() < 0.5 else -growth / 2
 
 
-def _move_edge(window: Window, random: Random) -> Window:
-    width = window.width * math.exp(_step(window, random))
-    shift = random.choice((-0.5, 0.5)) * (width - window.width)
-    return window.moved(window.centre + shift, width)
+@compiled
+def change_taper(window: Record, in_place: bool, rng: Generator) -> None:
+    """Change one taper or both. If ``in_place``, the points of half height stay where they are."""
+    rises = window.centre - (0.5 - HALF_HEIGHTS[window.left]) * window.width
+    falls = window.centre + (0.5 - HALF_HEIGHTS[window.right]) * window.width
+    sides = rng.random()
+    if sides < 2 / 3:
+        window.left = (window.left + 1 + int(rng.random() * (len(TAPERS) - 1))) % len(TAPERS)
+    if sides > 1 / 3:
+        window.right = (window.right + 1 + int(rng.random() * (len(TAPERS) - 1))) % len(TAPERS)
+    if in_place:
+        window.width = (falls - rises) / (
+            1 - HALF_HEIGHTS[window.left] - HALF_HEIGHTS[window.right]
+        )
+        window.centre = rises + (0.5 - HALF_HEIGHTS[window.left]) * window.width
 
 
-def _slide(window: Window, random: Random) -> Window:
-    return window.moved(window.centre + 0.5 * window.width * _step(window, random), window.width)
+@compiled
+def change_process(window: Record, rng: Generator) -> None:
+    """Change the log SNR, and half the time the length scale too."""
+    window.log_snr += LOG_SNR_STEP * rng.standard_normal()
+    if rng.random() < 0.5:
+        shift = 1 if rng.random() < 0.5 else -1
+        window.length_scale = (window.length_scale + shift) % len(LENGTH_SCALES)
 
 
-def _stretch(window: Window, random: Random) -> Window:
-    return window.moved(window.centre, window.width * math.exp(_step(window, random)))
+@compiled
+def kind_of(window: Record) -> int:
+    """Number the combinations of a window's curve, tapers and length scale."""
+    tapers = window.left * len(TAPERS) + window.right
+    return window.curve * KINDS + tapers * len(LENGTH_SCALES) + window.length_scale
 
 
-def _leap(window: Window, random: Random) -> Window:
-    return window.moved(random.random(), window.width)
+@compiled
+def add_difference(window: Record, archive: Archive, rng: Generator) -> float:
+    """Move a window by the difference between two that the chains have visited.
+
+    The first is of its own kind, and the second of any kind on its curve, which it takes on. This
+    carries a strong window between tapers, each of which pins its edges to other places. See
+    ter Braak and Vrugt, "Differential Evolution Markov Chain with Snooker Updater and Fewer
+    Chains".
+    """
+    first, kind = archive.first_of_kind, kind_of(window)
+    alike = first[kind + 1] - first[kind]
+    if not alike:
+        return IMPOSSIBLE
+    low, high = first[window.curve * KINDS], first[(window.curve + 1) * KINDS]
+    origin = archive.windows[first[kind] + int(rng.random() * alike)]
+    goal = archive.windows[low + int(rng.random() * (high - low))]
+    window.centre += goal.centre - origin.centre
+    window.width *= goal.width / origin.width
+    window.log_snr += goal.log_snr - origin.log_snr
+    window.left, window.right, window.length_scale = goal.left, goal.right, goal.length_scale
+    kind = kind_of(window)
+    return math.log(alike / (first[kind + 1] - first[kind]))
 
 
-def _new_tapers(window: Window, random: Random) -> Window | None:
-    left, right = window.left, window.right
-    side = random.choice(("left", "right", "both"))
-    if side != "right":
-        left = random.randrange(len(TAPERS))
-    if side != "left":
-        right = random.randrange(len(TAPERS))
-    if (left, right) == (window.left, window.right):
-        return None
-    return window._replace(left=left, right=right)
+@compiled
+def log_birth(window: Record) -> float:
+    """Return the log density of a new window, given its curve."""
+    return log_place(window) + log_profile(window, BIRTH_DECAY)
 
 
-def _new_tapers_in_place(window: Window, random: Random) -> Window | None:
-    """Change the tapers, and move the edges so that the points of half height stay."""
-    if (changed := _new_tapers(window, random)) is None:
-        return None
-    rises, falls = window.half_heights()
-    width = (falls - rises) / (1 - HALF_HEIGHTS[changed.left] - HALF_HEIGHTS[changed.right])
-    start = rises - HALF_HEIGHTS[changed.left] * width
-    return changed.moved(start + width / 2, width)
+@compiled
+def _log_between(window: Record, like: Record) -> float:
+    """Return the log density of what `_put_between` draws, over the window's two edges.
+
+    A window's density over its edges is that over its centre and log width, divided by its width.
+    """
+    step = (window.log_snr - like.log_snr) / LOG_SNR_STEP
+    density = length_scale_probability(window) * window.width / (LOG_SNR_STEP * ROOT_TWO_PI)
+    return math.log(density) - step * step / 2
 
 
-def _new_log_snr(window: Window, random: Random) -> Window | None:
-    length_scale = window.length_scale + random.choice((-2, -1, -1, 0, 1, 1, 2))
-    if not 0 <= length_scale < len(LENGTH_SCALES):
-        return None
-    log_snr = window.log_snr + random.gauss(0.0, LOG_SNR_STEP)
-    return window._replace(length_scale=length_scale, log_snr=log_snr)
-
-
-def _of_one_window(change: Change) -> Move:
-    def move(windows: Sequence[Window], random: Random) -> Proposal | None:
-        if not windows:
-            return None
-        which = random.randrange(len(windows))
-        changed = change(windows[which], random)
-        return None if changed is None else Proposal((which,), (changed,))
-
-    return move
-
-
-def _log_birth(window: Window) -> float:
-    weaker = log_snr_density(window.log_snr, BIRTH_DECAY) - log_snr_density(window.log_snr)
-    return log_place(window) + log_profile(window) + weaker
-
-
-def _log_split(whole: Window, first: Window, second: Window) -> float:
+@compiled
+def log_split(whole: Record, first: Record, second: Record) -> float:
     """Return the log ratio of a split: the density of the merge over that of the split.
 
-    Each inner edge is uniform across the whole. A window's density over its two edges is
-    that over its centre and log width, divided by its width.
+    Each inner edge is uniform across the whole, and either part may come out on top.
     """
-    forward = math.log(TAPER_PROBABILITIES[first.right] * TAPER_PROBABILITIES[second.left])
-    for part in (first, second):
-        forward += math.log(
-            length_scale_probability(part.length_scale, part.width) * part.width / whole.width
-        )
-        forward += log_normal(part.log_snr - whole.log_snr, LOG_SNR_STEP)
-    back = math.log(length_scale_probability(whole.length_scale, whole.width) * whole.width)
-    back += log_normal(whole.log_snr - max(first.log_snr, second.log_snr), LOG_SNR_STEP)
-    return back - forward
+    tapers = TAPER_PROBABILITIES[first.right] * TAPER_PROBABILITIES[second.left]
+    forward = math.log(0.5 * tapers / (whole.width * whole.width))
+    forward += _log_between(first, whole) + _log_between(second, whole)
+    return _log_between(whole, first if first.log_snr > second.log_snr else second) - forward
 
 
-def _between(
-    start: float, end: float, left: int, right: int, like: Window, random: Random
-) -> Window:
-    """Return a window between two edges, about as strong as another one of its curve."""
-    log_snr = like.log_snr + random.gauss(0.0, LOG_SNR_STEP)
-    length_scale = random_length_scale(end - start, random)
-    return Window(like.curve, (start + end) / 2, end - start, left, right, length_scale, log_snr)
+@compiled
+def _put_between(window: Record, start: float, end: float, like: Record, rng: Generator) -> None:
+    """Put a window between two edges, about as strong as another one of its curve."""
+    window.curve, window.centre, window.width = like.curve, (start + end) / 2, end - start
+    window.log_snr = like.log_snr + LOG_SNR_STEP * rng.standard_normal()
+    window.length_scale = random_length_scale(window.width, rng)
 
 
-def _split(windows: Sequence[Window], random: Random) -> Proposal | None:
-    if not windows:
-        return None
-    which = random.randrange(len(windows))
-    whole = windows[which]
-    end, start = (random.uniform(whole.start, whole.end) for _ in range(2))
-    first = _between(whole.start, end, whole.left, random_taper(random), whole, random)
-    second = _between(start, whole.end, random_taper(random), whole.right, whole, random)
-    if not (first.centre >= 0 and second.centre <= 1):
-        return None
-    # A merge picks one of the pairs, which are twice as likely as the ordered ones.
-    return Proposal((which,), (first, second), _log_split(whole, first, second) + math.log(2))
+@compiled
+def split(whole: Record, one: Record, other: Record, rng: Generator) -> float:
+    """Cut a window into two, which keep its outer edges and may overlap."""
+    first, second = (one, other) if rng.random() < 0.5 else (other, one)
+    start, end = whole.centre - whole.width / 2, whole.centre + whole.width / 2
+    _put_between(first, start, start + rng.random() * whole.width, whole, rng)
+    _put_between(second, end - rng.random() * whole.width, end, whole, rng)
+    first.left, first.right = whole.left, random_index(TAPER_PROBABILITIES, rng)
+    second.left, second.right = random_index(TAPER_PROBABILITIES, rng), whole.right
+    if first.centre < 0 or second.centre > 1:
+        return IMPOSSIBLE
+    return log_split(whole, first, second)
 
 
-def _merge(windows: Sequence[Window], random: Random) -> Proposal | None:
-    if len(windows) < 2:
-        return None
-    pair = random.sample(range(len(windows)), 2)
-    first, second = sorted((windows[which] for which in pair), key=lambda window: window.start)
-    if first.end >= second.end or first.curve != second.curve:
-        return None
-    stronger = max(first, second, key=lambda window: window.log_snr)
-    whole = _between(first.start, second.end, first.left, second.right, stronger, random)
-    return Proposal(tuple(pair), (whole,), -_log_split(whole, first, second) - math.log(2))
+@compiled
+def merge(one: Record, other: Record, whole: Record, rng: Generator) -> float:
+    """Join two windows of a curve, of which neither lies within the other."""
+    first, second = (one, other) if one.centre < other.centre else (other, one)
+    is_nested = second.centre - first.centre <= abs(second.width - first.width) / 2
+    if is_nested or first.curve != second.curve:
+        return IMPOSSIBLE
+    start, end = first.centre - first.width / 2, second.centre + second.width / 2
+    _put_between(whole, start, end, first if first.log_snr > second.log_snr else second, rng)
+    whole.left, whole.right = first.left, second.right
+    return -log_split(whole, first, second)
 
 
-class MoveSet:
-    """One curve or two collinear ones, and the moves of their windows.
-
-    Collinear curves, such as the day's highest and lowest temperature, can stand in for each other,
-    so their windows must be able to change sides.
-
-    Parameters
-    ----------
-    fixed
-        Whether the user has fixed the edges.
-    learned
-        Proposals, by the number of windows that they add.
-    """
-
-    def __init__(self, curves: Sequence[int], fixed: bool, learned: Mapping[int, Learned]) -> None:
-        self.curves = tuple(curves)
-        self._learned = learned
-        # A move and its reverse have the same weight.
-        weighted: list[tuple[Move, int]] = [
-            (_of_one_window(_new_log_snr), 8),
-            (_of_one_window(_new_tapers), 2),
-        ]
-        if not fixed:
-            weighted += [(_of_one_window(change), weight) for change, weight in EDGE_CHANGES]
-            weighted += [(self._birth, 10), (self._death, 10), (_split, 4), (_merge, 4)]
-        if len(curves) > 1:
-            weighted += [(_of_one_window(self._hand_over), 6), (self._swap, 1)]
-        for (fewer, more), weight in EXCHANGES.items():
-            if more in learned and (fewer in learned or fewer == 0):
-                weighted.append((partial(self._exchange, fewer, more), weight))
-                if fewer != more:
-                    weighted.append((partial(self._exchange, more, fewer), weight))
-        self._moves = [move for move, _ in weighted]
-        self._totals = list(accumulate(weight for _, weight in weighted))
-
-    def choose(self, random: Random, count: int) -> list[Move]:
-        """Return so many moves at random."""
-        return random.choices(self._moves, cum_weights=self._totals, k=count)
-
-    def _birth(self, windows: Sequence[Window], random: Random) -> Proposal:
-        window = random_window(random.choice(self.curves), random, BIRTH_DECAY)
-        return Proposal((), (window,), math.log(len(self.curves)) - _log_birth(window))
-
-    def _death(self, windows: Sequence[Window], random: Random) -> Proposal | None:
-        if not windows:
-            return None
-        which = random.randrange(len(windows))
-        return Proposal((which,), (), _log_birth(windows[which]) - math.log(len(self.curves)))
-
-    def _hand_over(self, window: Window, random: Random) -> Window:
-        return window._replace(curve=sum(self.curves) - window.curve)
-
-    def _swap(self, windows: Sequence[Window], random: Random) -> Proposal:
-        swapped = tuple(self._hand_over(window, random) for window in windows)
-        return Proposal(tuple(range(len(windows))), swapped)
-
-    def _log_learned(self, group: Group) -> float:
-        return self._learned[len(group)].log_density(group) if group else 0.0
-
-    def _exchange(
-        self, removals: int, additions: int, windows: Sequence[Window], random: Random
-    ) -> Proposal | None:
-        """Put learned windows in the place of some present ones."""
-        if len(windows) < removals:
-            return None
-        added = self._learned[additions].draw() if additions else ()
-        if added is None:
-            return None
-        removed = random.sample(range(len(windows)), removals)
-        gone = tuple(sorted(windows[which] for which in removed))
-        return Proposal(tuple(removed), added, self._log_learned(gone) - self._log_learned(added))
+#: The kinds of move.
+PROCESS, TAPER, EDGES, DIFFERENCE, HAND_OVER, EXCHANGE, BIRTH, DEATH, SPLIT, MERGE = range(10)
+#: For each kind: its weight, which its reverse shares, and the windows that it takes and adds.
+_MOVES = {
+    PROCESS: (7, 1, 1),
+    TAPER: (9, 1, 1),
+    EDGES: (9, 1, 1),
+    DIFFERENCE: (14, 1, 1),
+    HAND_OVER: (3, 1, 1),
+    EXCHANGE: (1, 2, 2),
+    BIRTH: (5, 0, 1),
+    DEATH: (5, 1, 0),
+    SPLIT: (5, 1, 2),
+    MERGE: (5, 2, 1),
+}
+_WEIGHTS, TAKEN, ADDED = np.transpose(list(_MOVES.values())).copy()
+CHANCES = _WEIGHTS / _WEIGHTS.sum()
 
 
-EDGE_CHANGES = (
-    (_move_edge, 16),
-    (_slide, 3),
-    (_stretch, 4),
-    (_leap, 1),
-    (_new_tapers_in_place, 10),
-)
-#: How many windows go and come in each exchange with learned ones, or in its reverse.
-EXCHANGES = {(1, 1): 30, (0, 1): 12, (1, 2): 24, (2, 2): 10, (1, 3): 8, (2, 3): 6}
+@compiled
+def propose(model: Model, stack: Stack, plan: Plan, kind: int, rng: Generator) -> float:
+    """Write a move's new windows into the first free slots, and return its log ratio."""
+    windows, slots, sizes = stack.windows, stack.order, stack.sizes[0]
+    count = sizes.count
+    if count - TAKEN[kind] < sizes.frozen or count - TAKEN[kind] + ADDED[kind] > len(slots) - 2:
+        return IMPOSSIBLE
+    top, second = windows[slots[count - 1]], windows[slots[count - 2]]
+    new, other_new = windows[slots[count]], windows[slots[count + 1]]
+    if kind == BIRTH:
+        new.curve = random_index(plan.shares, rng)
+        if model.curves[new.curve].fixed:
+            return IMPOSSIBLE
+        draw_window(new, BIRTH_DECAY, rng)
+        return -math.log(plan.shares[new.curve]) - log_birth(new)
+    windows[slots[count]] = top
+    is_free = not model.curves[top.curve].fixed
+    if kind == PROCESS:
+        change_process(new, rng)
+    elif kind == TAPER:
+        change_taper(new, is_free and rng.random() < IN_PLACE, rng)
+    elif not is_free:
+        return IMPOSSIBLE
+    elif kind == EDGES:
+        move_edges(new, rng)
+    elif kind == DIFFERENCE:
+        return add_difference(new, plan.archive, rng)
+    elif kind == HAND_OVER:
+        new.curve = random_index(model.partners[top.curve], rng)
+        if new.curve == top.curve or not plan.shares[new.curve]:
+            return IMPOSSIBLE
+    elif kind == EXCHANGE:
+        windows[slots[count + 1]] = second
+        new.curve, other_new.curve = second.curve, top.curve
+        if new.curve == top.curve or not model.partners[top.curve, new.curve]:
+            return IMPOSSIBLE
+    elif kind == DEATH:
+        return math.log(plan.shares[top.curve]) + log_birth(top)
+    elif kind == SPLIT:
+        return split(top, new, other_new, rng)
+    else:
+        return merge(top, second, new, rng)
+    return 0.0

@@ -95,6 +95,8 @@ class FitSummary:
     ----------
     draws
         The number of draws, if the result is Bayesian.
+    mixing
+        Their R-hat and effective sample size, if they came from MCMC and those are known.
     covariance, covariance_label
         The ``cov_type``, and the same with its sizes.
     uses_t
@@ -111,6 +113,7 @@ class FitSummary:
     q: float
     method: str
     draws: int | None
+    mixing: tuple[float, float] | None
     covariance: str
     covariance_label: str
     uses_t: bool

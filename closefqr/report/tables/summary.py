@@ -126,6 +126,9 @@ def summarise(fit: FitSummary, alpha: float) -> Summary:
         ("Pseudo R-squared", numbers.share(fit.prsquared)),
         ("Share below fit", numbers.share(fit.share_below)),
     ]
+    if fit.mixing is not None:
+        facts.insert(len(facts) // 2, ("R-hat", f"{fit.mixing[0]:.3f}"))
+        facts.append(("Effective sample size", f"{fit.mixing[1]:,.0f}"))
     tables = [_scalar_table(fit, alpha), _smooth_table(fit), curve_table(fit, alpha, "Curves")]
     notes = [*fit.fit_notes, *fit.model_notes, *how_to_read(fit, alpha)]
     return Summary(TITLE, facts, [table for table in tables if table.rows], notes)

@@ -111,6 +111,12 @@ def _collinear(view: FitView) -> Iterator[Collinear]:
         yield Collinear(names, None if view.record.is_bayesian else pvalue)
 
 
+def _mixing(view: FitView) -> tuple[float, float] | None:
+    sampled = view.analysis.curve_draws if view.record.is_bayesian else None
+    found = sampled.convergence if sampled else None
+    return (found.rhat, found.ess) if found else None
+
+
 def describe(view: FitView, alpha: float, exponentiate: bool = False) -> FitSummary:
     """Return all that a table says about a fit."""
     record, analysis, scalars = view.record, view.analysis, view.scalar_table(alpha)
@@ -120,6 +126,7 @@ def describe(view: FitView, alpha: float, exponentiate: bool = False) -> FitSumm
         q=record.q,
         method=_method(record),
         draws=record.draws if record.is_bayesian else None,
+        mixing=_mixing(view),
         covariance=analysis.covariance.name,
         covariance_label=analysis.covariance.label,
         uses_t=isfinite(analysis.uncertainty.df),

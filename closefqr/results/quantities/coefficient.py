@@ -235,6 +235,8 @@ def summed_draws(curves: Sequence[Coefficient]) -> Draws:
         total = replace(
             total,
             values=total.values + other.draws.at(unit),
+            extra=None,
+            draw_extra=None,
             mean=total.mean + other.draws.mean_at(unit),
             allowed=total.allowed | (other.draws.interpolate(other.draws.allowed, unit) > 0),
         )

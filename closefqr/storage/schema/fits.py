@@ -10,6 +10,7 @@ from closefqr.inference.diagnostics.checks import Check
 from closefqr.inference.diagnostics.mundlak import ClusterSplit
 from closefqr.inference.hypotheses.slopes import WaldTest
 from closefqr.inference.uncertainty import Uncertainty
+from closefqr.posterior.convergence import Convergence
 from closefqr.posterior.draws import Draws
 from closefqr.posterior.sampling import PosteriorDraws
 from closefqr.storage.entry import Entry
@@ -53,7 +54,18 @@ ENTRIES = (
         "ClusterSplit", ClusterSplit, "curves start end between between_se within within_se pvalue"
     ),
     Entry("Check", Check, "name flagged statistic pvalue split"),
-    Entry("Average", PosteriorDraws, "curves coef doubts mean_is_spline", {"doubts": "warnings"}),
-    Entry("Draws", Draws, "nodes values mean allowed discrete periodic smooth_band"),
+    Entry(
+        "Average",
+        PosteriorDraws,
+        "curves coef doubts mean_is_spline convergence",
+        {"doubts": "warnings"},
+    ),
+    Entry("Convergence", Convergence, "rhat ess"),
+    Entry(
+        "Draws",
+        Draws,
+        "nodes values mean allowed discrete periodic smooth_band extra",
+        unsaved=("draw_extra",),
+    ),
     Entry("Outcome", WaldTest, "column statistic df_num df_denom pvalue"),
 )
