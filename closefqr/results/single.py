@@ -20,7 +20,7 @@ from closefqr.results.display.frames import diagnosis_table, selection, tidy_tab
 from closefqr.results.display.plots import tuning_picture
 from closefqr.results.display.tables import describe
 from closefqr.results.prediction import Prediction, get_prediction, predict
-from closefqr.results.quantities import contrasts
+from closefqr.results.quantities import hypotheses
 from closefqr.results.quantities.coefficient import window_effect
 from closefqr.results.quantities.view import ByName, Model
 from closefqr.results.quantities.windows import window_table
@@ -207,7 +207,7 @@ class FunctionalQuantRegResults(Results):
         >>> bool(res.t_test("irrig = 17").pvalue > 0.05)
         True
         """
-        return contrasts.t_test(self._view, r_matrix)
+        return hypotheses.t_test(self._view, r_matrix)
 
     def wald_test(self, r_matrix: Any, *, scalar: bool = True) -> ContrastResults:
         """Test linear hypotheses together: by χ², or by F if the rows are dependent.
@@ -233,7 +233,7 @@ class FunctionalQuantRegResults(Results):
         """
         if not check_flag(scalar, "scalar"):
             raise OptionError("scalar=False is not offered: the statistic is always a number.")
-        return contrasts.wald_test(self._view, r_matrix)
+        return hypotheses.wald_test(self._view, r_matrix)
 
     def _effects(self, kind: Literal["absorbed", "random"]) -> dict[str, pd.Series]:
         pairs = zip(self._view.spec.effects, self._view.record.effects, strict=True)

@@ -105,7 +105,7 @@ class FitSummary:
         Whether the estimates were exponentiated.
     scalars
         A row for each coefficient: estimate, se, statistic, pvalue, lower and upper.
-    level_notes, model_notes
+    fit_notes, model_notes
         What a reader must know about this quantile's fit, and about the model and its data.
     """
 
