@@ -1,8 +1,7 @@
 """Standard errors under ``| unit + state:year``, beside pyfixest's and the true spread.
 
-A very wide kernel turns the median's loss into least squares, so that both packages estimate
-the same number and only their errors can differ. The default bandwidth is shown too. All data
-are simulated. It needs pyfixest.
+For the mean, both packages estimate the same number and only their errors can differ. The
+median is shown too. All data are simulated. It needs pyfixest.
 """
 
 from __future__ import annotations
@@ -19,8 +18,6 @@ import closefqr as cq
 
 from .common import options, share, show, simulate
 
-#: A bandwidth of so many standard deviations of the noise makes the loss quadratic.
-LEAST_SQUARES = 300.0
 PERSISTENCE = 0.5
 CELLS = [
     {"units": 40, "per_state": 4, "years": 5},
@@ -47,7 +44,7 @@ def errors(units: int, per_state: int, years: int, seed: int) -> Iterator[dict]:
     data = panel(units, per_state, years, seed)
     maxlags = int(1.3 * np.sqrt(years)) - 1
     model = cq.fqr("y ~ x | unit + state:year", data)
-    fits = {"least squares": model.fit(bandwidth=LEAST_SQUARES), "median": model.fit()}
+    fits = {"mean": model.fit("mean"), "median": model.fit()}
     ours = {
         "cluster": {"groups": "unit"},
         "hac-groupsum": {"time": "year", "maxlags": maxlags},
@@ -69,13 +66,14 @@ def errors(units: int, per_state: int, years: int, seed: int) -> Iterator[dict]:
             warnings.simplefilter("ignore")
             peer = pyfixest.feols("y ~ x | unit + state^year", data, **theirs[cov_type])
         yield row("pyfixest", peer.coef()["x"], peer.se()["x"], *peer.confint().loc["x"])
+        np.testing.assert_allclose(fits["mean"].params["x"], peer.coef()["x"], rtol=1e-6)
         for name, fit in fits.items():
             table = fit.get_robustcov_results(cov_type, **ours[cov_type]).tidy()
             yield row(name, *table.loc["x", ["estimate", "se", "lower", "upper"]])
 
 
 def main() -> None:
-    runs = simulate(errors, CELLS, options(__doc__, replicates=1000))
+    runs = simulate(errors, CELLS, options(__doc__, replicates=500))
     cells = runs.groupby(["covariance", "units", "per_state", "years", "fit"], sort=False)
     root_mean_square = cells["se"].agg(lambda se: np.sqrt(np.mean(se**2)))
     peer = root_mean_square.xs("pyfixest", level="fit")

@@ -29,3 +29,13 @@ def suggest(name: str, known: Iterable[str]) -> str:
 def count(number: int, noun: str) -> str:
     """Return a number with its noun, in the plural unless the number is 1."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def show_q(q: float | str) -> str:
+    """Write a quantile, or ``"mean"``."""
+    return q if isinstance(q, str) else f"{q:g}"
+
+
+def name_of_fit(q: float | str) -> str:
+    """Say, for a title, which quantile was fitted, or that the mean was."""
+    return q if isinstance(q, str) else f"q = {q:g}"

@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 
 import pandas as pd
 
-from closefqr._checks import check_whole
+from closefqr._checks import check_flag, check_whole
 from closefqr._messages import count
+from closefqr.core.losses.base import Estimand
 from closefqr.core.losses.quantile import Kernel
 from closefqr.errors import DataError, OptionError
 from closefqr.fitting.findings import Findings
@@ -191,14 +192,14 @@ class FunctionalQuantReg:
         return self._spec.scalar_labels
 
     @overload
-    def fit(self, q: float = 0.5, **options: Any) -> FunctionalQuantRegResults: ...
+    def fit(self, q: Estimand = 0.5, **options: Any) -> FunctionalQuantRegResults: ...
 
     @overload
     def fit(self, q: Sequence[float], **options: Any) -> MultiQuantileResults: ...
 
     def fit(  # type: ignore[misc]
         self,
-        q: float | Sequence[float] = 0.5,
+        q: Estimand | Sequence[float] = 0.5,
         *,
         method: Method = "close",
         preset: Preset | None = None,
@@ -224,7 +225,7 @@ class FunctionalQuantReg:
         Parameters
         ----------
         q
-            The quantile, or a list of quantiles.
+            The quantile, a list of quantiles, or ``"mean"`` for the same model under squared loss.
         method
             ``"close"`` finds null regions and drops curves, and ``"sql"`` only smooths. Both have
             frequentist errors. ``"bayes"`` is Bayesian model averaging over windows, and
@@ -289,33 +290,38 @@ class FunctionalQuantReg:
 
     def cross_validate(
         self,
-        q: float | Sequence[float] = 0.5,
+        q: Estimand | Sequence[float] = 0.5,
         *,
         folds: Any = 5,
         groups: Any = None,
         time: Any = None,
+        predictions: bool = False,
         **fit_options: Any,
-    ) -> pd.DataFrame:
+    ) -> pd.DataFrame | pd.Series:
         """Tune and fit without each fold in turn, and score the rows that were held out.
 
         Parameters
         ----------
         q
-            The quantile, or a list of quantiles.
+            The quantile, a list of quantiles, or ``"mean"``.
         folds
             The number of folds, or a column that gives each row's.
         groups
             A column of groups that must stay whole.
         time
             A column of times. Folds then roll forward, each fitted to the rows before it.
+        predictions
+            Whether to return the out-of-fold predictions in place of the scores.
         **fit_options
             Arguments of `fit`.
 
         Returns
         -------
-        pandas.DataFrame
-            A row for each quantile: the mean check ``loss``, its ``se``, the ``share_below`` the
-            predictions, and the ``scalar_loss`` of the model without its curves.
+        pandas.DataFrame or pandas.Series
+            A row for each quantile: the mean check ``loss`` (for the mean, the mean squared error),
+            its ``se``, the ``share_below`` the predictions, and the ``scalar_loss`` of the model
+            without its curves. Predictions are laid out as those of ``predict()``, with NaN for a
+            row that no fold predicts.
 
         Examples
         --------
@@ -329,7 +335,8 @@ class FunctionalQuantReg:
         data, call = self._training_data(), inspect.signature(self.fit).bind(q, **fit_options)
         call.apply_defaults()
         options = read_options(self._spec, data, call.arguments)
-        return cross_validate(
+        check_flag(predictions, "predictions")
+        scores, predicted = cross_validate(
             data,
             self._spec,
             options.quantiles,
@@ -340,6 +347,10 @@ class FunctionalQuantReg:
             seed=options.settings.seed,
             parallelism=options.parallelism,
         )
+        if not predictions:
+            return scores
+        table = pd.DataFrame(predicted, self._account.index, scores.index)
+        return table if options.several else table.iloc[:, 0].rename(None)
 
     def plot_curves(self, ax: Panels = None) -> Figure:
         """Draw up to 50 of the observed curves of each term, with their median.

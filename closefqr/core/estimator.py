@@ -1,4 +1,4 @@
-"""One fit at one quantile: pilot, tuning, fSCAD and the refit."""
+"""One fit of a quantile or the mean: pilot, tuning, fSCAD and the refit."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from functools import cached_property
 from closefqr.core.arrays import Array
 from closefqr.core.design import Design
 from closefqr.core.losses.bandwidth import paper_bandwidth
-from closefqr.core.losses.base import Loss
+from closefqr.core.losses.base import Estimand, Loss
 from closefqr.core.losses.quantile import SmoothedLoss
 from closefqr.core.panel.design import PanelDesign
 from closefqr.core.panel.hausman import related_effects
@@ -69,6 +69,11 @@ class Estimate:
         return self.pilot.quadratic.design
 
     @property
+    def estimand(self) -> Estimand:
+        """The quantile, or ``"mean"``."""
+        return self.loss.q if isinstance(self.loss, SmoothedLoss) else "mean"
+
+    @property
     def check_loss(self) -> SmoothedLoss:
         """The loss, for inference that holds only for a quantile."""
         assert isinstance(self.loss, SmoothedLoss)
@@ -118,7 +123,7 @@ class Estimate:
 
     @property
     def fitted(self) -> Array:
-        """The fitted quantile of each row, in the user's units."""
+        """The fitted value of each row, in the user's units."""
         return self.observed - (self.resid if self.panel is None else self.panel.resid)
 
     @property

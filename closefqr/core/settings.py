@@ -10,7 +10,9 @@ import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.design import Design
+from closefqr.core.losses.base import Estimand, Loss
 from closefqr.core.losses.quantile import Kernel, SmoothedLoss
+from closefqr.core.losses.squared import SquaredLoss
 from closefqr.core.tuning.path import Choices
 from closefqr.core.tuning.pilot import Pilot
 
@@ -48,9 +50,9 @@ class Settings:
     groups: Array | None = None
     debias: bool | None = None
 
-    def loss(self, q: float) -> SmoothedLoss:
-        """Return the loss at a quantile. The fit sets its bandwidth."""
-        return SmoothedLoss(q, kernel=self.kernel)
+    def loss(self, q: Estimand) -> Loss:
+        """Return the loss of a quantile or of the mean. The fit sets its bandwidth."""
+        return SquaredLoss() if q == "mean" else SmoothedLoss(q, kernel=self.kernel)
 
 
 def smoothing_units(design: Design, mean_hessian: float, standardize: bool) -> tuple[float, ...]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import reprlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +26,8 @@ from closefqr.errors import DataError, DataWarning, OptionError
 
 #: A table of so few columns may be a file that was split at the wrong separator.
 FEW_COLUMNS = 3
+#: The most cells of a table that a model copies. It refers to a larger one.
+COPIED_CELLS = 2**22
 #: A byte-order mark, as it reads in UTF-8 and in Latin-1.
 _BYTE_ORDER_MARK = re.compile("^(?:\ufeff|\u00ef\u00bb\u00bf)")
 
@@ -77,6 +80,15 @@ class Table:
         if column.ndim > 1:
             raise DataError(f"The data have {column.shape[1]} columns named {name!r}; keep one.")
         return column
+
+    def kept(self) -> Table:
+        """Return a table to keep. Small data are copied, so that later edits cannot reach them."""
+        cells = self.frame.size + sum(
+            np.prod(getattr(m, "shape", 0)) for m in self.matrices.values()
+        )
+        if cells > COPIED_CELLS:
+            return self
+        return Table(self.frame.copy(), {name: copy(own) for name, own in self.matrices.items()})
 
     def has(self, name: str) -> bool:
         """Whether a column, or a level of the index, has this name."""

@@ -32,7 +32,7 @@ def tune_quantiles(design: Design, options: Options) -> Estimates:
     """Tune and fit every quantile."""
     start = warm_start(design)
     if options.joint:
-        joint = fit_jointly(start, options.quantiles, options.settings)
+        joint = fit_jointly(start, list(map(float, options.quantiles)), options.settings)
         return Estimates(start, joint.fits, joint)
     tasks = [(start, options.settings.loss(q), options.settings) for q in options.quantiles]
     # A process would be sent a copy of the whole design for each quantile.

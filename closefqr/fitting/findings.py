@@ -9,14 +9,13 @@ from typing import Any
 
 from closefqr._checks import check_whole
 from closefqr._messages import warn
-from closefqr.core.design import Design
 from closefqr.errors import InferenceWarning, OptionError
 from closefqr.fitting.analysis import Inference, TunedAnalysis
 from closefqr.fitting.contents import Contents
 from closefqr.fitting.estimation import Posteriors
 from closefqr.fitting.options import check_draws, choose_covariance
 from closefqr.fitting.records import Analysis, CompleteAnalysis, Method
-from closefqr.formula.dataset import RowAccount
+from closefqr.formula.dataset import Dataset, RowAccount
 from closefqr.formula.spec import Specification
 from closefqr.inference.hypotheses.slopes import WaldTest
 
@@ -78,11 +77,11 @@ class Findings:
         analyses = [self.analyses[position]]
         return Findings(self.spec, self.account, analyses, False, self.inference, self.posteriors)
 
-    def own_design(self, method: str) -> Design:
-        """Return the design that was fitted, for a method that needs the rows."""
+    def own_data(self, method: str) -> Dataset:
+        """Return the data that were fitted, for a method that needs the rows."""
         if self.inference is None:
             raise OptionError(f"A loaded model has no data of its own. Pass data to {method}.")
-        return self.inference.data.design
+        return self.inference.data
 
     def _live(self, what: str) -> Inference:
         if self.inference is None:

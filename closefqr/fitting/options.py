@@ -12,6 +12,7 @@ import numpy as np
 from closefqr._checks import check_choice, check_flag, check_level, check_whole, is_number
 from closefqr._messages import suggest
 from closefqr.core.arrays import Array
+from closefqr.core.losses.base import Estimand
 from closefqr.core.losses.quantile import Kernel
 from closefqr.core.parallel import Parallelism
 from closefqr.core.settings import CurveSettings, Settings
@@ -49,18 +50,28 @@ def _is_list(value: Any) -> bool:
     )
 
 
-def read_quantiles(q: Any) -> tuple[list[float], bool]:
+def read_quantiles(q: Any) -> tuple[list[Estimand], bool]:
     """Return the quantiles in increasing order, and whether a list was given."""
+    if isinstance(q, str):
+        if q != "mean":
+            raise OptionError(
+                f"q must be a number between 0 and 1, a list of them, or 'mean'; got {q[:60]!r}."
+            )
+        return ["mean"], False
     if not _is_list(q):
         return [check_level(q[()] if isinstance(q, np.ndarray) else q, "q")], False
     check_whole(len(q), "The number of quantiles", 0, MAX_QUANTILES)
+    if any(isinstance(each, str) and each == "mean" for each in q):
+        raise OptionError(
+            "A list of quantiles cannot hold 'mean'. Fit it by itself, and use compare()."
+        )
     # Rounding gives np.arange's 0.30000000000000004 the label that the user means.
     quantiles = sorted(float(f"{check_level(each, 'Each q'):.14g}") for each in q)
     if not quantiles or (np.diff(quantiles) < SAME_QUANTILE).any():
         raise OptionError(
             f"q must list at least one quantile, and each only once; got {quantiles}."
         )
-    return quantiles, True
+    return list(quantiles), True
 
 
 def _candidates(value: Any, name: str) -> tuple[float, ...] | None:
@@ -223,10 +234,26 @@ def _check_preset(options: Options) -> None:
             )
 
 
+def _check_mean(given: Mapping[str, Any]) -> None:
+    """Refuse the arguments that only a quantile has a use for."""
+    unset: dict[str, Any] = {
+        "preset": None,
+        "joint": False,
+        "bandwidth": None,
+        "kernel": "gaussian",
+        "debias": None,
+    }
+    for name, default in unset.items():
+        if not np.array_equal(given[name], default):
+            raise OptionError(f"{name}= is for quantiles, and cannot be used with fit('mean').")
+
+
 def read_options(spec: Specification, data: Dataset, given: Mapping[str, Any]) -> Options:
     """Check the arguments of ``fit``, all of which ``given`` holds by name."""
-    given = _with_defaults(given)
     quantiles, several = read_quantiles(given["q"])
+    if quantiles == ["mean"]:
+        _check_mean(given)
+    given = _with_defaults(given)
     covariance = choose_covariance(given["cov_type"], given["cov_kwds"], spec, data)
     parallelism = _parallelism(given["n_jobs"], given["progress"])
     method: Method = check_choice(given["method"], "method", get_args(Method))
@@ -263,7 +290,7 @@ def check_draws(draws: object) -> int:
 class Options:
     """The arguments of ``fit``, checked. ``several`` says that a list of quantiles was given."""
 
-    quantiles: list[float]
+    quantiles: list[Estimand]
     several: bool
     method: Method
     joint: bool
@@ -273,6 +300,13 @@ class Options:
     parallelism: Parallelism
     draws: int
     preset: Preset | None
+
+    def __post_init__(self) -> None:
+        if self.quantiles == ["mean"] and self.covariance.takes_support_as_known:
+            raise OptionError(
+                f"The covariance {self.covariance.label!r} is the paper's for quantiles, and "
+                "cannot be used with fit('mean')."
+            )
 
 
 def choose_covariance(

@@ -9,7 +9,6 @@ import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.estimator import Estimate
-from closefqr.core.losses.quantile import check_loss
 from closefqr.core.settings import Settings
 from closefqr.core.tuning.path import Selection
 from closefqr.fitting.joint.fit import Joint, Spread
@@ -52,15 +51,21 @@ def _warning_of_ties(fit: Estimate) -> Iterator[str]:
         )
 
 
-def _warnings(fit: Estimate) -> Iterator[str]:
-    design, q = fit.design, fit.q
-    beyond = design.effective_n * min(q, 1 - q)
+def _warning_of_tail(fit: Estimate) -> Iterator[str]:
+    q = fit.q
+    beyond = fit.design.effective_n * min(q, 1 - q)
     if beyond < FEW_BEYOND - 1e-9:
         yield (
             f"Very few observations (about {beyond:.1f}) lie beyond q={q:g}, so the fit and its "
             "intervals are unreliable. Use a less extreme q, or more data."
         )
-    yield from _warning_of_ties(fit)
+
+
+def _warnings(fit: Estimate) -> Iterator[str]:
+    design = fit.design
+    if fit.estimand != "mean":
+        yield from _warning_of_tail(fit)
+        yield from _warning_of_ties(fit)
     if design.n - design.n_scalars < FEW_PER_CURVE * len(design.curves):
         yield (
             f"There are fewer than {FEW_PER_CURVE} observations for each curve. So few cannot "
@@ -111,21 +116,21 @@ def _tunings(
 def make_record(fit: Estimate, options: Options, method: Method) -> FitRecord:
     """Return the estimates of a fit, and the statistics that describe it."""
     settings = options.settings
-    design, q, observed = fit.design, fit.q, fit.observed
+    design, loss, observed = fit.design, fit.loss, fit.observed
     scalars = design.uncentre(fit.coef)
     if design.constant is not None:
         scalars = scalars + design.y_centre * design.constant
     fitted = fit.fitted
     resid = observed - fitted if fit.effects else fit.resid
-    baseline = design.mean(check_loss(observed - design.quantile(observed, q), q))
+    baseline = design.mean(loss.unsmoothed(observed - loss.intercept(design, observed)))
     on_fit = np.abs(resid) <= ON_THE_FIT * design.y_scale
     has_level = design.constant is not None or any(level.sd is None for level in fit.levels)
     return FitRecord(
-        q=q,
+        q=fit.estimand,
         method=method,
         select=settings.select,
-        kernel=fit.check_loss.kernel,
-        bandwidth=fit.loss.bandwidth,
+        kernel=settings.kernel,
+        bandwidth=np.nan if fit.estimand == "mean" else loss.bandwidth,
         standardize=settings.standardize,
         converged=fit.converged,
         x_centre=design.x_centre,
@@ -138,7 +143,7 @@ def make_record(fit: Estimate, options: Options, method: Method) -> FitRecord:
         resid=resid,
         weights=design.weights,
         df_model=fit.total_degrees - has_level,
-        prsquared=1 - design.mean(check_loss(resid, q)) / baseline,
+        prsquared=1 - design.mean(loss.unsmoothed(resid)) / baseline,
         share_below=design.mean(np.where(on_fit, 0.5, resid < 0)),
         warnings=tuple(_warnings(fit)),
         df_resid=design.n - fit.total_degrees,

@@ -7,6 +7,7 @@ from typing import Literal, Protocol
 
 from closefqr.core.arrays import Array
 from closefqr.core.design import uncentre
+from closefqr.core.losses.base import Estimand
 from closefqr.core.losses.quantile import Kernel
 from closefqr.core.panel.intercepts import LevelEffects
 from closefqr.core.tuning.path import Trial
@@ -61,7 +62,7 @@ class FitRecord:
         Why the fit or its intervals may be unreliable, whatever the covariance.
     """
 
-    q: float
+    q: Estimand
     method: Method
     select: Select
     kernel: Kernel

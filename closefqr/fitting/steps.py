@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from joblib.parallel import get_active_backend
 
-from closefqr._messages import warn
+from closefqr._messages import show_q, warn
 from closefqr.core.arrays import Array, recoded
 from closefqr.core.design import Design
 from closefqr.core.estimator import Estimate
@@ -46,7 +46,7 @@ def _issue_warnings(analyses: Sequence[Analysis]) -> None:
     for record in (analysis.record for analysis in analyses):
         if not record.converged:
             advice = "Try a wider bandwidth, or the default tuning."
-            warn(f"The fit at q={record.q:g} did not converge. {advice}", ConvergenceWarning)
+            warn(f"The fit at q={show_q(record.q)} did not converge. {advice}", ConvergenceWarning)
 
 
 def fit_model(

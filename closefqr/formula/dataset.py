@@ -20,7 +20,7 @@ from closefqr.data.frames import is_dask
 from closefqr.data.kept import KeptRows
 from closefqr.data.mask import read_weights, rows_to_keep
 from closefqr.data.source import MemorySource, Source
-from closefqr.data.table import as_table
+from closefqr.data.table import Table, as_table
 from closefqr.errors import DataError
 from closefqr.formula.evaluate.leakage import Leak
 from closefqr.formula.spec import Specification
@@ -64,8 +64,12 @@ class RowAccount:
 
 @dataclass(frozen=True)
 class Dataset(KeptRows):
-    """The training data, ready to fit. ``keep`` marks the source's rows that are used."""
+    """The training data, ready to fit. ``keep`` marks the source's rows that are used.
 
+    ``table`` is the data as they were given, for contrasts, unless they are on Dask.
+    """
+
+    table: Table | None = field(kw_only=True)
     design: Design = field(kw_only=True)
     leaks: tuple[Leak, ...] = field(kw_only=True)
 
@@ -132,6 +136,7 @@ def _prepare(
     missing: str,
     context: Mapping[str, Any],
 ) -> tuple[Specification, RowAccount, Dataset]:
+    table = source.header.kept() if isinstance(source, MemorySource) else None
     weights_column = weights if isinstance(weights, str) else None
     training = Training(formula, source, context, curves, weights_column, missing == "interpolate")
     survey, absent = training.survey, training.absent
@@ -167,4 +172,5 @@ def _prepare(
         without_history=int((weighty & ~wanted).sum()),
     )
     offered = keep | (wanted & ~complete)
-    return spec, account, Dataset(source, keep, offered, design=design, leaks=training.leaks(spec))
+    leaks = training.leaks(spec)
+    return spec, account, Dataset(source, keep, offered, table=table, design=design, leaks=leaks)

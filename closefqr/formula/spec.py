@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -123,8 +123,32 @@ class Specification:
         names += [name for recipe in self.recipes.values() for name in recipe.curves.values()]
         return list(dict.fromkeys(names))
 
+    @property
+    def scalar_sources(self) -> list[str]:
+        """The names of the scalar variables of the terms, other than the groups of effects."""
+        keys = list(self.without_effects().variables.kinds)
+        for recipe in self.recipes.values():
+            parts = [*recipe.scalars.values(), *(lags.values for lags in recipe.lags.values())]
+            keys += [key for part in parts for key in part.variables.kinds]
+        return list(dict.fromkeys(map(self.variables.aliases.original, keys)))
+
+    def curve_of(self, source: str) -> CurveSpec:
+        """Return the first curve term that reads one of the `curve_sources`."""
+        reads = {name: recipe.curves.values() for name, recipe in self.recipes.items()}
+        return next(curve for curve in self.curves if source in reads.get(curve.name, [curve.name]))
+
     def _names(self, factors: Iterable[FactorSpec]) -> list[str]:
         return [self.variables.aliases.original(key) for key in names_in(factors).values]
+
+    def without_effects(self) -> Specification:
+        """Return the formula without its absorbed and random effects, which then need no data."""
+        used = self._names(replace(self, effects=()).factors)
+        kinds = {
+            k: kind
+            for k, kind in self.variables.kinds.items()
+            if self.variables.aliases.original(k) in used
+        }
+        return replace(self, effects=(), variables=replace(self.variables, kinds=kinds))
 
     def row_order(self, source: Source) -> RowOrder:
         """Return what the formula says about the time and the units of a source's rows."""
@@ -156,7 +180,8 @@ class Specification:
                 "whose partitions are read apart. Call .compute() first."
             )
 
-    def _column(self, table: Table, name: str) -> pd.Series:
+    def column(self, table: Table, name: str) -> pd.Series:
+        """Return a variable of the formula, from the data or from the caller."""
         outside = self.outside.get(name)
         if outside is None or name in table.frame or not _same(outside.index, table.frame.index):
             return table.per_row(name, "the formula")
@@ -167,16 +192,16 @@ class Specification:
             return self.recipes[curve.name].samples(curve.name, table, curve.clock)
         return find_samples(curve.name, table)
 
-    def read(self, table: Table) -> NewRows:
-        """Evaluate the formula on new data."""
+    def read(self, table: Table, wanted: Array | bool = True) -> NewRows:
+        """Evaluate the formula on new data. Rows that are not wanted count as incomplete."""
         n_rows, aliases = len(table.frame), self.variables.aliases
-        raw = {key: self._column(table, aliases.original(key)) for key in self.variables.kinds}
+        raw = {key: self.column(table, aliases.original(key)) for key in self.variables.kinds}
         for key in ids_in(self.terms, factors_of(effect.factors for effect in self.effects)):
             if key in raw:
                 warn_of_rounding(f"The column {aliases.original(key)!r}", raw[key])
         evaluation = Evaluation(self.factors, self.variables, self.state, raw, n_rows)
         samples = [self._samples(curve, table) for curve in self.curves] if n_rows else []
-        keep = evaluation.complete
+        keep = evaluation.complete & wanted
         evaluated = np.full((n_rows, len(self.layout.labels) + self._smooths_width), np.nan)
         codes = tuple(np.full(n_rows, -1) for _ in self.effects)
         if not keep.any() or not all(len(found.positions) for found in samples):
@@ -217,6 +242,12 @@ class NewRows:
     evaluated: Array
     samples: Sequence[Samples] | None
     codes: tuple[Array, ...]
+
+    @property
+    def without_history(self) -> Array:
+        """The rows whose lags reach before their series."""
+        marks = [found.no_history for found in self.samples or () if found.no_history is not None]
+        return np.any([np.zeros(len(self.evaluated), dtype=bool), *marks], axis=0)
 
     def map(self, function: Callable[[Array], Array]) -> Array:
         """Return ``function(design rows)``. The design of an incomplete row is NaN."""

@@ -33,13 +33,15 @@ def _pull_on_levels(fit: Estimate, resid: Array) -> Array:
     return (normal - ndtri(without)) * normal_density(normal) / fit.mean_hessian
 
 
-def calibration_shift(fit: Estimate) -> float:
+def calibration_shift(fit: Estimate) -> float | None:
     """Return the quantile of the residuals that the rows would have if each were left out.
 
     A fit bends towards its own rows, so new ones fall outside it more often than they do.
     One Newton step undoes each row's pull. The rank taken is q(n + 1), as in conformal
-    prediction, since a new row is one of n + 1.
+    prediction, since a new row is one of n + 1. A fit of the mean has no such shift.
     """
+    if fit.estimand == "mean":
+        return None
     design, q = fit.design, fit.q
     resid = fit.observed - fit.fitted
     # A row pulls on the smoothed loss's minimum, which lies apart from the exact quantile.

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from closefqr.core.arrays import Array, Cholesky, normal_density, submatrix
 from closefqr.core.design import Design
 from closefqr.core.estimator import Estimate
+from closefqr.core.losses.base import MAX_LEVERAGE
 from closefqr.core.losses.noise import local_scale
 from closefqr.core.losses.quantile import SmoothedLoss
 from closefqr.core.rows import Block
@@ -90,10 +91,23 @@ def _density(fit: Estimate, resid: Array, leverage: Array) -> tuple[Array, float
     return mean * relative, mean
 
 
+def _of_the_mean(fit: Estimate, leverage: Array) -> Scores:
+    """Return the scores of least squares: HC3's for the columns, and HC2's for absorbed effects."""
+    loss, of_levels = fit.loss, fit.design.level_leverage
+    kept = 1.0 - np.minimum(of_levels, MAX_LEVERAGE)
+    resid = loss.left_out(fit.resid, fit.mean_hessian, (leverage - of_levels) / kept) / np.sqrt(
+        kept
+    )
+    scores, density = (loss.score(fit.resid), loss.score(resid)), loss.hessian_weight(resid)
+    return Scores(resid, *scores, np.zeros(len(resid)), density, leverage, fit.mean_hessian)
+
+
 def row_scores(fit: Estimate) -> Scores:
     """Compute the scores of a fit."""
-    design, loss = fit.design, fit.check_loss
-    leverage = _leverage(design, fit.shapes)
+    design, leverage = fit.design, _leverage(fit.design, fit.shapes)
+    if fit.estimand == "mean":
+        return _of_the_mean(fit, leverage)
+    loss = fit.check_loss
     fitted = fit.resid + fit.recentring
     resid = loss.left_out(fitted, fit.mean_hessian, leverage)
     left_out_score = loss.score(resid)

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
+from closefqr._messages import show_q
 from closefqr.errors import OptionError
 from closefqr.fitting.findings import Findings
 from closefqr.formula.dataset import RowAccount
 from closefqr.formula.spec import Specification
 from closefqr.report.selection import Patterns
 from closefqr.report.tables.document import Summary
+from closefqr.results.contrast import contrast
 from closefqr.results.display.frames import selection
 from closefqr.results.display.plots import PlotKind, band_picture, observed_picture
 from closefqr.results.quantities.intervals import as_ratios, wants_ratios
@@ -34,7 +38,7 @@ def plot_observed(spec: Specification, account: RowAccount, ax: Panels) -> Figur
 
 
 class Results:
-    """The plots and the saving of results."""
+    """The contrasts, the plots and the saving of results."""
 
     def __init__(self, model: Model, findings: Findings) -> None:
         self.model, self._findings = model, findings
@@ -61,6 +65,55 @@ class Results:
         600
         """
         return len(self._findings.account.index)
+
+    def contrast(
+        self,
+        change: Any,
+        data: Any = None,
+        *,
+        curves: Any = None,
+        by: Any = None,
+        alpha: float = 0.05,
+        exponentiate: bool = False,
+    ) -> pd.DataFrame:
+        """Return the mean over rows of the prediction under a change, less that without it.
+
+        For a quantile this is the mean shift of the rows' conditional quantiles, and not the shift
+        of the population's quantile. Absorbed and random effects cancel.
+
+        Parameters
+        ----------
+        change
+            A dict from raw variables and curves to a number to add, a function of their values,
+            or a Series to add: along a curve's axis, or by row for a column. It may also be a
+            second table, such as a climate projection.
+        data
+            The rows to change, in any form that `predict` takes but Dask; by default those that
+            were fitted, under their weights.
+        curves
+            Their curves, if these are held apart from the data.
+        by
+            A column, a list of columns or a value for each row. Each group gets its own mean.
+        alpha
+            One minus the confidence level.
+        exponentiate
+            Whether to give ratios, for a response that is a natural logarithm.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``estimate``, its ``se``, and its ``lower`` and ``upper`` limits, in a row for each
+            quantile and group.
+
+        Examples
+        --------
+        >>> import closefqr as cq
+        >>> data = cq.datasets.make_crop_yield()  # simulated
+        >>> res = cq.fqr("yield ~ irrig + f(tmax)", data).fit()
+        >>> bool(res.contrast({"tmax": 2}).loc[0.5, "upper"] < 0)
+        True
+        """
+        return contrast(self._findings, self._views, change, data, curves, by, alpha, exponentiate)
 
     def plot(
         self,
@@ -220,7 +273,7 @@ class Results:
         records = [analysis.record for analysis in self._findings.analyses]
         return [
             ("formula", self.model.formula or "from arrays"),
-            ("q", ", ".join(f"{record.q:g}" for record in records)),
+            ("q", ", ".join(show_q(record.q) for record in records)),
             ("method", records[0].method),
             ("nobs", str(self.nobs)),
         ]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from closefqr._messages import show_q
 from closefqr.core.arrays import Array
 from closefqr.fitting.records import CompleteAnalysis
 from closefqr.results.display.plots import PlotKind, band_picture
@@ -390,5 +391,5 @@ class CoefficientCurve:
         spans = list(map(curve.spec.describe, support_ends(curve)))
         where = f"non-zero on {', '.join(spans)}" if spans else "not selected"
         where = "a posterior mean" if curve.analysis.record.is_bayesian else where
-        level = "in the spread" if curve.is_spread else f"at q={curve.analysis.record.q:g}"
+        level = "in the spread" if curve.is_spread else f"at q={show_q(curve.analysis.record.q)}"
         return f"<CoefficientCurve {self.name!r} {level}: {where}>"

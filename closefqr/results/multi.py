@@ -55,7 +55,7 @@ class MultiQuantileResults(Results):
     def __init__(self, model: Model, findings: Findings) -> None:
         super().__init__(model, findings)
         self._fits = {
-            analysis.record.q: FunctionalQuantRegResults(model, findings.at(position))
+            float(analysis.record.q): FunctionalQuantRegResults(model, findings.at(position))
             for position, analysis in enumerate(findings.analyses)
         }
         self.q = list(self._fits)

@@ -18,7 +18,7 @@ from closefqr.core.panel.levels import are_unidentified
 from closefqr.core.parallel import one_blas_thread
 from closefqr.core.rows import Block
 from closefqr.data.frames import empty_like, is_dask
-from closefqr.data.table import as_table, warn_unused
+from closefqr.data.table import Table, as_table, warn_unused
 from closefqr.errors import DataWarning, ModelFileError, OptionError
 from closefqr.fitting.findings import Findings
 from closefqr.fitting.records import Analysis, FitRecord
@@ -100,11 +100,17 @@ class Prediction:
         )
 
 
-def _read(spec: Specification, data: Any, curves: Any) -> tuple[NewRows, pd.Index]:
+def new_table(spec: Specification, data: Any, curves: Any) -> Table:
+    """Return new data, under the names that the formula uses."""
     if spec.arrays is not None:
         data, curves = name_columns(data, curves, *spec.arrays)
     table = as_table(data, curves)
     warn_unused(curves, spec.curve_sources)
+    return table
+
+
+def _read(spec: Specification, data: Any, curves: Any) -> tuple[NewRows, pd.Index]:
+    table = new_table(spec, data, curves)
     return spec.read(table), table.frame.index
 
 
@@ -170,6 +176,8 @@ class Predictor:
 
 
 def _shift(analysis: Analysis) -> float:
+    if analysis.record.q == "mean":
+        raise OptionError("calibrate=True is for quantiles, and cannot be used with fit('mean').")
     if analysis.calibration is None:
         raise ModelFileError(
             "calibrate=True needs a refit: this model was saved in an older format, which does "
@@ -229,7 +237,7 @@ def get_prediction(findings: Findings, data: Any, curves: Any) -> Prediction:
     if data is None and curves is None:
         if record.effects:
             raise OptionError("With absorbed or random effects, pass data to get_prediction.")
-        values = findings.own_design("get_prediction").rows.collect(
+        values = findings.own_data("get_prediction").design.rows.collect(
             _block_errors, record, covariance
         )
         return Prediction(values, findings.account.index, df)

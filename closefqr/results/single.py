@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 
 class FunctionalQuantRegResults(Results):
-    """A fit at one quantile, as `FunctionalQuantReg.fit` returns it.
+    """A fit of one quantile or of the mean, as `FunctionalQuantReg.fit` returns it.
 
     Every number that it prints comes from the estimator that ``method`` names. Standard errors
     are worked out when they are first used.
@@ -50,11 +50,12 @@ class FunctionalQuantRegResults(Results):
     smooths
         A callable smooth for each ``s()`` term, by its variable.
     bandwidth
-        The kernel's bandwidth h, in the response's units.
+        The kernel's bandwidth h, in the response's units; NaN for the mean.
     converged
         Whether the solver reached a minimum.
     prsquared
         Koenker and Machado's pseudo R²: the share of the check loss that the terms explain.
+        For the mean it is the ordinary R².
     df_model, df_resid
         The effective number of coefficients besides the intercept, and the rows left over.
 
@@ -405,7 +406,9 @@ class FunctionalQuantRegResults(Results):
             "kernel": record.kernel,
             "standardize": record.standardize,
         }
-        if record.effects:
+        if record.q == "mean":
+            del tuning["bandwidth"], tuning["kernel"]
+        elif record.effects:
             tuning["debias"] = record.debiased
         if record.debiased:
             tuning["seed"] = record.seed

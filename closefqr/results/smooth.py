@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from closefqr._checks import check_choice, check_level
+from closefqr._messages import name_of_fit, show_q
 from closefqr.core.arrays import Array
 from closefqr.core.parallel import one_blas_thread
 from closefqr.fitting.records import Analysis
@@ -181,7 +182,7 @@ class SmoothTerm:
         t, record = on_the_local_clock(band.index), self._analysis.record
         estimate, lower, upper = (as_ratios(band) if ratios else band).to_numpy().T
         return BandPicture(
-            Panel(self.name, f"s({self.name})", f"q = {record.q:g}", self._response),
+            Panel(self.name, f"s({self.name})", name_of_fit(record.q), self._response),
             Domain(self.name, t[[0, -1]], isinstance(band.index, pd.DatetimeIndex)),
             t,
             estimate,
@@ -193,4 +194,4 @@ class SmoothTerm:
         )
 
     def __repr__(self) -> str:
-        return f"<Smooth s({self.name}) at q={self._analysis.record.q:g}: edf {self.edf:.1f}>"
+        return f"<Smooth s({self.name}) at q={show_q(self._analysis.record.q)}: edf {self.edf:.1f}>"

@@ -52,7 +52,7 @@ def _check_curves(contents: Contents) -> None:
 
 def _check_record(record: FitRecord, spec: Specification, rows: int) -> None:
     width, scalars = spec.width, len(spec.scalar_labels)
-    _require(0 < record.q < 1, "quantiles")
+    _require(record.q == "mean" or 0 < record.q < 1, "quantiles")
     _require(np.isfinite(record.y_centre), "coefficients")
     _shaped("coefficients", (width,), record.coef, record.smooth, record.x_centre, record.constant)
     _shaped("coefficients", (scalars,), record.scalars)
@@ -109,6 +109,9 @@ def _check_fit(fit: CompleteAnalysis, contents: Contents) -> None:
 def check_agreement(contents: Contents) -> None:
     """Raise ``ValueError`` unless every array has the size that the formula gives it."""
     quantiles = [fit.record.q for fit in contents.fits]
+    _require(
+        "mean" not in quantiles or (len(quantiles) == 1 and contents.slopes is None), "quantiles"
+    )
     _require(quantiles and quantiles == sorted(set(quantiles)), "quantiles")
     _require(contents.slopes is not None or len(quantiles) == 1, "quantiles")
     _check_curves(contents)

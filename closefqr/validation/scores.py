@@ -1,4 +1,4 @@
-"""The out-of-fold check loss of each quantile, beside that of the scalars alone."""
+"""The out-of-fold loss of each quantile or the mean, beside that of the scalars alone."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from closefqr._messages import count, warn
 from closefqr.core.arrays import Array, recoded
 from closefqr.core.design import Design
 from closefqr.core.estimator import Estimate, estimate
-from closefqr.core.losses.quantile import SmoothedLoss, check_loss
+from closefqr.core.losses.base import Estimand
 from closefqr.core.parallel import Parallelism
 from closefqr.core.settings import Settings
 from closefqr.core.tuning.pilot import warm_start
@@ -27,6 +27,8 @@ from closefqr.validation.training import FoldModel, ModelRows
 
 #: Fits every quantile to a design, which is made of the model's rows at the given positions.
 FitDesign = Callable[[Design, Array], Sequence[Estimate]]
+#: The settings of the model without its curves.
+DEFAULTS = Settings(())
 #: Causes that a message lists.
 SHOWN = 5
 #: A response this near its prediction, as a share of their mean distance, counts half below.
@@ -49,21 +51,20 @@ def _predict(training: FoldModel, fits: Sequence[Estimate], rows: Array) -> Arra
     return np.sort(np.column_stack([training.predict(fit, rows) for fit in fits]), axis=1)
 
 
-def _by_scalars(table: ModelRows, fold: Fold, rows: Array, quantiles: Sequence[float]) -> Array:
+def _by_scalars(table: ModelRows, fold: Fold, rows: Array, quantiles: Sequence[Estimand]) -> Array:
     if not table.x.shape[1] and not table.factors:
         return np.zeros((len(rows), len(quantiles)))
     training = FoldModel(table, fold.train)
     start = warm_start(training.design())
-    return _predict(
-        training, [estimate(start, SmoothedLoss(q), Settings(())) for q in quantiles], rows
-    )
+    fits = [estimate(start, DEFAULTS.loss(q), DEFAULTS) for q in quantiles]
+    return _predict(training, fits, rows)
 
 
 def _run_fold(
     table: ModelRows,
     scalars: ModelRows,
     fold: Fold,
-    quantiles: Sequence[float],
+    quantiles: Sequence[Estimand],
     fit_design: FitDesign,
 ) -> _FoldResult:
     try:
@@ -112,13 +113,14 @@ def _standard_error(losses: Array, shares: Array, units: Array) -> float:
     return float(np.sqrt(totals @ totals * len(totals) / (len(totals) - 1)))
 
 
-def _measures(q: float, errors: Array, by_scalars: Array, shares: Array, units: Array) -> dict:
-    losses, tied = check_loss(errors, q), np.abs(errors) <= TIED * np.abs(errors).mean()
+def _measures(q: Estimand, errors: Array, by_scalars: Array, shares: Array, units: Array) -> dict:
+    loss = DEFAULTS.loss(q).unsmoothed
+    losses, tied = loss(errors), np.abs(errors) <= TIED * np.abs(errors).mean()
     return {
         "loss": shares @ losses,
         "se": _standard_error(losses, shares, units),
         "share_below": shares @ np.where(tied, 0.5, errors < 0),
-        "scalar_loss": shares @ check_loss(by_scalars, q),
+        "scalar_loss": shares @ loss(by_scalars),
     }
 
 
@@ -139,7 +141,7 @@ def _check_leaks(leaks: Sequence[Leak], rolls_forward: bool) -> None:
 def cross_validate(
     data: Dataset,
     spec: Specification,
-    quantiles: Sequence[float],
+    quantiles: Sequence[Estimand],
     fit_design: FitDesign,
     *,
     folds: Any = 5,
@@ -147,8 +149,12 @@ def cross_validate(
     time: Any = None,
     seed: int = 0,
     parallelism: Parallelism | None = None,
-) -> pd.DataFrame:
-    """Tune and fit each fold afresh, and return a row of measures for each quantile."""
+) -> tuple[pd.DataFrame, Array]:
+    """Tune and fit each fold afresh.
+
+    Return a row of measures for each quantile, and a column of out-of-fold predictions for each.
+    A row that no fold predicts has NaN.
+    """
     if not data.design.rows.in_memory:
         raise OptionError("cross_validate cannot be used on a Dask data frame.")
     _check_leaks(data.leaks, time is not None)
@@ -161,10 +167,12 @@ def cross_validate(
     outcomes = (parallelism or Parallelism()).map(_run_fold, tasks, "Folds")
     _report(outcomes)
     rows = np.concatenate([outcome.rows for outcome in outcomes])
-    errors = table.y[rows] - np.vstack([outcome.predicted for outcome in outcomes]).T
+    predicted = np.full((len(table.y), len(quantiles)), np.nan)
+    predicted[rows] = np.vstack([outcome.predicted for outcome in outcomes])
+    errors = table.y[rows] - predicted[rows].T
     by_scalars = table.y[rows] - np.vstack([outcome.by_scalars for outcome in outcomes]).T
     shares, units = table.weights[rows] / table.weights[rows].sum(), plan.units[rows]
     measures = [
         _measures(*own, shares, units) for own in zip(quantiles, errors, by_scalars, strict=True)
     ]
-    return pd.DataFrame(measures, pd.Index(quantiles, name="q"))
+    return pd.DataFrame(measures, pd.Index(quantiles, name="q")), predicted

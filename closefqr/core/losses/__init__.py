@@ -1,1 +1,1 @@
-"""The interface of a loss, and the smoothed check loss with its bandwidth."""
+"""The interface of a loss, the smoothed check loss with its bandwidth, and the squared loss."""

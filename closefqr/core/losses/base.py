@@ -5,12 +5,16 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.design import Design
 from closefqr.core.term import Shape
+
+#: What a fit estimates: a quantile, or the mean.
+Estimand = float | Literal["mean"]
 
 #: Leaving out a row is a first-order step, trusted up to this leverage.
 MAX_LEVERAGE = 0.8
@@ -48,8 +52,10 @@ class Loss(ABC):
     """A smooth, convex function of each row's residual. A subclass is a frozen dataclass.
 
     ``bandwidth`` is the distance over which its score changes. The solver's tolerances are
-    multiples of it.
+    multiples of it. `unsmoothed` grows with this ``power`` of the residual.
     """
+
+    power: ClassVar[int] = 1
 
     bandwidth: float
 

@@ -52,7 +52,8 @@ def _bic(pilot: Pilot, quadratic: Quadratic, shapes: list[Shape], excess: Array)
     mean_loss = design.mean(loss.unsmoothed(resid - excess))
     degrees = design.degrees_of_freedom(shapes).sum()
     n = design.effective_n
-    return float(2 * n * np.log(mean_loss + PERFECT * design.y_scale) + np.log(n) * degrees)
+    floor = PERFECT * design.y_scale**loss.power
+    return float(2 * n / loss.power * np.log(mean_loss + floor) + np.log(n) * degrees)
 
 
 def _part(block: Block, columns: Array, held: Array) -> Block:

@@ -230,6 +230,8 @@ def has_curve(name: str, table: Table) -> bool:
 def find_samples(name: str, table: Table) -> Samples:
     """Look for a curve in ``curves=``, then in a column of arrays or in wide columns."""
     frame = table.frame
+    if isinstance(changed := table.matrices.get(name), Samples):
+        return changed
     family = find_family(name, frame.columns.tolist())
     wide = () if family is None else tuple(frame.columns[list(family.positions)].tolist())
     cells = (name,) if _has_cells(name, table) else ()

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from closefqr.core.arrays import Array
 from closefqr.data.curves.spec import CurveSpec
 from closefqr.data.table import Table
 from closefqr.errors import FormulaError, ModelFileError
@@ -234,10 +235,10 @@ class LoadedSpecification(Specification):
 
     allowance: int = FREE_CELLS
 
-    def read(self, table: Table) -> NewRows:
+    def read(self, table: Table, wanted: Array | bool = True) -> NewRows:
         """Evaluate the formula on new data, with one budget for all its parts."""
         budget = Budget(self.allowance + CELLS_A_ROW * len(table.frame))
-        return Specification.read(_untrusted(self, budget), table)
+        return Specification.read(_untrusted(self, budget), table, wanted)
 
 
 def as_loaded(spec: Specification, budget: Budget | None = None) -> Specification:

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 from closefqr.core.arrays import Array, Cholesky, quantile
 from closefqr.core.estimator import Estimate
-from closefqr.core.losses.quantile import SmoothedLoss
+from closefqr.core.losses.base import Loss
 from closefqr.core.parallel import Parallelism
 from closefqr.core.rows import Block, LocalRows
 from closefqr.core.settings import Settings
@@ -44,8 +44,8 @@ class _Refit:
     block
         Each of the half's rows twice. The draws then have as many rows beyond the
         quantile as the sample has; with half as many, they understate the error in tails.
-    below, above
-        The two values that each row's error may take.
+    below, above, share_below
+        The two values that each row's error may take, and the probability of the first.
     borrowing
         The chance that a row takes another's values. One of high leverage, as in a rare
         category, lies on the fit, and its own residual would make it seem free of noise.
@@ -56,7 +56,8 @@ class _Refit:
     """
 
     block: Block
-    loss: SmoothedLoss
+    loss: Loss
+    share_below: float
     penalty: Array
     guess: Array
     coef: Array
@@ -80,7 +81,7 @@ class _Refit:
         )
         move = refit.coef - self.coef
         if self.constant is not None:  # re-centre on the exact quantile, to first order
-            shift = (self.loss.q - self.block.w @ negative) / self.density - self.centre @ move
+            shift = (self.share_below - self.block.w @ negative) / self.density - self.centre @ move
             move += shift * self.constant
         return self.to_whole @ move
 
@@ -131,22 +132,26 @@ def _refit(
     leverage = block.w * (factor.whiten(block.x.T) ** 2).sum(axis=0)
     of_levels = np.broadcast_to(design.level_leverage, design.n)[index]
     resid = fit.loss.left_out(block.y - block.x @ coef, mean_hessian, leverage + of_levels)
-    constant = None
-    if design.constant is not None:
-        constant = axes.T @ design.constant
-        resid -= quantile(resid, fit.q, block.w)
-    density = block.w * scores.density[index]
-    pool = scores.resid - design.quantile(scores.resid, fit.q)
+    constant, q, density = None, fit.estimand, block.w * scores.density[index]
+    if q == "mean":  # Rademacher's weights, on the whole sample's residuals
+        sizes = np.tile(np.abs(scores.resid[index]), 2)
+        q, values = 0.5, (-sizes, sizes)
+    else:
+        if design.constant is not None:
+            constant = axes.T @ design.constant
+            resid -= quantile(resid, q, block.w)
+        values = _wild_values(np.tile(resid, 2), scores.resid - design.quantile(scores.resid, q))
     # For equal halves this gives the mean of their variances for the whole sample. Where a
     # category lies in one half alone, that half's variance for it passes undiminished.
     share = len(index) / design.n if design.weights is None else design.weights[index].sum()
     return _Refit(
         Block(np.vstack([block.x] * 2), np.tile(block.y, 2), np.tile(block.w, 2) / 2),
-        fit.check_loss,
+        fit.loss,
+        q,
         penalty,
         guess,
         coef,
-        *_wild_values(np.tile(resid, 2), pool),
+        *values,
         np.tile(leverage, 2),
         constant,
         density @ block.x / density.sum(),
@@ -179,7 +184,7 @@ class _Pair:
     def draw(self, rng: np.random.Generator) -> Array:
         """Refit both to the same resampled rows."""
         n = len(self.full.below)
-        negative, chance = rng.random(n) < self.full.loss.q, rng.random(n)
+        negative, chance = rng.random(n) < self.full.share_below, rng.random(n)
         donors = rng.integers(n, size=n)
         return np.array([fit.draw(negative, chance, donors) for fit in (self.full, self.selected)])
 

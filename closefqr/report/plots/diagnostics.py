@@ -77,14 +77,33 @@ def plot_tuning(pictures: Sequence[TuningPicture], ax: canvas.Panels) -> Figure:
     return figure
 
 
-def _draw_calibration(axes: Axes, rows: ResidualPicture) -> Line2D:
-    q, n = rows.q, len(rows.resid)
-    weights = np.ones(n) if rows.weights is None else rows.weights
+def _bins(rows: ResidualPicture, q: float) -> tuple[list[Array], Array]:
+    """Return the rows in each bin of the fitted values, and all rows' weights."""
+    n = len(rows.resid)
     number = int(np.clip(n * min(q, 1 - q) / BEYOND_PER_BIN, 2, MAX_BINS))
     bins = np.array_split(np.argsort(rows.fitted, kind="stable"), number)
+    return bins, np.ones(n) if rows.weights is None else rows.weights
+
+
+def _draw_mean_residuals(axes: Axes, rows: ResidualPicture) -> Line2D:
+    bins, weights = _bins(rows, 0.5)
+    parts = [weights[own] * rows.resid[own] / weights[own].sum() for own in bins]
+    reach, order = CHANCE * np.array(list(map(np.linalg.norm, parts))), np.arange(1, len(bins) + 1)
+    axes.use_sticky_edges = False
+    axes.bar(order, 2 * reach, 1.0, -reach, color=canvas.BAND, linewidth=0)
+    axes.plot(order, [part.sum() for part in parts], "o", color=canvas.BLUE)
+    axes.set(xticks=order, xlabel="bin of fitted values, low to high", ylabel="mean residual")
+    axes.set_title("Calibration", fontsize="medium")
+    return axes.axhline(0.0, color=canvas.GUIDE, linestyle="--", linewidth=1, label="no bias")
+
+
+def _draw_calibration(axes: Axes, rows: ResidualPicture) -> Line2D:
+    if isinstance(q := rows.q, str):
+        return _draw_mean_residuals(axes, rows)
+    bins, weights = _bins(rows, q)
     shares = [np.average(rows.resid[own] < 0, weights=weights[own]) for own in bins]
     sizes = np.array([weights[own].sum() ** 2 / (weights[own] ** 2).sum() for own in bins])
-    reach, order = CHANCE * np.sqrt(q * (1 - q) / sizes), np.arange(1, number + 1)
+    reach, order = CHANCE * np.sqrt(q * (1 - q) / sizes), np.arange(1, len(bins) + 1)
     low, high = np.maximum(q - reach, 0), np.minimum(q + reach, 1)
     axes.bar(order, high - low, 1.0, low, color=canvas.BAND, linewidth=0)
     target = axes.axhline(q, color=canvas.GUIDE, linestyle="--", linewidth=1, label=f"q = {q:g}")

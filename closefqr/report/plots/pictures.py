@@ -106,7 +106,7 @@ class ResidualPicture:
     """Each row's fitted value, residual and weight."""
 
     response: str
-    q: float
+    q: float | str
     fitted: Array
     resid: Array
     weights: Array | None

@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from closefqr._messages import show_q
 from closefqr.report.plots import canvas
 from closefqr.report.plots.pictures import HeatPicture
 from closefqr.report.selection import TermFilter
@@ -26,13 +27,14 @@ ZERO = "#d4d4d4"
 
 def plot_params(
     tables: Sequence[pd.DataFrame],
-    quantiles: Sequence[float],
+    estimands: Sequence[float | str],
     ax: canvas.Panels,
     alpha: float,
     ratios: bool,
 ) -> Figure:
     """Draw each scalar coefficient, with its interval, against the quantile."""
     names = list(tables[0].index)
+    quantiles = [0.5 if isinstance(q, str) else q for q in estimands]  # the mean stands alone
     values = np.array([table[["estimate", "lower", "upper"]] for table in tables])
     figure, axes = canvas.panels(ax, len(names))
     label = f"{percent(1 - alpha)} interval"
@@ -51,11 +53,11 @@ def plot_params(
             interval = own.errorbar(
                 quantiles, estimate, reach, fmt="none", color=canvas.BLUE, capsize=3, label=label
             )
-            own.set_xticks(quantiles, [f"{q:g}" for q in quantiles])
+            own.set_xticks(quantiles, list(map(show_q, estimands)))
         if lower.min() < ratios < upper.max():
             own.axhline(float(ratios), color=canvas.GUIDE, linewidth=0.6)
         own.set_xlim(0, 1)
-        own.set_xlabel("quantile")
+        own.set_xlabel("" if "mean" in estimands else "quantile")
         own.set_title(canvas.literal(name), fontsize="medium")
     axes[0].set_ylabel("ratio" if ratios else "coefficient")
     canvas.legend(ax, axes, [line, interval])

@@ -110,7 +110,7 @@ class FitSummary:
     """
 
     response: str
-    q: float
+    q: float | str
     method: str
     draws: int | None
     mixing: tuple[float, float] | None

@@ -10,12 +10,13 @@ from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
+from closefqr._messages import show_q
 from closefqr.report.selection import parts_of
 from closefqr.report.tables import numbers
 from closefqr.report.tables.bundle import CurveSummary, Effect, FitSummary, Span
 from closefqr.report.tables.document import Summary
 from closefqr.report.tables.grid import Row, TextTable
-from closefqr.report.tables.summary import TITLE, curve_table, how_to_read, method_of
+from closefqr.report.tables.summary import TITLE, curve_table, how_to_read, method_of, mixing_facts
 
 Fits = Sequence[FitSummary]
 Item = TypeVar("Item")
@@ -198,12 +199,14 @@ def summarise_quantiles(fits: Fits, spread: Sequence[CurveSummary], alpha: float
         ("Dropped (missing)", str(first.dropped)),
         ("Converged", "yes" if all(fit.converged for fit in fits) else "NO"),
     ]
-    quantiles = [f"{fit.q:g}" for fit in fits]
+    quantiles = [show_q(fit.q) for fit in fits]
     statistics: dict[str, Callable[[FitSummary], str]] = {
         "Bandwidth": lambda fit: f"{fit.bandwidth:.4g}",
         "Pseudo R-squared": lambda fit: numbers.share(fit.prsquared),
         "Share below fit": lambda fit: numbers.share(fit.share_below),
     }
+    mixing = mixing_facts(fits)
+    facts = [*facts[:3], *mixing[:1], *facts[3:], *mixing[1:]]
     tables = [body.table([Row("Quantile", quantiles)], statistics)]
     if spread:
         title = f"Spread, q = {quantiles[-1]} less q = {quantiles[0]}"
@@ -247,6 +250,8 @@ def _definitions(fits: Fits) -> Iterator[str]:
     curves = [curve for fit in fits for curve in fit.curves]
     if fits[0].ratios:
         yield "Estimates are ratios, exp(coefficient)."
+    if any(fit.q == "mean" for fit in fits):
+        yield "The mean is fitted by least squares, and has the ordinary R-squared."
     if curves:
         yield "A curve's total is the effect of one more unit throughout."
     if any(curve.pvalue is not None for curve in curves):
@@ -265,7 +270,7 @@ def tabulate(fits: Fits, headings: Sequence[Heading], style: Style) -> Compariso
     table = body.table(
         header,
         {
-            "Quantile": lambda fit: f"{fit.q:g}",
+            "Quantile": lambda fit: show_q(fit.q),
             "N": lambda fit: str(fit.nobs),
             "Pseudo R-squared": lambda fit: numbers.share(fit.prsquared),
             "Method": lambda fit: fit.method,

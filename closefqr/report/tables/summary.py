@@ -7,12 +7,14 @@ from math import isnan
 
 import pandas as pd
 
+from closefqr._messages import show_q
 from closefqr.report.tables import numbers
 from closefqr.report.tables.bundle import CurveSummary, Effect, FitSummary
 from closefqr.report.tables.document import Summary
 from closefqr.report.tables.grid import Row, TextTable
 
 TITLE = "Functional Quantile Regression Results"
+TITLE_OF_MEAN = "Functional Mean Regression Results"
 _GROUP_NOTES = {"absorbed": "absorbed", "random": "random", "collapsed": "not shown"}
 
 
@@ -112,26 +114,38 @@ def method_of(fit: FitSummary) -> str:
     return fit.method if fit.draws is None else f"{fit.method}, {fit.draws:,} draws"
 
 
+def mixing_facts(fits: Sequence[FitSummary]) -> list[tuple[str, str]]:
+    """Return the worst R-hat and effective sample size, if the fits were sampled."""
+    if not (known := [fit.mixing for fit in fits if fit.mixing]):
+        return []
+    rhats, sizes = zip(*known, strict=True)
+    return [("R-hat", f"{max(rhats):.3f}"), ("Effective sample size", f"{min(sizes):,.0f}")]
+
+
+def _facts(fit: FitSummary) -> list[tuple[str, str]]:
+    """Return the header, whose first half is its left column."""
+    left = [("Dep. Variable", fit.response), ("Quantile", show_q(fit.q))]
+    left += [("Method", method_of(fit)), ("Covariance Type", fit.covariance_label)]
+    right = [("No. Observations", str(fit.nobs)), ("Dropped (missing)", str(fit.dropped))]
+    converged = ("Converged", "yes" if fit.converged else "NO")
+    if fit.q == "mean":
+        left[1] = ("Loss", "squared")
+        right += [("R-squared", numbers.share(fit.prsquared)), converged]
+    else:
+        left.append(converged)
+        right.append(("Bandwidth", f"{fit.bandwidth:.4g}"))
+        right.append(("Pseudo R-squared", numbers.share(fit.prsquared)))
+        right.append(("Share below fit", numbers.share(fit.share_below)))
+    mixing = mixing_facts([fit])
+    return [*left, *mixing[:1], *right, *mixing[1:]]
+
+
 def summarise(fit: FitSummary, alpha: float) -> Summary:
     """Return the header, the tables of scalars, smooths and curves, and any notes."""
-    facts = [
-        ("Dep. Variable", fit.response),
-        ("Quantile", f"{fit.q:g}"),
-        ("Method", method_of(fit)),
-        ("Covariance Type", fit.covariance_label),
-        ("Converged", "yes" if fit.converged else "NO"),
-        ("No. Observations", str(fit.nobs)),
-        ("Dropped (missing)", str(fit.dropped)),
-        ("Bandwidth", f"{fit.bandwidth:.4g}"),
-        ("Pseudo R-squared", numbers.share(fit.prsquared)),
-        ("Share below fit", numbers.share(fit.share_below)),
-    ]
-    if fit.mixing is not None:
-        facts.insert(len(facts) // 2, ("R-hat", f"{fit.mixing[0]:.3f}"))
-        facts.append(("Effective sample size", f"{fit.mixing[1]:,.0f}"))
     tables = [_scalar_table(fit, alpha), _smooth_table(fit), curve_table(fit, alpha, "Curves")]
     notes = [*fit.fit_notes, *fit.model_notes, *how_to_read(fit, alpha)]
-    return Summary(TITLE, facts, [table for table in tables if table.rows], notes)
+    title = TITLE_OF_MEAN if fit.q == "mean" else TITLE
+    return Summary(title, _facts(fit), [table for table in tables if table.rows], notes)
 
 
 def summarise_slopes(table: pd.DataFrame, quantiles: Sequence[float]) -> Summary:

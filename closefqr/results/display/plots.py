@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from closefqr._checks import check_choice, check_flag
+from closefqr._messages import name_of_fit
 from closefqr.core.arrays import Array
 from closefqr.data.curves.spec import CurveSpec
 from closefqr.data.labels.grid import Axis
@@ -77,7 +78,7 @@ def _strip(curve: Coefficient, points: Array) -> Strip | None:
 
 
 def _panel(curve: Coefficient) -> Panel:
-    where = "spread" if curve.is_spread else f"q = {curve.analysis.record.q:g}"
+    where = "spread" if curve.is_spread else name_of_fit(curve.analysis.record.q)
     return Panel(curve.name, f"f({curve.title})", where, curve.response)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from math import isfinite
 
-from closefqr._messages import count
+from closefqr._messages import count, show_q
 from closefqr.core.arrays import Array
 from closefqr.fitting.records import FitRecord
 from closefqr.formula.dataset import RowAccount
@@ -63,7 +63,7 @@ def _notes_on_rows(account: RowAccount) -> Iterator[str]:
 def _warnings(view: FitView) -> Iterator[str]:
     analysis, record = view.analysis, view.record
     if not record.converged:
-        yield f"The fit at q={record.q:g} did not converge; do not rely on it."
+        yield f"The fit at q={show_q(record.q)} did not converge; do not rely on it."
     takes_rows_as_independent = not isfinite(analysis.uncertainty.df)
     if takes_rows_as_independent and any(check.flagged for check in analysis.checks or ()):
         yield "The rows look dependent, or a nonlinearity is missing: see res.diagnose()."

@@ -16,6 +16,7 @@ from closefqr.errors import OptionError
 from closefqr.fitting.records import Analysis, FitRecord
 from closefqr.formula.dataset import RowAccount
 from closefqr.formula.spec import Specification
+from closefqr.inference.bands import standard_errors
 from closefqr.results.quantities.coefficient import Coefficient
 from closefqr.results.quantities.intervals import (
     confidence_table,
@@ -110,6 +111,22 @@ class FitView:
         else:
             table = credible_table(self.record.scalars, self.scalar_draws, alpha)
         return table.set_axis(self.spec.scalar_labels)
+
+    def linear(self, rows: Array, alpha: float) -> pd.DataFrame:
+        """Return the estimate and the interval of each row's product with the coefficients."""
+        analysis, estimate = self.analysis, rows @ self.record.coef
+        if not self.record.is_bayesian or analysis.deviations is None:
+            found = analysis.uncertainty
+            se = standard_errors(rows, found.squared_error(self.record.coef))
+            return confidence_table(estimate, se, found.df, alpha)
+        # The curves come from their own draws, in which no effect is exactly 0.
+        others, draws = rows.copy(), np.zeros((len(analysis.deviations), len(rows)))
+        for curve in self.curves.values():
+            weights = rows[:, curve.columns] @ curve.spec.basis.from_nodes(curve.draws.nodes)
+            draws += curve.draws.values @ weights.T
+            others[:, curve.columns] = 0.0
+        draws += (self.record.coef + analysis.deviations) @ others.T
+        return credible_table(estimate, draws, alpha)
 
     def curves_to_add(self, names: Sequence[str] | None, method: str) -> list[Coefficient]:
         """Return the named curves, or all of them if their sum has a meaning."""
