@@ -23,6 +23,7 @@ from closefqr.results.comparison import compare
 from closefqr.results.curve import CoefficientCurve
 from closefqr.results.multi import MultiQuantileResults
 from closefqr.results.single import FunctionalQuantRegResults
+from closefqr.results.surface import Surface
 
 __all__ = [
     "ClosefqrError",
@@ -37,6 +38,7 @@ __all__ = [
     "ModelFileError",
     "MultiQuantileResults",
     "OptionError",
+    "Surface",
     "__version__",
     "compare",
     "curves_from_long",

@@ -201,7 +201,7 @@ class FunctionalQuantReg:
         self,
         q: Estimand | Sequence[float] = 0.5,
         *,
-        method: Method = "close",
+        method: Method | None = None,
         preset: Preset | None = None,
         joint: bool = False,
         select: Select | None = None,
@@ -229,7 +229,8 @@ class FunctionalQuantReg:
         method
             ``"close"`` finds null regions and drops curves, and ``"sql"`` only smooths. Both have
             frequentist errors. ``"bayes"`` is Bayesian model averaging over windows, and
-            ``"average"`` is its older name.
+            ``"average"`` is its older name. The default is ``"close"``, or ``"bayes"`` if the
+            formula has a nonlinear term, which takes no other.
         preset
             ``"paper"`` sets the paper's tuning, bandwidth, bootstrap and bands at once. Its
             intervals take the selected windows as known.

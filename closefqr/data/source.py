@@ -15,7 +15,7 @@ from closefqr.core.rows import Block, LocalRows, Rows, cut
 from closefqr.data.curves.projection import Projector
 from closefqr.data.curves.samples import Finder, Samples
 from closefqr.data.curves.spec import CurveOptions, CurveSpec
-from closefqr.data.curves.specify import specify
+from closefqr.data.curves.specify import specify, with_exposures
 from closefqr.data.layout import Layout, chunks
 from closefqr.data.table import Table
 from closefqr.data.values.codes import Extremes
@@ -167,6 +167,8 @@ class Source(ABC):
                 # cycle is cut, and in any units.
                 movement = self.total(partial(_movement, find, spec))
                 spec = replace(spec, anchor=float(spec.grid[movement.argmax()]))
+            if own.nonlinear:
+                spec = with_exposures(spec, own, samples)
             plan.append((find, Projector(spec, spec.points, interpolate)))
         survey = self.project(plan, columns)
         specs = [projector.spec for _, projector in plan]

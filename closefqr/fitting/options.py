@@ -113,11 +113,11 @@ def _support(value: Any, curve: CurveSpec) -> Array | None:
 def _by_curve(value: Any, name: str, spec: Specification, sparse_only: bool) -> list[Any]:
     """Return an argument's value for each coefficient curve."""
     terms = [(term.label, curve) for term, curve, _ in spec.columns()]
-    usable = [(label, curve) for label, curve in terms if curve.sparse or not sparse_only]
+    usable = [(label, c) for label, c in terms if (c.sparse or not sparse_only) and not c.exposures]
     if not isinstance(value, Mapping):
         if value is not None and not usable:
             raise OptionError(f"{name} was given, but the model has no curve that it applies to.")
-        return [value if curve.sparse or not sparse_only else None for _, curve in terms]
+        return [value if label in dict(usable) else None for label, _ in terms]
     known = [key for label, curve in usable for key in (label, curve.name)]
     for key in value:
         if key not in known:
@@ -203,9 +203,26 @@ def _for_dask(settings: Settings, parallelism: Parallelism) -> Parallelism:
     return replace(parallelism, n_jobs=1)
 
 
-def _with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+def _check_surfaces(given: Mapping[str, Any], name: str) -> None:
+    """Refuse the arguments that a model with this nonlinear term cannot take."""
+    support = given["support"]
+    departures = {
+        f"method={given['method']!r}": given["method"] not in (None, *BAYESIAN),
+        "preset=": given["preset"] is not None,
+        "joint=True": given["joint"] is True,
+        "support=": name in support if isinstance(support, Mapping) else support is not None,
+    }
+    for departure, applies in departures.items():
+        if applies:
+            raise OptionError(
+                f"{departure} cannot be used with f({name}, nonlinear=True), whose windows and "
+                "shapes come from method='bayes', one quantile at a time."
+            )
+
+
+def _with_defaults(given: Mapping[str, Any], method: Method) -> dict[str, Any]:
     """Fill in the arguments that were left at ``None``, from the preset if there is one."""
-    defaults = {"select": "evidence", "cov_type": "robust", "draws": DRAWS}
+    defaults = {"method": method, "select": "evidence", "cov_type": "robust", "draws": DRAWS}
     if given["preset"] is not None:
         check_choice(given["preset"], "preset", get_args(Preset))
         defaults |= {"select": "bic", "bandwidth": "paper", "cov_type": "wild"}
@@ -253,7 +270,10 @@ def read_options(spec: Specification, data: Dataset, given: Mapping[str, Any]) -
     quantiles, several = read_quantiles(given["q"])
     if quantiles == ["mean"]:
         _check_mean(given)
-    given = _with_defaults(given)
+    surfaces = [curve.name for curve in spec.curves if curve.exposures]
+    for name in surfaces:
+        _check_surfaces(given, name)
+    given = _with_defaults(given, "bayes" if surfaces else "close")
     covariance = choose_covariance(given["cov_type"], given["cov_kwds"], spec, data)
     parallelism = _parallelism(given["n_jobs"], given["progress"])
     method: Method = check_choice(given["method"], "method", get_args(Method))

@@ -12,6 +12,7 @@ import pandas as pd
 
 from closefqr._checks import check_choice
 from closefqr.core.arrays import Array
+from closefqr.core.bases.surface import SurfaceBasis
 from closefqr.core.design import Design
 from closefqr.core.parallel import one_blas_thread
 from closefqr.core.term import PenalisedTerm
@@ -30,6 +31,7 @@ from closefqr.terms.assembly import assemble
 from closefqr.terms.curve import Curve
 from closefqr.terms.random import Random
 from closefqr.terms.smooth import Smooth
+from closefqr.terms.surface import SurfaceTerm
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,16 @@ def _describe(curve: CurveSpec, first: float, last: float) -> str:
     return curve.describe(curve.window_at(first, last))
 
 
+def _curve_term(label: str, curve: CurveSpec) -> PenalisedTerm:
+    if curve.exposures is None:
+        return Curve(
+            label, curve.basis, curve.length, curve.name, describe=partial(_describe, curve)
+        )
+    return SurfaceTerm(
+        label, SurfaceBasis(curve.exposures.basis, curve.basis), curve.length, curve.name
+    )
+
+
 def _design(
     spec: Specification,
     source: Source,
@@ -97,10 +109,7 @@ def _design(
 ) -> tuple[Design, list[str]]:
     shares = np.ones(len(y)) if weights is None else weights[keep] / weights[keep].max()
     equal, shares = shares.min() == 1, shares / shares.sum()
-    penalised: list[PenalisedTerm] = [
-        Curve(term.label, curve.basis, curve.length, curve.name, describe=partial(_describe, curve))
-        for term, curve, _ in spec.columns()
-    ]
+    penalised = [_curve_term(term.label, curve) for term, curve, _ in spec.columns()]
     penalised += [Smooth(f"s({s.label})", s.basis, source=f"s({s.label})") for s in spec.smooths]
     kinds = {"absorbed": Absorbed, "random": Random}
     effects = [

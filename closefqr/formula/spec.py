@@ -88,8 +88,8 @@ class Specification:
         found, start = [], len(self.layout.scalars)
         for coefficient in self.layout.coefficients:
             curve = self.curves[coefficient.curve]
-            found.append((coefficient, curve, slice(start, start + curve.basis.size)))
-            start += curve.basis.size
+            found.append((coefficient, curve, slice(start, start + curve.size)))
+            start += curve.size
         return found
 
     def smooth_columns(self) -> list[tuple[SmoothSpec, slice]]:
@@ -107,7 +107,7 @@ class Specification:
     @property
     def width(self) -> int:
         """The number of columns of the design."""
-        of_curves = sum(curve.basis.size for _, curve, _ in self.columns())
+        of_curves = sum(curve.size for _, curve, _ in self.columns())
         return len(self.layout.scalars) + of_curves + self._smooths_width
 
     @property

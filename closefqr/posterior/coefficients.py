@@ -15,6 +15,7 @@ from closefqr.core.arrays import Array
 from closefqr.core.estimator import Estimate
 from closefqr.inference.uncertainty import Uncertainty
 from closefqr.posterior.draws import Draws
+from closefqr.posterior.surfaces.draws import SurfaceDraws
 
 
 def _refit(fit: Estimate, count: int) -> tuple[Array, Array]:
@@ -43,13 +44,17 @@ def at_posterior_mean(fit: Estimate, coef: Array, count: int) -> Estimate:
 
 
 def draw_deviations(
-    fit: Estimate, curves: Sequence[Draws], uncertainty: Uncertainty, count: int, seed: int
+    fit: Estimate,
+    curves: Sequence[Draws | SurfaceDraws],
+    uncertainty: Uncertainty,
+    count: int,
+    seed: int,
 ) -> Array:
     """Return draws of the design's coefficients less their mean, a row for each draw."""
     design, deviations = fit.design, np.zeros((count, fit.design.size))
     for draws, term in zip(curves, design.penalised, strict=False):
-        centred = draws.values - draws.values.mean(axis=0, dtype=float)
-        deviations[:, term.columns] = centred @ term.basis.from_nodes(draws.nodes).T
+        drawn = draws.coefficients(term.basis)  # type: ignore[arg-type]
+        deviations[:, term.columns] = drawn - drawn.mean(axis=0)
     others, refit = _refit(fit, len(curves))
     noise = _noise(
         refit @ uncertainty.undersmoothed_covariance @ refit.T, uncertainty.df, count, seed

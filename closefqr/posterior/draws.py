@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from closefqr.core.arrays import Array
+from closefqr.core.bases.base import Basis
 
 #: A point this near a node, on [0, 1], is that node.
 SAME_POINT = 1e-9
@@ -48,6 +49,15 @@ class Draws:
     smooth_band: bool = False
     extra: Array | None = None
     draw_extra: Callable[[], Array] | None = None
+
+    @property
+    def count(self) -> int:
+        """The number of draws."""
+        return len(self.values)
+
+    def coefficients(self, basis: Basis) -> Array:
+        """Return each draw's coefficients in the design, a row each."""
+        return self.values @ basis.from_nodes(self.nodes).T
 
     @property
     def active(self) -> Array:

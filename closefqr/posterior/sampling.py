@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,14 +14,18 @@ from closefqr.core.parallel import Parallelism, one_blas_thread
 from closefqr.core.term import Shape
 from closefqr.core.tuning.working import WorkingModel
 from closefqr.inference.dependence import Dependence
-from closefqr.posterior.axis import CurveAxis, Lattice
+from closefqr.posterior.axis import CurveAxis
 from closefqr.posterior.convergence import Convergence
 from closefqr.posterior.draws import Draws
 from closefqr.posterior.likelihood.correlation import working_correlation
 from closefqr.posterior.likelihood.gaussian import Likelihood
 from closefqr.posterior.prior import FIRST_WINDOW
+from closefqr.posterior.sampler.layout import SurfaceLayout
 from closefqr.posterior.sampler.run import LastStates, Sample, sample
 from closefqr.posterior.sampler.target import Target
+from closefqr.posterior.surfaces.draws import SurfaceDraws
+
+T = TypeVar("T")
 
 #: The default number of draws, and the most that can be asked for.
 DRAWS, MAX_DRAWS = 2000, 20_000
@@ -62,7 +67,7 @@ class PosteriorDraws:
     Attributes
     ----------
     curves
-        Joint draws of each coefficient curve.
+        Joint draws of each coefficient curve or surface.
     coef
         The posterior mean of every dense coefficient, in the design's coordinates.
     warnings
@@ -74,11 +79,16 @@ class PosteriorDraws:
         How well the chains mixed. Older files lack it.
     """
 
-    curves: tuple[Draws, ...]
+    curves: tuple[Draws | SurfaceDraws, ...]
     coef: Array
     warnings: tuple[str, ...] = ()
     mean_is_spline: bool = False
     convergence: Convergence | None = None
+
+    @property
+    def linear(self) -> list[Draws]:
+        """The draws of the curves that are no surfaces."""
+        return [draws for draws in self.curves if isinstance(draws, Draws)]
 
     def completed(self) -> PosteriorDraws:
         """Return the same with all draws made, as a file holds it."""
@@ -94,30 +104,34 @@ def _warnings(found: Convergence) -> tuple[str, ...]:
     )
 
 
-def _extra_draws(last: LastStates, curve: int, spare: Array, count: int) -> Array:
+def _extra_draws(
+    last: LastStates, curve: int, spare: Array, count: int, read: Callable[[Array], T]
+) -> T:
     """Return so many draws in which a curve has an effect: any spare ones, and then new ones."""
-    extra = spare[spare.any(axis=1)][:count]
-    if len(extra) < count and last.target.lattices[curve].fixed is None:
-        extra = np.concatenate([extra, last.given_effect(curve, count - len(extra))])
-    return last.target.likelihood.units[curve] * extra
+    if len(spare) == count or last.target.lattices[curve].fixed is not None:
+        return read(spare)
+    return read(np.concatenate([spare, last.given_effect(curve, count - len(spare))]))
 
 
-def _curve_draws(found: Sample, curve: int, count: int) -> Draws:
+def _curve_draws(found: Sample, curve: int, count: int) -> Draws | SurfaceDraws:
     """Keep so many of a curve's draws. Its band gets at least `DRAWS` with an effect."""
     target, values = found.last.target, found.curves[curve]
     kept = np.linspace(0, len(values) - 1, min(count, len(values))).astype(int)
-    lattice, own = target.lattices[curve], target.likelihood.units[curve] * values[kept]
-    spare, missing = np.delete(values, kept, axis=0), max(count, DRAWS) - int(own.any(axis=1).sum())
-    return Draws(
-        lattice.nodes,
-        own,
-        own.mean(axis=0, dtype=float),
-        lattice.allowed,
-        lattice.discrete,
-        lattice.periodic,
-        smooth_band=not lattice.discrete,
-        draw_extra=partial(_extra_draws, found.last, curve, spare, missing) if missing else None,
-    )
+    layout, unit, on = target.layouts[curve], target.likelihood.units[curve], target.lattices[curve]
+    missing = max(count, DRAWS) - int(values[kept].any(axis=1).sum())
+    read: Callable[[Array], Any] = partial(np.multiply, unit)
+    if isinstance(layout, SurfaceLayout):
+        read = partial(layout.windows, unit=unit)
+    own, extra = read(values[kept]), None
+    if missing:
+        spare = np.delete(values, kept, axis=0)
+        extra = partial(
+            _extra_draws, found.last, curve, spare[spare.any(axis=1)][:missing], missing, read
+        )
+    if isinstance(layout, SurfaceLayout):
+        return SurfaceDraws(on.nodes, own, on.discrete, on.periodic, draw_extra=extra)
+    kind = on.discrete, on.periodic, not on.discrete
+    return Draws(on.nodes, own, own.mean(axis=0, dtype=float), on.allowed, *kind, draw_extra=extra)
 
 
 def sample_posterior(
@@ -132,12 +146,12 @@ def sample_posterior(
     bases = [term.basis for term in design.penalised[: len(how.axes)]]
     with one_blas_thread():
         likelihood = Likelihood(design, working.response, shapes, correlation, len(bases))
-        target = Target(likelihood, list(map(Lattice, how.axes, bases)), bases)
+        target = Target(likelihood, how.axes, bases)
     count = DRAWS_FOR_MEAN if how.mean_only else max(how.draws, DRAWS)
     found = sample(target, count, how.inclusion, how.seed, how.parallelism, not how.mean_only)
     curves = [_curve_draws(found, curve, how.draws) for curve in range(len(bases))]
     pairs = zip(curves, bases, strict=True)
-    coef = np.concatenate([basis.from_nodes(own.nodes) @ own.mean for own, basis in pairs])
+    coef = np.concatenate([own.coefficients(basis).mean(axis=0) for own, basis in pairs])  # type: ignore[arg-type]
     warnings = () if how.mean_only else _warnings(found.convergence)
     mixing = replace(found.convergence, ess=min(found.convergence.ess, how.draws))
     return PosteriorDraws(tuple(curves), likelihood.all_coefficients(coef), warnings, False, mixing)

@@ -18,10 +18,11 @@ from closefqr.report.tables.bundle import (
     FitSummary,
     GroupSummary,
     SmoothSummary,
+    SurfaceSummary,
 )
 
 Patterns = str | Sequence[str] | None
-Function = TypeVar("Function", CurveSummary, SmoothSummary)
+Function = TypeVar("Function", CurveSummary, SmoothSummary, SurfaceSummary)
 
 #: A term with more coefficients than this collapses into one line. Months still stand apart.
 MANY_COEFFICIENTS = 12
@@ -125,9 +126,11 @@ class TermFilter:
         """Check the options against the terms of any of these fits."""
         functions = {curve.heading: curve.name for fit in fits for curve in fit.curves}
         functions |= {smooth.heading: smooth.name for fit in fits for smooth in fit.smooths}
+        functions |= {own.heading: own.name for fit in fits for own in fit.surfaces}
         scalars = [label for fit in fits for label in fit.scalars.index]
         groups = [group.heading for fit in fits for group in fit.groups]
         others = [fit.response for fit in fits] + [c.axis for fit in fits for c in fit.curves]
+        others += [own.axis for fit in fits for own in fit.surfaces]
         return cls(scalars, functions, groups, others, keep=keep, drop=drop, labels=labels)
 
     def rename(self, label: str, *other_names: str) -> str:
@@ -200,7 +203,9 @@ class TermFilter:
             if group.heading not in self._dropped
         ]
         smooths, curves = self.functions(fit.smooths), self.functions(fit.curves)
-        for names in (scalars.index, [s.heading for s in smooths], [c.heading for c in curves]):
+        surfaces = self.functions(fit.surfaces)
+        of_curves = [c.heading for c in curves] + [s.heading for s in surfaces]
+        for names in (scalars.index, [s.heading for s in smooths], of_curves):
             repeated = [name for name, times in Counter(names).items() if times > 1]
             if repeated:
                 raise OptionError(f"labels gives two terms of one fit the name {repeated[0]!r}.")
@@ -217,6 +222,7 @@ class TermFilter:
             groups=groups,
             smooths=smooths,
             curves=curves,
+            surfaces=surfaces,
             collinear=collinear,
             fit_notes=list(map(self._in_note, fit.fit_notes)),
             model_notes=list(map(self._in_note, fit.model_notes)),

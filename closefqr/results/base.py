@@ -18,6 +18,7 @@ from closefqr.report.tables.document import Summary
 from closefqr.results.contrast import contrast
 from closefqr.results.display.frames import selection
 from closefqr.results.display.plots import PlotKind, band_picture, observed_picture
+from closefqr.results.display.surfaces import map_picture
 from closefqr.results.quantities.intervals import as_ratios, wants_ratios
 from closefqr.results.quantities.view import FitView, Model
 from closefqr.storage.archive import write
@@ -127,7 +128,8 @@ class Results:
     ) -> Figure:
         """Draw each coefficient curve, at each quantile, as `CoefficientCurve.plot` does.
 
-        Without curves, the smooths are drawn; without those, the scalar coefficients.
+        A nonlinear term is drawn as a map. Without curves, the smooths are drawn; without those,
+        the scalar coefficients.
 
         Parameters
         ----------
@@ -158,12 +160,23 @@ class Results:
         1
         """
         from closefqr.report.plots.coefficients import plot_bands
+        from closefqr.report.plots.surfaces import plot_maps
 
         views = self._views
         pictures = [
             [band_picture(view.curves[name], alpha, kind, sql, exponentiate) for view in views]
             for name in views[0].curves
         ]
+        if views[0].surfaces:
+            if kind == "cumulative" or sql:
+                raise OptionError(
+                    "kind='cumulative' and sql=True cannot be used with a nonlinear term."
+                )
+            maps = [
+                [map_picture(view.surfaces[name], alpha, exponentiate) for view in views]
+                for name in views[0].surfaces
+            ]
+            return plot_maps(maps, ax, selection(views[0], None, None, labels), pictures)
         pictures = pictures or [
             [view.smooths[name]._picture(alpha, kind, exponentiate) for view in views]
             for name in views[0].smooths

@@ -11,8 +11,9 @@ import pandas as pd
 
 from closefqr._messages import count, warn
 from closefqr.core.arrays import Array
-from closefqr.core.design import centre_rows
+from closefqr.core.design import Design, centre_rows
 from closefqr.core.groups import sum_by_group
+from closefqr.core.panel.design import PanelDesign
 from closefqr.core.parallel import one_blas_thread
 from closefqr.data.frames import foreign_columns, is_dask
 from closefqr.data.table import Table, as_table
@@ -23,6 +24,9 @@ from closefqr.formula.spec import Specification
 from closefqr.results.prediction import new_table
 from closefqr.results.quantities.intervals import WITHOUT_TEST, as_ratios, wants_ratios
 from closefqr.results.quantities.view import FitView
+
+#: A column's mean that moves by this share of its size has moved by more than rounding error.
+EDITED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,18 @@ def _groups(table: Table, by: Any) -> pd.Index | None:
     return pd.MultiIndex.from_arrays(columns) if len(columns) > 1 else pd.Index(columns[0])
 
 
+def _has_other_means(side: _Side, design: Design) -> bool:
+    """Whether the columns' means have moved since a design was made of the same rows."""
+    fitted = design.moment(np.ones(design.n))[: design.size]
+    if isinstance(design, PanelDesign):
+        fitted = fitted + design.factors.totals(design.row_weights) @ design.removed
+    means = side.means(None).to_numpy()
+    gaps = centre_rows(means, design.x_centre, design.mixing)[0] - fitted
+    return bool(
+        (np.abs(gaps) > EDITED * (np.sqrt(design.column_variances()) + np.abs(means))).any()
+    )
+
+
 def _training_side(findings: Findings) -> _Side:
     """Return the rows that were fitted, under their weights."""
     data = findings.own_data("contrast")
@@ -79,11 +95,8 @@ def _training_side(findings: Findings) -> _Side:
     weights = np.zeros(len(data.keep))
     weights[data.keep] = data.design.row_weights
     side = _Side.read(findings.spec, data.table, "An edit to the data since the fit", weights)
-    centre = data.design.x_centre
-    if data.design.unit is not None:  # the columns were centred
-        slack = 1e-6 * (np.sqrt(data.design.column_variances()) + np.abs(centre))
-        if (np.abs(side.means(None).to_numpy()[0] - centre) > slack)[centre != 0].any():
-            raise DataError("The data were edited after the model was made. Pass them as data.")
+    if _has_other_means(side, data.design):
+        raise DataError("The data were edited after the model was made. Pass them as data.")
     return side
 
 

@@ -25,6 +25,7 @@ from closefqr.results.quantities.coefficient import window_effect
 from closefqr.results.quantities.view import ByName, Model
 from closefqr.results.quantities.windows import window_table
 from closefqr.results.smooth import SmoothTerm
+from closefqr.results.surface import Surface
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,6 +48,8 @@ class FunctionalQuantRegResults(Results):
         As given to ``fit``.
     curves
         A `CoefficientCurve` for each curve term, by label.
+    surfaces
+        A `Surface` for each term with ``nonlinear=True``, by label.
     smooths
         A callable smooth for each ``s()`` term, by its variable.
     bandwidth
@@ -78,6 +81,9 @@ class FunctionalQuantRegResults(Results):
         self.df_resid = record.df_resid
         self.curves: dict[str, CoefficientCurve] = ByName(
             (name, CoefficientCurve(curve)) for name, curve in view.curves.items()
+        )
+        self.surfaces: dict[str, Surface] = ByName(
+            (name, Surface(surface)) for name, surface in view.surfaces.items()
         )
         self.smooths: dict[str, SmoothTerm] = ByName(view.smooths)
 
@@ -643,7 +649,7 @@ class FunctionalQuantRegResults(Results):
             For a scalar: its estimate, test and interval. For a window: its ends, its effect
             with an interval, and the ``pvalue`` of the whole curve. ``"all"`` adds each row's
             ``kind``, and its own ``statistic`` and ``effect_pvalue``, or for a Bayesian result
-            the curve's ``inclusion``.
+            the curve's ``inclusion``. A nonlinear term has a row for each of its `Surface.regions`.
 
         Examples
         --------

@@ -8,14 +8,17 @@ import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.bases.splines import SplineBasis
+from closefqr.core.bases.surface import SPLINES
 from closefqr.core.panel.levels import FREE_DIRECTIONS
+from closefqr.data.curves.exposures import BINS
 from closefqr.data.curves.specify import MAX_DEGREE
 from closefqr.fitting.contents import Contents
 from closefqr.fitting.records import CompleteAnalysis, FitRecord
 from closefqr.formula.spec import Specification
 from closefqr.inference.diagnostics.checks import Check
 from closefqr.inference.uncertainty import Uncertainty
-from closefqr.posterior.sampling import PosteriorDraws
+from closefqr.posterior.sampling import MAX_DRAWS, PosteriorDraws
+from closefqr.posterior.surfaces.draws import ShapedWindows, SurfaceDraws
 
 
 def _require(condition: object, what: str) -> None:
@@ -45,6 +48,11 @@ def _check_curves(contents: Contents) -> None:
         _require(curve.period is None or 0 < curve.period < np.inf, "periods")
         _require(curve.derivative in (0, 1, 2), "derivatives")
         _require(not curve.derivative or 0 < curve.reach < np.inf, "derivatives")
+        if (seen := curve.exposures) is not None:
+            _shaped("exposures", (len(grid),), seen.lowest, seen.highest)
+            _shaped("exposures", (BINS,), seen.counts)
+            _shaped("exposures", (3,), np.array([seen.basis.low, seen.basis.high, seen.basis.ref]))
+            _require(seen.basis.low < seen.basis.high and np.less(*seen.range), "exposures")
         _require(examples.ndim == 2, "observed curves")
         highest = basis.degree if isinstance(basis, SplineBasis) else MAX_DEGREE
         _require(basis.intervals >= 1 and 1 <= basis.order <= highest <= MAX_DEGREE, "bases")
@@ -60,7 +68,7 @@ def _check_record(record: FitRecord, spec: Specification, rows: int) -> None:
     _shaped("rows", (rows,), record.fitted, record.resid, record.weights)
     _require(len(record.terms) == len(spec.columns()) + len(spec.smooths), "terms")
     for term, (_, curve, _) in zip(record.terms, spec.columns(), strict=False):
-        _shaped("windows", (curve.basis.intervals,), term.support)
+        _shaped("windows", (1 if curve.exposures else curve.basis.intervals,), term.support)
         _require(term.support.dtype == bool, "windows")
     _require(len(record.effects) == len(spec.effects), "effects")
     for effects, factor in zip(record.effects, spec.effects, strict=True):
@@ -82,16 +90,33 @@ def _check_uncertainty(found: Uncertainty, checks: Sequence[Check], spec: Specif
     _require(all(members and set(members) <= curves for members in sets), "tests")
 
 
+def _check_windows(windows: ShapedWindows, nodes: int) -> None:
+    number = windows.draw.size
+    _shaped("draws", (number,), windows.draw)
+    _shaped("draws", (number, SPLINES), windows.heights)
+    _shaped("draws", (number, nodes), windows.values)
+    _require(0 <= windows.count <= MAX_DRAWS and windows.draw.dtype.kind == "i", "draws")
+    _require(((windows.draw >= 0) & (windows.draw < windows.count)).all(), "draws")
+
+
 def _check_draws(curve_draws: PosteriorDraws, spec: Specification) -> None:
     _require(0 < len(curve_draws.curves) == len(spec.columns()), "draws")
     _shaped("draws", (spec.width,), curve_draws.coef)
-    for draws in curve_draws.curves:
-        count, nodes = len(curve_draws.curves[0].values), len(draws.nodes)
-        _shaped("draws", (nodes,), draws.nodes, draws.mean, draws.allowed)
+    for draws, (_, curve, _) in zip(curve_draws.curves, spec.columns(), strict=True):
+        count, nodes = curve_draws.curves[0].count, len(draws.nodes)
+        _shaped("draws", (nodes,), draws.nodes)
+        _require(
+            draws.count == count > 1 and nodes > 1 and (np.diff(draws.nodes) > 0).all(), "draws"
+        )
+        _require(isinstance(draws, SurfaceDraws) == bool(curve.exposures), "draws")
+        if isinstance(draws, SurfaceDraws):
+            for windows in filter(None, (draws.windows, draws.extra)):
+                _check_windows(windows, nodes)
+            continue
+        _shaped("draws", (nodes,), draws.mean, draws.allowed)
         _shaped("draws", (count, nodes), draws.values)
         if draws.extra is not None:
             _shaped("draws", (len(draws.extra), nodes), draws.extra)
-        _require(count > 1 and nodes > 1 and (np.diff(draws.nodes) > 0).all(), "draws")
 
 
 def _check_fit(fit: CompleteAnalysis, contents: Contents) -> None:
@@ -103,7 +128,10 @@ def _check_fit(fit: CompleteAnalysis, contents: Contents) -> None:
     if fit.curve_draws is not None:
         _check_draws(fit.curve_draws, spec)
     if fit.deviations is not None:
-        _shaped("draws", (max(len(fit.deviations), 2), spec.width), fit.deviations)
+        sampled = (
+            fit.curve_draws.curves[0].count if fit.curve_draws else max(len(fit.deviations), 2)
+        )
+        _shaped("draws", (sampled, spec.width), fit.deviations)
 
 
 def check_agreement(contents: Contents) -> None:

@@ -27,7 +27,7 @@ def _with_posterior(analysis: CompleteAnalysis, has_curves: bool) -> CompleteAna
         used = len(record.scalars) + sum(term.edf for term in record.terms)
         record = replace(record, df_resid=len(record.rows()[0]) - used)
     if curve_draws is not None:
-        record = replace(record, draws=len(curve_draws.curves[0].values))
+        record = replace(record, draws=curve_draws.curves[0].count)
     if record.is_bayesian or (has_curves and curve_draws is None):
         return replace(analysis, record=record)
     posterior = replace(_with_constant(record), method="bayes")

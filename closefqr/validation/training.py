@@ -16,6 +16,7 @@ from closefqr.core.rows import LocalRows, cut
 from closefqr.core.term import LevelTerm, PenalisedTerm
 from closefqr.errors import DataError
 from closefqr.terms.assembly import assemble
+from closefqr.terms.curve import Curve
 
 #: A column repeats the others if they leave less than this share of its size.
 ALIASED = 1e-7
@@ -61,7 +62,7 @@ class ModelRows:
 
     def without_curves(self) -> ModelRows:
         """Return the table of the scalars, with their smooths and the effects."""
-        smooths = tuple(term for term in self.terms if not term.selectable)
+        smooths = tuple(term for term in self.terms if not isinstance(term, Curve))
         columns = np.concatenate([np.arange(len(self.labels)), *(s.positions for s in smooths)])
         return replace(self, x=self.x[:, columns], terms=smooths)
 

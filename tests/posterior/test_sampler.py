@@ -12,7 +12,7 @@ from scipy.linalg import null_space
 from closefqr.core.bases.discrete import DiscreteBasis
 from closefqr.core.bases.splines import PeriodicBasis, SplineBasis
 from closefqr.posterior import prior
-from closefqr.posterior.axis import CurveAxis, Lattice
+from closefqr.posterior.axis import CurveAxis
 from closefqr.posterior.convergence import Convergence
 from closefqr.posterior.prior import LEADING_KL_TERMS, LEAST_VARIATION
 from closefqr.posterior.sampler import run as sampler
@@ -139,7 +139,7 @@ def target_of(products, axes, bases, degrees=100.0):
         reference=(),
         sampled=False,
     )
-    return Target(likelihood, list(map(Lattice, axes, bases)), bases)
+    return Target(likelihood, axes, bases)
 
 
 def test_sampler_draws_from_the_prior_when_the_likelihood_is_flat(monkeypatch):

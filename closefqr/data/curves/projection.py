@@ -9,6 +9,7 @@ import numpy as np
 from closefqr._messages import warn
 from closefqr.core.arrays import Array
 from closefqr.data.curves.derivative import derivative_matrix
+from closefqr.data.curves.exposures import Exposures
 from closefqr.data.curves.new_samples import place_again
 from closefqr.data.curves.samples import Samples
 from closefqr.data.curves.spec import ROUNDING, CurveSpec
@@ -22,6 +23,10 @@ from closefqr.errors import DataError, DataWarning
 HOLE_IN_STEPS, HOLE_IN_DOMAIN = 4, 0.1
 #: Basis functions in one product. The projection is banded, so narrow tiles skip zeros.
 TILE = 16
+#: The values at which a surface's functions are evaluated at one time.
+SURFACE_CELLS = 2**15
+#: The share of a surface's new values that may lie beyond the fitted ones without a warning.
+MANY_BEYOND = 0.02
 
 
 def check_distinct(name: str, points: Array, axis: Axis) -> None:
@@ -108,9 +113,38 @@ class Projector:
             self.derivative = derivative_matrix(
                 self.points, spec.derivative, spec.reach, spec.period
             )
-            self.matrix = self.derivative.T @ self.matrix
+            if spec.exposures is None:
+                self.matrix = self.derivative.T @ self.matrix
+        self.beyond = self.seen = 0
+
+    def _of_surface(self, values: Array, exposures: Exposures) -> Array:
+        """Return the integrals of each function of the exposure, and count the values beyond it."""
+        if self.derivative is not None:
+            values = (self.derivative @ values.T).T
+        low, high = exposures.range
+        self.beyond += int(((values < low) | (values > high)).sum())
+        self.seen += int(np.isfinite(values).sum())
+        result, step = (
+            np.empty((len(values), self.spec.size), order="F"),
+            SURFACE_CELLS // values.shape[1] + 1,
+        )
+        for first in range(0, len(values), step):
+            functions = exposures.basis.evaluate(values[first : first + step]).transpose(0, 2, 1)
+            result[first : first + step] = (functions @ self.matrix).reshape(len(functions), -1)
+        return result
+
+    def warn_of_extrapolation(self) -> None:
+        """Warn if many of a surface's exposures so far lay beyond those of the fit."""
+        if self.beyond > MANY_BEYOND * self.seen:
+            warn(
+                f"{self.beyond / self.seen:.0%} of the values of {self.spec.name!r} lie beyond "
+                "those that were fitted. Its effect is carried on there as a straight line.",
+                DataWarning,
+            )
 
     def _product(self, values: Array) -> Array:
+        if self.spec.exposures is not None:
+            return self._of_surface(values, self.spec.exposures)
         result = np.empty((len(values), self.matrix.shape[1]), order="F")
         for first in range(0, result.shape[1], TILE):
             tile = slice(first, first + TILE)
@@ -122,8 +156,8 @@ class Projector:
     def _without_gaps(self, values: Array, known: Array) -> Array:
         return np.interp(self.points, self.points[known], values[known], period=self.spec.period)
 
-    def examples(self, samples: Samples, rows: Array) -> Array:
-        """Return a few rows of the curve that is fitted, on its grid."""
+    def examples(self, samples: Samples, rows: slice | Array) -> Array:
+        """Return some rows of the curve that is fitted, on its grid."""
         values = samples.read(rows, self.which)
         return values if self.derivative is None else (self.derivative @ values.T).T
 
@@ -149,7 +183,7 @@ class Projector:
             for row in np.flatnonzero(flawed & ~no_history):
                 known = ~np.isnan(values[row])
                 if known.any():
-                    result[row] = self._without_gaps(values[row], known) @ self.matrix
+                    result[row] = self._product(self._without_gaps(values[row], known)[None])[0]
                     filled[row] = (~known).sum()
         return result, filled
 
@@ -166,5 +200,6 @@ def project_new(
             warn(warning, DataWarning)
     for rows in chunks(n_rows, samples):
         yield rows, [project(found, rows, extremes)[0] for project, found, extremes in curves]
-    for _, found, extremes in curves:
+    for project, found, extremes in curves:
+        project.warn_of_extrapolation()
         extremes.warn_of_codes(found.what)

@@ -9,6 +9,7 @@ import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.bases.base import Basis
+from closefqr.data.curves.exposures import Exposures
 from closefqr.data.labels.grid import Axis
 from closefqr.data.series.clock import Clock
 from closefqr.data.values.numbers import Mark
@@ -35,6 +36,8 @@ class CurveOptions:
     discrete: Any = None
     derivative: Any = 0
     period: Any = None
+    nonlinear: Any = False
+    ref: Any = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,8 @@ class CurveSpec:
         Which derivative of the samples is used, and the half-width of its smoothing.
     decimal, clock
         The decimal mark of samples that were text, and how the time of lags is counted.
+    exposures
+        What the training data fixed of a curve whose effect is nonlinear.
     """
 
     name: str
@@ -73,6 +78,12 @@ class CurveSpec:
     reach: float = 0.0
     decimal: Mark | None = None
     clock: Clock | None = None
+    exposures: Exposures | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of its columns in the design."""
+        return self.basis.size * (1 if self.exposures is None else self.exposures.basis.size)
 
     @property
     def discrete(self) -> bool:

@@ -14,15 +14,16 @@ from closefqr.core.bases.base import Basis
 from closefqr.core.bases.discrete import DiscreteBasis
 from closefqr.core.bases.splines import PeriodicBasis, SplineBasis
 from closefqr.data.curves.derivative import default_reach
+from closefqr.data.curves.exposures import Exposures
 from closefqr.data.curves.placing import place
-from closefqr.data.curves.projection import check_distinct, check_whole_cycle
+from closefqr.data.curves.projection import Projector, check_distinct, check_whole_cycle
 from closefqr.data.curves.samples import Samples
 from closefqr.data.curves.spec import ROUNDING, CurveOptions, CurveSpec
 from closefqr.data.frames import shape_of_values
 from closefqr.data.labels.axes import warn_of_leaps
 from closefqr.data.labels.grid import Axis
 from closefqr.data.series.clock import seconds_in
-from closefqr.errors import DataError, DataWarning, FormulaError
+from closefqr.errors import DataError, DataWarning, FormulaError, OptionError
 
 MAX_KNOTS = 500
 MAX_DEGREE = 5
@@ -34,6 +35,8 @@ DEFAULT_KNOTS = 100
 #: With many curves or few rows, coarser knots save time and lose little.
 KNOTS_IN_ALL, KNOTS_AT_LEAST = 300, 50
 FEW_ROWS, KNOTS_FOR_FEW_ROWS = 60, 30
+#: A surface has a coefficient for each pair of a basis function in time and one in the exposure.
+KNOTS_IF_NONLINEAR, MOST_IF_NONLINEAR = 36, 100
 #: The roughness matrix grows as K ** (2 * order); beyond this, rounding swamps the data.
 MAX_STIFFNESS = 1e11
 
@@ -64,6 +67,8 @@ def _spline_basis(options: CurveOptions, n_steps: int, n_rows: float, n_terms: i
         why = f" at order={order}" if limit < MAX_KNOTS else ""
         return kind(_whole_number(options, "knots", least, limit, why), degree, order)
     knots = min(DEFAULT_KNOTS, max(KNOTS_IN_ALL // n_terms, KNOTS_AT_LEAST), n_steps, limit // 2)
+    if options.nonlinear:
+        knots = min(knots, KNOTS_IF_NONLINEAR)
     if n_rows < FEW_ROWS:
         knots = min(knots, KNOTS_FOR_FEW_ROWS)
     return kind(max(knots, least), degree, order)
@@ -140,9 +145,35 @@ def _grid(options: CurveOptions, points: Array, axis: Axis, least: int) -> Array
     return grid
 
 
+def _check_nonlinear(options: CurveOptions, n_rows: float) -> None:
+    name = options.name
+    if not _flag(options, "nonlinear"):
+        if options.ref is not None:
+            raise FormulaError(f"ref= in f({name}) has a meaning only with nonlinear=True.")
+    elif not _flag(options, "sparse"):
+        raise FormulaError(f"f({name}) cannot have both nonlinear=True and sparse=False.")
+    elif np.isinf(n_rows):
+        raise OptionError(
+            f"f({name}, nonlinear=True) cannot be used on a Dask data frame. Call .compute() first."
+        )
+
+
+def with_exposures(spec: CurveSpec, options: CurveOptions, samples: Samples) -> CurveSpec:
+    """Return the specification of a nonlinear term, with what its values fix."""
+    if spec.basis.size > MOST_IF_NONLINEAR:
+        raise DataError(
+            f"f({spec.name}, nonlinear=True) has {spec.basis.size} coefficients along its axis, "
+            f"and the limit is {MOST_IF_NONLINEAR}. Use fewer knots=, or for lags discrete=False."
+        )
+    projector = Projector(spec, spec.points, interpolate=True)
+    values = projector.examples(samples.with_decimal(spec.decimal), slice(None))
+    return replace(spec, exposures=Exposures.learn(spec.name, values, options.ref))
+
+
 def specify(options: CurveOptions, samples: Samples, n_rows: float, n_terms: int) -> CurveSpec:
     """Check a term's options against its samples, and fill in the defaults."""
     name = options.name
+    _check_nonlinear(options, n_rows)
     points, axis, origin = place(
         replace(samples, name=name), options.grid, options.period is not None
     )

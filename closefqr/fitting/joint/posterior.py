@@ -103,7 +103,7 @@ def sample_jointly(joint: Joint, how: Sampling) -> JointDraws:
         coefs[which] = sampled[0].coef
     warnings = tuple(dict.fromkeys(warning for part in sampled for warning in part.warnings))
     found = worst([part.convergence for part in sampled if part.convergence])
-    by_curve = list(zip(*(part.curves for part in sampled), strict=True))
+    by_curve = list(zip(*(part.linear for part in sampled), strict=True))
 
     def posterior(loadings: Array, coef: Array) -> PosteriorDraws:
         curves = tuple(_combined(parts, loadings, rotation, how.seed) for parts in by_curve)
@@ -119,7 +119,7 @@ def _following(design: Design, curve_draws: PosteriorDraws, coef: Array) -> Post
     change = coef - curve_draws.coef
     curves = tuple(
         replace(draws, mean=draws.mean + term.basis.evaluate(draws.nodes) @ change[term.columns])
-        for draws, term in zip(curve_draws.curves, design.penalised, strict=False)
+        for draws, term in zip(curve_draws.linear, design.penalised, strict=False)
     )
     return replace(curve_draws, curves=curves, coef=coef)
 

@@ -169,7 +169,7 @@ def _check_recipe(recipe: Recipe, curve: CurveSpec, budget: Budget) -> None:
     for lags in recipe.lags.values():
         _require(lags.count + 1 == n_points, "the lags of a curve do not match its grid")
         # The file, and not the new data, sets the size of the projection and the derivative.
-        width = max(curve.basis.size, n_points if curve.derivative else 0)
+        width = max(curve.size, n_points if curve.derivative else 0)
         budget.spend(n_points * (LAG_CELLS + width))
     _check_factors([recipe.factor], recipe.variables, new_state(), budget, recipe.inputs)
     for part in recipe.computed():

@@ -15,6 +15,7 @@ from closefqr.posterior.prior import JUMP, KL_ROOM, MOST_KL_TERMS
 from closefqr.posterior.sampler.moves import KINDS, kind_of
 from closefqr.posterior.sampler.records import LEVEL, PLACED_WINDOW, SIZES, Archive, Plan, Stack
 from closefqr.posterior.sampler.target import Target
+from closefqr.posterior.surfaces.shapes import MOST_ON_SURFACE
 
 #: A chain has room for so many free windows, and so many more for each curve.
 MOST_WINDOWS, WINDOWS_PER_CURVE = 12, 2
@@ -48,7 +49,8 @@ def new_stack(target: Target, present: Array) -> Stack:
     """Return a stack of these windows."""
     curves, entries, size = target.model.projection.shape
     fixed = sum(len(on.fixed or ()) for on in target.lattices)
-    slots = fixed + MOST_WINDOWS + WINDOWS_PER_CURVE * curves
+    surfaces = int((target.model.curves["blocks"] > 1).sum())
+    slots = fixed + MOST_WINDOWS + WINDOWS_PER_CURVE * curves + MOST_ON_SURFACE * surfaces
     windows, rows = np.zeros(slots, PLACED_WINDOW), slots * MOST_KL_TERMS
     windows[: len(present)] = present
     return Stack(
@@ -62,6 +64,7 @@ def new_stack(target: Target, present: Array) -> Stack:
         signal=np.zeros(rows + LANES),
         values=aligned((entries, KL_ROOM)),
         work=aligned((size, KL_ROOM)),
+        block=np.zeros((size, size + LANES)),
         weights=np.zeros(rows),
     )
 

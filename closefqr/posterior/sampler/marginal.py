@@ -41,7 +41,8 @@ def write_products(model: Model, products: Array, stack: Stack, level: int) -> N
         for term in range(window.terms):
             row = stack.factor[first + term, levels[below - 1].rows :]
             scale_row(window.amplitude * other.amplitude, block[term], row, other.terms)
-    start = model.curves[window.curve].column
+    curve = model.curves[window.curve]
+    start = curve.column + window.exposure_shape * curve.size
     response = products[-1:, start + window.low : start + window.high]
     columns, signal = (
         stack.columns[slot][window.low : window.high, : window.terms],
@@ -124,6 +125,8 @@ def draw_weights(stack: Stack, noise: float, rng: Generator) -> None:
 @compiled
 def add_window(model: Model, window: Record, values: Array, weights: Array, draw: Array) -> None:
     """Add a window's KL functions, times their weights, to a draw of β on its curve's nodes."""
+    if model.curves[window.curve].blocks > 1:
+        draw[0], draw = 1 + window.exposure_shape, draw[1:]
     positions = model.positions[window.curve][window.first : window.stop]
     tabulate(window, model.kl_functions[window.closed, window.scale], positions, values)
     for entry in range(window.first, window.stop):

@@ -17,19 +17,23 @@ from closefqr.posterior.sampler.marginal import add_window, draw_weights, forget
 from closefqr.posterior.sampler.moves import ADDED, IMPOSSIBLE, TAKEN, propose
 from closefqr.posterior.sampler.placing import place
 from closefqr.posterior.sampler.records import Model, Plan, Stack
+from closefqr.posterior.surfaces.shapes import MOST_ON_SURFACE
 
 STEPS_PER_SWEEP = 8
 
 
 @compiled
-def _log_prior(stack: Stack, inclusion: Array, another: float) -> float:
+def _log_prior(curves: Array, stack: Stack, inclusion: Array) -> float:
     """Return the log prior density of the windows that are not frozen, in their order."""
     sizes, total = stack.sizes[0], 0.0
     for level in range(sizes.frozen, sizes.count):
         window, earlier = stack.windows[stack.order[level]], 0
         for below in range(sizes.frozen, level):
             earlier += stack.windows[stack.order[below]].curve == window.curve
-        odds = odds_of_one_more(earlier, inclusion[window.curve], another)
+        curve = curves[window.curve]
+        if curve.blocks > 1 and earlier == MOST_ON_SURFACE:
+            return -math.inf
+        odds = odds_of_one_more(earlier, inclusion[window.curve], curve.another)
         total += window.log_prior + math.log(odds * (earlier + 1) / (level - sizes.frozen + 1))
     return total
 
@@ -51,7 +55,7 @@ def advance(
     for level in range(sizes.count):
         place(model, products, stack, order[level], order[level])
     likelihood = log_likelihood(model, products, stack)
-    score = _log_prior(stack, plan.inclusion, model.another) + plan.power * likelihood
+    score = _log_prior(model.curves, stack, plan.inclusion) + plan.power * likelihood
 
     for row in range(len(draws)):
         for step in range(plan.sweeps * STEPS_PER_SWEEP):
@@ -79,7 +83,7 @@ def advance(
             for _ in range(TAKEN[kind]):  # the windows that go become the first free slots
                 _move_slot(order, kept, count + added - 1)
             sizes.count = kept + added
-            proposed = _log_prior(stack, plan.inclusion, model.another)
+            proposed = _log_prior(model.curves, stack, plan.inclusion)
             proposed += plan.power * log_likelihood(model, products, stack)
             if math.log(rng.random()) < proposed - score + ratio:
                 score = proposed
@@ -96,5 +100,7 @@ def advance(
                 stack.weights[stack.levels[level].rows :],
                 draws[row, plan.starts[window.curve] :],
             )
+            while model.curves[window.curve].blocks > 1 and draw[0]:  # a place for each window
+                draw = draw[1 + model.curves[window.curve].nodes :]
             add_window(model, window, stack.values, weights, draw)
     return likelihood

@@ -12,6 +12,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from closefqr.core.arrays import Array
 from closefqr.posterior.compiled import Record, compiled
 from closefqr.posterior.prior import (
     HALF_HEIGHTS,
@@ -26,6 +27,7 @@ from closefqr.posterior.prior import (
     random_length_scale,
 )
 from closefqr.posterior.sampler.records import Archive, Model, Plan, Stack
+from closefqr.posterior.surfaces.shapes import LINE, SHAPE_PROBABILITIES, THRESHOLDS
 
 #: The longest step of an edge, in widths of its window.
 LONGEST_STEP = 0.7
@@ -84,6 +86,18 @@ def change_process(window: Record, rng: Generator) -> None:
 
 
 @compiled
+def change_shape(window: Record, rng: Generator) -> float:
+    """Move a shape to a threshold nearby, or draw another from the prior."""
+    old = window.exposure_shape
+    if rng.random() < 0.5:
+        new = window.exposure_shape = random_index(SHAPE_PROBABILITIES, rng)
+        return math.log(SHAPE_PROBABILITIES[old] / SHAPE_PROBABILITIES[new])
+    threshold = (old - 1) % THRESHOLDS + (1 if rng.random() < 0.5 else -1)
+    window.exposure_shape = old - (old - 1) % THRESHOLDS + threshold
+    return 0.0 if old != LINE and 0 <= threshold < THRESHOLDS else IMPOSSIBLE
+
+
+@compiled
 def kind_of(window: Record) -> int:
     """Number the combinations of a window's curve, tapers and length scale."""
     tapers = window.left * len(TAPERS) + window.right
@@ -115,9 +129,10 @@ def add_difference(window: Record, archive: Archive, rng: Generator) -> float:
 
 
 @compiled
-def log_birth(window: Record) -> float:
+def log_birth(window: Record, is_surface: bool) -> float:
     """Return the log density of a new window, given its curve."""
-    return log_place(window) + log_profile(window, BIRTH_DECAY)
+    shape = SHAPE_PROBABILITIES[window.exposure_shape] if is_surface else 1.0
+    return log_place(window) + log_profile(window, BIRTH_DECAY) + math.log(shape)
 
 
 @compiled
@@ -147,6 +162,7 @@ def log_split(whole: Record, first: Record, second: Record) -> float:
 def _put_between(window: Record, start: float, end: float, like: Record, rng: Generator) -> None:
     """Put a window between two edges, about as strong as another one of its curve."""
     window.curve, window.centre, window.width = like.curve, (start + end) / 2, end - start
+    window.exposure_shape = like.exposure_shape
     window.log_snr = like.log_snr + LOG_SNR_STEP * rng.standard_normal()
     window.length_scale = random_length_scale(window.width, rng)
 
@@ -167,10 +183,10 @@ def split(whole: Record, one: Record, other: Record, rng: Generator) -> float:
 
 @compiled
 def merge(one: Record, other: Record, whole: Record, rng: Generator) -> float:
-    """Join two windows of a curve, of which neither lies within the other."""
+    """Join two windows of one curve and shape, of which neither lies within the other."""
     first, second = (one, other) if one.centre < other.centre else (other, one)
     is_nested = second.centre - first.centre <= abs(second.width - first.width) / 2
-    if is_nested or first.curve != second.curve:
+    if is_nested or first.curve != second.curve or first.exposure_shape != second.exposure_shape:
         return IMPOSSIBLE
     start, end = first.centre - first.width / 2, second.centre + second.width / 2
     _put_between(whole, start, end, first if first.log_snr > second.log_snr else second, rng)
@@ -179,7 +195,9 @@ def merge(one: Record, other: Record, whole: Record, rng: Generator) -> float:
 
 
 #: The kinds of move.
-PROCESS, TAPER, EDGES, DIFFERENCE, HAND_OVER, EXCHANGE, BIRTH, DEATH, SPLIT, MERGE = range(10)
+PROCESS, TAPER, EDGES, DIFFERENCE, HAND_OVER, EXCHANGE, BIRTH, DEATH, SPLIT, MERGE, SHAPE = range(
+    11
+)
 #: For each kind: its weight, which its reverse shares, and the windows that it takes and adds.
 _MOVES = {
     PROCESS: (7, 1, 1),
@@ -192,9 +210,15 @@ _MOVES = {
     DEATH: (5, 1, 0),
     SPLIT: (5, 1, 2),
     MERGE: (5, 2, 1),
+    SHAPE: (12, 1, 1),
 }
 _WEIGHTS, TAKEN, ADDED = np.transpose(list(_MOVES.values())).copy()
-CHANCES = _WEIGHTS / _WEIGHTS.sum()
+
+
+def chances(has_surface: bool) -> Array:
+    """Return the probability of each kind of move."""
+    weights = np.where((np.arange(len(_WEIGHTS)) == SHAPE) & (not has_surface), 0, _WEIGHTS)
+    return weights / weights.sum()
 
 
 @compiled
@@ -211,15 +235,19 @@ def propose(model: Model, stack: Stack, plan: Plan, kind: int, rng: Generator) -
         if model.curves[new.curve].fixed:
             return IMPOSSIBLE
         draw_window(new, BIRTH_DECAY, rng)
-        return -math.log(plan.shares[new.curve]) - log_birth(new)
+        is_surface = model.curves[new.curve].blocks > 1
+        new.exposure_shape = random_index(SHAPE_PROBABILITIES, rng) if is_surface else 0
+        return -math.log(plan.shares[new.curve]) - log_birth(new, is_surface)
     windows[slots[count]] = top
-    is_free = not model.curves[top.curve].fixed
+    is_free, is_surface = not model.curves[top.curve].fixed, model.curves[top.curve].blocks > 1
     if kind == PROCESS:
         change_process(new, rng)
     elif kind == TAPER:
         change_taper(new, is_free and rng.random() < IN_PLACE, rng)
     elif not is_free:
         return IMPOSSIBLE
+    elif kind == SHAPE:
+        return change_shape(new, rng) if is_surface else IMPOSSIBLE
     elif kind == EDGES:
         move_edges(new, rng)
     elif kind == DIFFERENCE:
@@ -234,7 +262,7 @@ def propose(model: Model, stack: Stack, plan: Plan, kind: int, rng: Generator) -
         if new.curve == top.curve or not model.partners[top.curve, new.curve]:
             return IMPOSSIBLE
     elif kind == DEATH:
-        return math.log(plan.shares[top.curve]) + log_birth(top)
+        return math.log(plan.shares[top.curve]) + log_birth(top, is_surface)
     elif kind == SPLIT:
         return split(top, new, other_new, rng)
     else:

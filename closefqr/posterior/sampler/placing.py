@@ -22,6 +22,7 @@ from closefqr.posterior.prior import (
     usable_length_scale,
 )
 from closefqr.posterior.sampler.records import Model, Stack
+from closefqr.posterior.surfaces.shapes import SHAPE_PROBABILITIES
 
 #: Nodes are projected in strips of so many, each of which touches few columns.
 STRIP = 12
@@ -34,6 +35,8 @@ def locate(model: Model, window: Record) -> bool:
     if curve.periodic:
         window.centre -= math.floor(window.centre)
     window.log_prior = log_profile(window, LOG_SNR_DECAY)
+    if curve.blocks > 1:
+        window.log_prior += math.log(SHAPE_PROBABILITIES[window.exposure_shape])
     if not curve.fixed:
         window.log_prior += log_place(window) + (0.0 if curve.periodic else log_bonus(window))
     if window.log_prior == -math.inf:
@@ -89,7 +92,7 @@ def project(model: Model, window: Record, values: Array, columns: Array) -> None
             columns[low:high, :terms],
             True,
         )
-    window.size = squares * model.curves[window.curve].node_share
+    window.size = squares * model.curves[window.curve].size / model.curves[window.curve].nodes
 
 
 @compiled
@@ -98,8 +101,20 @@ def cross_products(
 ) -> None:
     """Write the products of one window's KL functions with another's, at an amplitude of 1."""
     own, theirs = stack.windows[slot], stack.windows[other]
-    left, top = model.curves[own.curve].column, model.curves[theirs.curve].column
-    block = products[top + theirs.low : top + theirs.high, left + own.low : left + own.high]
+    curve, their_curve = model.curves[own.curve], model.curves[theirs.curve]
+    left, top = curve.column + own.exposure_shape * curve.size, their_curve.row
+    strip = products[
+        top : top + their_curve.blocks * their_curve.size, left + own.low : left + own.high
+    ]
+    if their_curve.blocks > 1:  # their shape is a combination of the blocks
+        shape = theirs.exposure_shape
+        loadings, width = model.loadings[theirs.curve][shape : shape + 1], own.high - own.low
+        for row in range(theirs.low, theirs.high):
+            multiply(
+                loadings, strip[row :: their_curve.size], stack.block[row : row + 1, :width], False
+            )
+        strip = stack.block[:, :width]
+    block = strip[theirs.low : theirs.high]
     half = stack.work[theirs.low : theirs.high, : own.terms]
     multiply(block, stack.columns[slot][own.low : own.high, : own.terms], half, False)
     columns = stack.columns[other][theirs.low : theirs.high, : theirs.terms]
@@ -110,7 +125,9 @@ def cross_products(
 def copy_if_alike(stack: Stack, slot: int, other: int) -> bool:
     """Copy the columns and products of another window, if it has the same KL functions."""
     new, old = stack.windows[slot], stack.windows[other]
-    if new.curve != old.curve or new.start != old.start or new.end != old.end:
+    if new.curve != old.curve or new.exposure_shape != old.exposure_shape:
+        return False
+    if new.start != old.start or new.end != old.end:
         return False
     if (
         new.rise != old.rise

@@ -16,8 +16,15 @@ CURVE = np.dtype(
         ("narrowest", np.float64),
         ("periodic", np.bool_),
         ("fixed", np.bool_),  # whether the user has fixed its windows
-        ("node_share", np.float64),  # its basis functions for each node
-        ("column", np.int64),  # its first column in the sums of products
+        ("nodes", np.int64),
+        ("size", np.int64),  # its basis functions along the axis
+        (
+            "blocks",
+            np.int64,
+        ),  # its basis functions in the exposure, which is 1 unless it is a surface
+        ("row", np.int64),  # its first row in the sums of products, which has `size` for each block
+        ("column", np.int64),  # its first column there, which has `size` for each shape
+        ("another", np.float64),  # the prior probability of another window, after each
     ],
     align=True,
 )
@@ -80,6 +87,8 @@ class Model(NamedTuple):
     reach
         For each curve and entry, the first column that entries from there on touch, and one
         past the last that earlier entries touch.
+    loadings
+        For each surface and shape, its coefficient for each block.
     kl_functions, kl_counts
         See `prior.kl_tables`.
     partners
@@ -88,8 +97,6 @@ class Model(NamedTuple):
         The probability of each kind of move.
     degrees
         The rows that are left to measure the noise.
-    another
-        The prior probability of another window, after each.
     """
 
     curves: Array
@@ -98,12 +105,12 @@ class Model(NamedTuple):
     entry_at: Array
     projection: Array
     reach: Array
+    loadings: Array
     kl_functions: Array
     kl_counts: Array
     partners: Array
     chances: Array
     degrees: float
-    another: float
 
 
 class Stack(NamedTuple):
@@ -124,8 +131,9 @@ class Stack(NamedTuple):
         A `LEVEL` for each number of windows, from none up.
     factor, signal
         The lower triangle of the factor, and the response's products solved against it.
-    values, work, weights
-        Room for KL functions at the nodes, for a product, and for a draw of the KL weights.
+    values, work, block, weights
+        Room for KL functions at the nodes, for a product, for the sums of products of two shapes,
+        and for a draw of the KL weights.
     """
 
     windows: Array
@@ -138,6 +146,7 @@ class Stack(NamedTuple):
     signal: Array
     values: Array
     work: Array
+    block: Array
     weights: Array
 
 
@@ -158,7 +167,8 @@ class Plan(NamedTuple):
     shares
         For each curve, its share of the births. The windows of a curve with none are frozen.
     starts
-        For each other curve, its first column in the draws.
+        For each other curve, its first column in the draws. A surface has a place there for each
+        window: its shape, counted from 1, and then its β.
     power
         The power to which the marginal likelihood is raised.
     sweeps

@@ -77,12 +77,13 @@ class Sample:
     last: LastStates
 
 
-def _judge(curves: list[Array], count: int) -> tuple[Convergence, bool]:
-    """Return how well the chains have mixed, and whether that is enough."""
-    starts = [np.unique(np.arange(PARTS) * own.shape[2] // PARTS) for own in curves]
-    parts = [np.add.reduceat(own, first, axis=2) for own, first in zip(curves, starts, strict=True)]
-    of_totals = convergence(np.dstack([own.sum(axis=2) for own in parts]))
-    found = worst([of_totals, convergence(np.dstack(parts))])
+def _judge(target: Target, draws: Array, count: int) -> tuple[Convergence, bool]:
+    """Return how well the chains have mixed, and whether that is enough for so many draws."""
+    curves = target.by_curve(draws, np.ones(len(target.layouts), dtype=bool))
+    parts = [layout.judged(own, PARTS) for layout, own in zip(target.layouts, curves, strict=True)]
+    of_totals = convergence(np.dstack([own.sum(axis=-1) for own in parts]))
+    of_parts = convergence(np.dstack([own.reshape(*draws.shape[:2], -1) for own in parts]))
+    found = worst([of_totals, of_parts])
     is_enough = of_totals.ess >= SHARE_FOR_TOTALS * count and found.ess >= SHARE_FOR_PARTS * count
     return found, is_enough and not found.is_poor
 
@@ -105,11 +106,11 @@ def sample(
         pool.anneal(powers, STAGE_SWEEPS * curves)
         pool.draw(BURN_IN, sweeps, every)
         draws = pool.draw(STEPS * step, sweeps, every)
-        found, is_enough = _judge(target.by_curve(draws, every), count)
+        found, is_enough = _judge(target, draws, count)
         while not is_enough and sweeps < most:
             draws = np.concatenate([draws, pool.draw(step, sweeps, every)], axis=1)
             if draws.shape[1] == 2 * STEPS * step:
                 draws, sweeps = draws[:, 1::2], 2 * sweeps
-            found, is_enough = _judge(target.by_curve(draws, every), count)
+            found, is_enough = _judge(target, draws, count)
     last = LastStates(target, [chain.state for chain in chains], inclusion, seed, parallelism)
     return Sample(target.by_curve(np.concatenate(draws), every), found, last)

@@ -12,12 +12,16 @@ from closefqr.core.arrays import Array
 from closefqr.core.bases.base import Basis
 from closefqr.core.design import SLIGHT_RV
 from closefqr.posterior import prior
-from closefqr.posterior.axis import Lattice
+from closefqr.posterior.axis import CurveAxis
+from closefqr.posterior.compiled import LANES
 from closefqr.posterior.likelihood.correlation import Setting
 from closefqr.posterior.likelihood.gaussian import Likelihood
 from closefqr.posterior.sampler import moves
+from closefqr.posterior.sampler.layout import CurveLayout, SurfaceLayout, layout_of
 from closefqr.posterior.sampler.records import CURVE, Model
 
+#: The most memory for the sums of products under settings that may be visited again.
+KEPT_BYTES = 2**30
 #: Keeps two chains from working out the same setting at once.
 _LOCK = Lock()
 
@@ -41,25 +45,30 @@ def _reach(projection: Array) -> Array:
     )
 
 
-def _partners(likelihood: Likelihood, lattices: Sequence[Lattice]) -> Array:
-    """Offer windows between collinear curves, in proportion to their RV coefficient."""
-    information, count = likelihood.information, len(lattices)
+def _partners(likelihood: Likelihood, layouts: Sequence[CurveLayout]) -> Array:
+    """Offer windows between collinear terms of one kind, in proportion to their RV coefficient."""
+    information, count = likelihood.information, len(layouts)
     sizes = [np.linalg.norm(information(curve)) for curve in range(count)]
-    free = [curve for curve in range(count) if lattices[curve].fixed is None]
+    free = [curve for curve in range(count) if layouts[curve].lattice.fixed is None]
     rvs = np.zeros((count, count))
     for one, other in combinations(free, 2):
         rv = np.linalg.norm(information(one, other)) ** 2 / (sizes[one] * sizes[other])
-        rvs[one, other] = rvs[other, one] = rv if rv > SLIGHT_RV else 0.0
+        if rv > SLIGHT_RV and type(layouts[one]) is type(layouts[other]):
+            rvs[one, other] = rvs[other, one] = rv
     rvs /= rvs.sum(axis=1).max() or 1.0
     return rvs + np.diag(1 - rvs.sum(axis=1))
 
 
-def _records(lattices: Sequence[Lattice], columns: Sequence[slice]) -> Array:
-    curves = np.zeros(len(lattices), CURVE)
-    for curve, lattice, own in zip(curves.view(np.recarray), lattices, columns, strict=True):
-        curve.steps, curve.narrowest = lattice.steps, lattice.narrowest
-        curve.periodic, curve.fixed = lattice.periodic, lattice.fixed is not None
-        curve.node_share, curve.column = (own.stop - own.start) / len(lattice.nodes), own.start
+def _records(layouts: Sequence[CurveLayout], rows: Sequence[slice]) -> Array:
+    curves, column = np.zeros(len(layouts), CURVE), 0
+    for curve, layout, own in zip(curves, layouts, rows, strict=True):
+        lattice = layout.lattice
+        curve["steps"], curve["narrowest"] = lattice.steps, lattice.narrowest
+        curve["periodic"], curve["fixed"] = lattice.periodic, lattice.fixed is not None
+        curve["nodes"], curve["size"] = len(lattice.nodes), layout.basis.size
+        curve["row"], curve["column"] = own.start, column
+        curve["blocks"], curve["another"] = layout.loadings.shape[1], layout.another
+        column += len(layout.loadings) * layout.basis.size
     return curves
 
 
@@ -67,16 +76,17 @@ class Target:
     """The prior and the likelihood of the windows of all curves."""
 
     def __init__(
-        self, likelihood: Likelihood, lattices: Sequence[Lattice], bases: Sequence[Basis]
+        self, likelihood: Likelihood, axes: Sequence[CurveAxis], bases: Sequence[Basis]
     ) -> None:
-        self.likelihood, self.lattices = likelihood, lattices
-        self._to_coef = [basis.from_projections for basis in bases]
+        information = map(likelihood.information, range(len(axes)))
+        self.likelihood, self.layouts = likelihood, list(map(layout_of, axes, bases, information))
+        self.lattices = lattices = [layout.lattice for layout in self.layouts]
         self._known: dict[Setting, tuple[Array, float]] = {}
         projections = [
-            b.projection(on.nodes)[on.order] for on, b in zip(lattices, bases, strict=True)
+            own.basis.projection(own.lattice.nodes)[own.lattice.order] for own in self.layouts
         ]
         self.model = Model(
-            _records(lattices, likelihood.columns),
+            _records(self.layouts, likelihood.columns),
             _padded([on.positions for on in lattices]),
             _padded([on.order for on in lattices]),
             _padded(
@@ -84,17 +94,16 @@ class Target:
             ),
             _padded(projections),
             _padded(list(map(_reach, projections))),
+            _padded([layout.loadings for layout in self.layouts]),
             *prior.kl_tables(),
-            _partners(likelihood, lattices),
-            moves.CHANCES,
+            _partners(likelihood, self.layouts),
+            moves.chances(any(isinstance(layout, SurfaceLayout) for layout in self.layouts)),
             float(likelihood.degrees),
-            prior.ANOTHER_WINDOW,
         )
 
     def starts(self, moving: Array) -> Array:
         """Return each curve's first column in draws of the moving ones, and then their width."""
-        counts = moving * np.array([len(lattice.nodes) for lattice in self.lattices])
-        return np.r_[0, np.cumsum(counts)]
+        return np.r_[0, np.cumsum(moving * np.array([layout.width for layout in self.layouts]))]
 
     def by_curve(self, draws: Array, moving: Array) -> list[Array]:
         """Split draws of the moving curves. The others get no columns."""
@@ -104,14 +113,23 @@ class Target:
         """Free the memory that `at` keeps."""
         self._known.clear()
 
+    def _laid_out(self, products: Array) -> Array:
+        """Return products with a row for each block's columns, and a column for each shape's."""
+        pairs = list(zip(self.layouts, self.likelihood.columns, strict=True))
+        by_block = np.vstack(
+            [*(layout.by_block(products[own]) for layout, own in pairs), products[-1:]]
+        ).T
+        by_shape = [layout.by_shape(layout.by_block(by_block[own])) for layout, own in pairs]
+        room = np.zeros((LANES, len(products)))
+        return np.ascontiguousarray(np.vstack([*by_shape, room, by_block[-1:]]).T)
+
     def at(self, setting: Setting) -> tuple[Array, float]:
-        """Return `Likelihood.at`, with the products of the curves' columns in `Model`'s sense."""
+        """Return `Likelihood.at`, laid out for the sampler. The response stays last both ways."""
         with _LOCK:
-            if setting not in self._known:
+            if (known := self._known.pop(setting, None)) is None:
                 products, log_weight = self.likelihood.at(setting)
-                products = np.array(products, order="C")
-                for columns, to_coef in zip(self.likelihood.columns, self._to_coef, strict=True):
-                    products[columns] = to_coef.T @ products[columns]
-                    products[:, columns] = products[:, columns] @ to_coef
-                self._known[setting] = products, log_weight
-            return self._known[setting]
+                known = self._laid_out(products), log_weight
+                if len(self._known) * known[0].nbytes > KEPT_BYTES:
+                    del self._known[next(iter(self._known))]  # the one unused for longest
+            self._known[setting] = known
+            return known

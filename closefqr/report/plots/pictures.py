@@ -82,6 +82,37 @@ class HeatPicture:
 
 
 @dataclass(frozen=True)
+class MapPicture:
+    """A surface, in cells between ``edges`` along its axis and between ``exposures``.
+
+    Attributes
+    ----------
+    values, signs
+        A row for each exposure. A value is NaN where it never occurs, and a sign 0 if unsure.
+    ratios
+        Whether the values are to be shown exponentiated.
+    """
+
+    panel: Panel
+    domain: Domain
+    edges: Array
+    exposures: Array
+    values: Array
+    signs: Array
+    sure_label: str
+    ref: float
+    ratios: bool
+
+
+@dataclass(frozen=True)
+class ResponsePicture:
+    """An exposure-response curve, with the counts of the exposures in equal bins of its domain."""
+
+    band: BandPicture
+    counts: Array
+
+
+@dataclass(frozen=True)
 class ObservedPicture:
     """Some observed curves, one to a row of ``values``."""
 

@@ -61,6 +61,27 @@ class CurveSummary:
     inclusion: float | None
 
 
+class Region(NamedTuple):
+    """The bounds of a part of a surface, along its axis and in the exposure, and its sure sign."""
+
+    window: str
+    exposures: str
+    sign: int
+
+
+@dataclass(frozen=True)
+class SurfaceSummary:
+    """What a table says about one nonlinear term."""
+
+    name: str
+    heading: str
+    axis: str
+    ref: float
+    inclusion: float
+    nonlinearity: float
+    regions: list[Region]
+
+
 class Collinear(NamedTuple):
     """The headings of curves that can stand in for each other, and any test of all together."""
 
@@ -128,6 +149,7 @@ class FitSummary:
     groups: list[GroupSummary]
     smooths: list[SmoothSummary]
     curves: list[CurveSummary]
+    surfaces: list[SurfaceSummary]
     collinear: list[Collinear]
     fit_notes: list[str]
     model_notes: list[str]

@@ -16,7 +16,14 @@ from closefqr.report.tables import numbers
 from closefqr.report.tables.bundle import CurveSummary, Effect, FitSummary, Span
 from closefqr.report.tables.document import Summary
 from closefqr.report.tables.grid import Row, TextTable
-from closefqr.report.tables.summary import TITLE, curve_table, how_to_read, method_of, mixing_facts
+from closefqr.report.tables.summary import (
+    SIGNS,
+    TITLE,
+    curve_table,
+    how_to_read,
+    method_of,
+    mixing_facts,
+)
 
 Fits = Sequence[FitSummary]
 Item = TypeVar("Item")
@@ -142,6 +149,25 @@ class _Body:
             if rows := _number_row("joint p-value", pvalues, numbers.pvalue):
                 yield from (Row(heading, rule=True), *rows)
 
+    def _surfaces(self) -> Iterator[Row]:
+        for heading, surfaces in _aligned(
+            [(s.heading, s) for s in fit.surfaces] for fit in self.fits
+        ):
+            yield Row(heading, rule=True)
+            yield from _number_row(
+                "probability", _values(surfaces, "inclusion"), numbers.probability
+            )
+            yield from _number_row(
+                "nonlinearity", _values(surfaces, "nonlinearity"), numbers.probability
+            )
+            yield from _number_row("reference", _values(surfaces, "ref"), "{:g}".format)
+            for number, regions in enumerate(
+                zip_longest(*(s.regions if s else [] for s in surfaces)), 1
+            ):
+                yield Row(f"region {number}", [own.window if own else "" for own in regions], 1)
+                yield Row("exposure", [own.exposures if own else "" for own in regions], 2)
+                yield Row("effect", [SIGNS[own.sign] if own else "" for own in regions], 2)
+
     def _groups(self) -> Iterator[Row]:
         for kind, suffix in _EFFECTS.items():
             columns = ([(g.heading, g) for g in fit.groups if g.kind == kind] for fit in self.fits)
@@ -154,7 +180,7 @@ class _Body:
         """Return the terms, and under a rule the effects by level and these facts."""
         foot = list(self._groups())
         foot += [Row(label, list(map(fact, self.fits))) for label, fact in facts.items()]
-        rows = [*self._scalars(), *self._smooths(), *self._curves()]
+        rows = [*self._scalars(), *self._smooths(), *self._curves(), *self._surfaces()]
         rows += [replace(foot[0], rule=True), *foot[1:]]
         return TextTable(header, [replace(rows[0], rule=False), *rows[1:]], centred=True)
 
@@ -258,6 +284,8 @@ def _definitions(fits: Fits) -> Iterator[str]:
         yield "Its p-value tests that it is zero everywhere."
     if any(fit.curves and fit.draws is not None for fit in fits):
         yield "In a Bayesian column, a window's sign is 95% sure at each point."
+    if any(fit.surfaces for fit in fits):
+        yield "A region bounds where a nonlinear effect's sign, against the reference, is 95% sure."
     sized = [fit.covariance_label for fit in fits if fit.covariance_label != fit.covariance]
     if sized:
         yield f"Covariance: {'; '.join(dict.fromkeys(sized))}."

@@ -15,6 +15,7 @@ from closefqr.report.tables.grid import Row, TextTable
 
 TITLE = "Functional Quantile Regression Results"
 TITLE_OF_MEAN = "Functional Mean Regression Results"
+SIGNS = {1: "positive", -1: "negative"}
 _GROUP_NOTES = {"absorbed": "absorbed", "random": "random", "collapsed": "not shown"}
 
 
@@ -91,11 +92,30 @@ def curve_table(fit: FitSummary, alpha: float, title: str) -> TextTable:
     return TextTable([Row(title, _headings(fit, alpha, "effect"))], rows)
 
 
+def _surface_table(fit: FitSummary) -> TextTable:
+    rows = []
+    for surface in fit.surfaces:
+        effect, bend = map(numbers.probability, (surface.inclusion, surface.nonlinearity))
+        rows.append(
+            Row(f"{surface.heading}   probability of an effect {effect}, of a nonlinear one {bend}")
+        )
+        for window, exposures, sign in surface.regions:
+            rows.append(Row(window, [exposures, f"{surface.ref:g}", SIGNS[sign]], 1))
+        if not surface.regions:
+            rows.append(Row("no sure region", indent=1))
+    return TextTable([Row("Surfaces", ["exposure", "against", "effect"])], rows)
+
+
 def how_to_read(fit: FitSummary, alpha: float) -> list[str]:
     """Return the notes that say what a summary's numbers are."""
     notes = []
     if fit.ratios:
         notes.append("Ratios are exp(coefficient), with errors by the delta method.")
+    if fit.surfaces:
+        notes.append(
+            f"A surface's rows bound the regions where its sign is {numbers.percent(1 - alpha)} "
+            "sure. For the size of its effects, see response() in res.surfaces."
+        )
     if not fit.curves:
         return notes
     effect = "An effect is that of one more unit throughout its window."
@@ -144,6 +164,7 @@ def summarise(fit: FitSummary, alpha: float) -> Summary:
     """Return the header, the tables of scalars, smooths and curves, and any notes."""
     tables = [_scalar_table(fit, alpha), _smooth_table(fit), curve_table(fit, alpha, "Curves")]
     notes = [*fit.fit_notes, *fit.model_notes, *how_to_read(fit, alpha)]
+    tables.append(_surface_table(fit))
     title = TITLE_OF_MEAN if fit.q == "mean" else TITLE
     return Summary(title, _facts(fit), [table for table in tables if table.rows], notes)
 

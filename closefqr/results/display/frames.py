@@ -12,6 +12,7 @@ from closefqr.errors import ModelFileError, OptionError
 from closefqr.inference.diagnostics.checks import Check
 from closefqr.report.selection import Patterns, TermFilter
 from closefqr.results.display.plots import axis_name
+from closefqr.results.display.surfaces import tidy_rows
 from closefqr.results.quantities.coefficient import Coefficient
 from closefqr.results.quantities.intervals import WITHOUT_TEST, as_ratios, wants_ratios
 from closefqr.results.quantities.view import FitView
@@ -41,6 +42,7 @@ def selection(
 ) -> TermFilter:
     """Check ``keep``, ``drop`` and ``labels`` against a fit, with nothing worked out."""
     functions = {f"f({curve.title})": name for name, curve in view.curves.items()}
+    functions |= {f"f({name})": name for name in view.surfaces}
     functions |= {f"s({name})": name for name in view.smooths}
     groups = [effect.label for effect in view.spec.effects]
     others = [view.spec.response, *map(axis_name, view.spec.curves)]
@@ -80,8 +82,14 @@ def tidy_table(
             for name, curve in view.curves.items()
             if chosen.shows_function(f"f({curve.title})")
         ]
+        tables += [
+            (chosen.rename(name, f"f({name})"), tidy_rows(surface, alpha)[0 if is_all else 1 :])
+            for name, surface in view.surfaces.items()
+            if chosen.shows_function(f"f({name})")
+        ]
         named = [own.set_axis([name] * len(own)) for name, own in tables if len(own)]
         table = pd.concat(named) if named else pd.DataFrame(columns=_WINDOW_COLUMNS, dtype=float)
+        table = table.reindex(columns=list(dict.fromkeys([*_WINDOW_COLUMNS, *table])))
     else:
         table = chosen.scalars(view.scalar_table(alpha)).rename(chosen.rename)
     table = table.rename_axis("term")

@@ -39,7 +39,7 @@ CELLS_PER_INTERVAL = 3
 NAMED_TICKS = 7
 
 
-def _cell_edges(spec: CurveSpec, points: Array) -> Array:
+def cell_edges(spec: CurveSpec, points: Array) -> Array:
     """Return the midpoints between points, and the ends. A discrete point gets a whole cell."""
     middles = (points[1:] + points[:-1]) / 2
     if spec.basis.discrete:
@@ -52,8 +52,8 @@ def axis_name(spec: CurveSpec) -> str:
     return spec.axis.name or spec.axis.unit or ("date" if spec.axis.dates else UNNAMED)
 
 
-def _domain(spec: CurveSpec) -> Domain:
-    limits = _cell_edges(spec, spec.grid)[[0, -1]] if spec.basis.discrete else spec.domain
+def domain_of(spec: CurveSpec) -> Domain:
+    limits = cell_edges(spec, spec.grid)[[0, -1]] if spec.basis.discrete else spec.domain
     axis, ticks = spec.axis, []
     if axis.unit is not None:
         places = spec.grid[:: ceil(len(spec.grid) / NAMED_TICKS)]
@@ -71,7 +71,7 @@ def _strip(curve: Coefficient, points: Array) -> Strip | None:
     if not curve.analysis.record.is_bayesian:
         return None
     nonzero, positive, negative = curve.draws.probability(curve.spec.to_unit(points))
-    cells = positions(curve.spec.axis, _cell_edges(curve.spec, points))
+    cells = positions(curve.spec.axis, cell_edges(curve.spec, points))
     if curve.tuning.given:  # it has an effect by assumption
         return Strip(cells, np.maximum(positive, negative), "probability of the likelier sign")
     return Strip(cells, nonzero, "probability of an effect")
@@ -114,7 +114,7 @@ def band_picture(
     estimate, lower, upper = np.exp(lines) if ratios else lines
     return BandPicture(
         _panel(curve),
-        _domain(spec),
+        domain_of(spec),
         positions(spec.axis, points),
         estimate,
         lower,
@@ -133,11 +133,11 @@ def heat_picture(quantiles: Sequence[Coefficient]) -> HeatPicture:
     spec = quantiles[0].spec
     points = spec.sweep(CELLS_PER_INTERVAL * spec.basis.intervals + 1)
     if spec.basis.discrete:
-        edges = _cell_edges(spec, points)
+        edges = cell_edges(spec, points)
     else:
         edges, points = points, (points[1:] + points[:-1]) / 2
     values = np.array([curve.values(spec.to_unit(points)) for curve in quantiles])
-    return HeatPicture(_panel(quantiles[0]), _domain(spec), positions(spec.axis, edges), values)
+    return HeatPicture(_panel(quantiles[0]), domain_of(spec), positions(spec.axis, edges), values)
 
 
 def tuning_picture(curve: Coefficient) -> TuningPicture:
@@ -152,7 +152,7 @@ def tuning_picture(curve: Coefficient) -> TuningPicture:
 
 def observed_picture(spec: CurveSpec, examples: Array) -> ObservedPicture:
     """Return some observed curves."""
-    return ObservedPicture(spec.name, _domain(spec), positions(spec.axis, spec.grid), examples)
+    return ObservedPicture(spec.name, domain_of(spec), positions(spec.axis, spec.grid), examples)
 
 
 def on_the_local_clock(shown: pd.Index) -> Array:

@@ -19,6 +19,7 @@ from closefqr.report.tables.bundle import (
     Span,
 )
 from closefqr.results.display.plots import axis_name
+from closefqr.results.display.surfaces import summarise_surface
 from closefqr.results.quantities.coefficient import Coefficient
 from closefqr.results.quantities.intervals import as_ratios, wants_ratios
 from closefqr.results.quantities.view import FitView
@@ -144,6 +145,7 @@ def describe(view: FitView, alpha: float, exponentiate: bool = False) -> FitSumm
             for name, s in view.smooths.items()
         ],
         curves=[summarise_curve(curve, alpha, ratios) for curve in view.curves.values()],
+        surfaces=[summarise_surface(surface, alpha) for surface in view.surfaces.values()],
         collinear=list(_collinear(view)),
         fit_notes=list(_warnings(view)),
         model_notes=list(_notes_on_rows(view.account)),

@@ -105,7 +105,9 @@ class Coefficient:
         """The posterior's draws of β."""
         curve_draws = self.analysis.posterior.curve_draws
         assert curve_draws is not None
-        return curve_draws.curves[self.which]
+        draws = curve_draws.curves[self.which]
+        assert isinstance(draws, Draws)
+        return draws
 
     def unit_windows(self) -> list[Window]:
         """Return the windows outside which the estimate is zero."""
@@ -192,7 +194,9 @@ def summed_effects(
     ``windows`` has a list for each curve. Every effect that a result shows is computed here.
     """
     analysis, pairs = curves[0].analysis, list(zip(curves, windows, strict=True))
-    record, rows = analysis.record, np.sum([c.integral_rows(own) for c, own in pairs], axis=0)
+    record = analysis.record
+    if curves[0].is_spline:
+        rows = np.sum([curve.integral_rows(own) for curve, own in pairs], axis=0)
     if not record.is_bayesian:
         found = analysis.uncertainty
         se = bands.standard_errors(rows, found.squared_error(record.coef))

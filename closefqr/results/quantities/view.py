@@ -23,6 +23,7 @@ from closefqr.results.quantities.intervals import (
     covariance_of_draws,
     credible_table,
 )
+from closefqr.results.quantities.surface import SurfaceEffect
 from closefqr.results.smooth import SmoothTerm
 
 if TYPE_CHECKING:
@@ -69,12 +70,25 @@ class FitView:
                 term.label, self.spec.response, spec, self.analysis, which, columns, self.is_spread
             )
             for which, (term, spec, columns) in terms
+            if spec.exposures is None
+        }
+
+    @cached_property
+    def surfaces(self) -> dict[str, SurfaceEffect]:
+        """Each nonlinear term by its label, in the formula's order."""
+        terms = sorted(enumerate(self.spec.columns()), key=lambda item: item[1][0].multiplier)
+        return {
+            term.label: SurfaceEffect(
+                term.label, self.spec.response, spec, self.analysis, which, columns
+            )
+            for which, (term, spec, columns) in terms
+            if spec.exposures is not None
         }
 
     @cached_property
     def smooths(self) -> dict[str, SmoothTerm]:
         """Each smooth by its variable's label."""
-        terms = enumerate(self.spec.smooth_columns(), len(self.curves))
+        terms = enumerate(self.spec.smooth_columns(), len(self.spec.columns()))
         return {
             smooth.label: SmoothTerm(smooth, self.spec.response, self.analysis, which, columns)
             for which, (smooth, columns) in terms
@@ -132,7 +146,7 @@ class FitView:
         """Return the named curves, or all of them if their sum has a meaning."""
         listed = list(self.curves) if names is None else np.atleast_1d(names).tolist()
         if not listed:
-            raise OptionError(f"{method} needs at least one curve.")
+            raise OptionError(f"{method} needs at least one curve with a linear effect.")
         chosen = [self.curves[check_choice(n, "Each curve", list(self.curves))] for n in listed]
         if names is None and len({curve.spec.name for curve in chosen}) < len(chosen):
             raise OptionError(

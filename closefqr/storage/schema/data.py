@@ -1,5 +1,7 @@
 """The records of axes, curves and the design's layout."""
 
+from closefqr.core.bases.surface import ExposureBasis
+from closefqr.data.curves.exposures import Exposures
 from closefqr.data.curves.spec import CurveSpec
 from closefqr.data.labels.grid import Axis
 from closefqr.data.layout import CurveColumns, Layout
@@ -15,8 +17,10 @@ ENTRIES = (
         "CurveSpec",
         CurveSpec,
         "name points origin labels axis grid basis sparse "
-        "period anchor derivative reach decimal clock",
+        "period anchor derivative reach decimal clock exposures",
     ),
+    Entry("Exposures", Exposures, "basis lowest highest counts"),
+    Entry("ExposureBasis", ExposureBasis, "low high ref"),
     Entry("Spelling", Spelling, "decimal day_first zoned zone usual exact"),
     Entry("Layout", Layout, "labels scalars coefficients"),
 )

@@ -13,6 +13,7 @@ from closefqr.inference.uncertainty import Uncertainty
 from closefqr.posterior.convergence import Convergence
 from closefqr.posterior.draws import Draws
 from closefqr.posterior.sampling import PosteriorDraws
+from closefqr.posterior.surfaces.draws import ShapedWindows, SurfaceDraws
 from closefqr.storage.entry import Entry
 
 ENTRIES = (
@@ -67,5 +68,12 @@ ENTRIES = (
         "nodes values mean allowed discrete periodic smooth_band extra",
         unsaved=("draw_extra",),
     ),
+    Entry(
+        "SurfaceDraws",
+        SurfaceDraws,
+        "nodes windows discrete periodic extra",
+        unsaved=("draw_extra",),
+    ),
+    Entry("ShapedWindows", ShapedWindows, "count draw heights values"),
     Entry("Outcome", WaldTest, "column statistic df_num df_denom pvalue"),
 )

@@ -1,0 +1,111 @@
+"""How a curve or a surface stands in the sampler's sums of products, and in its draws."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from closefqr.core.arrays import Array
+from closefqr.core.bases.base import Basis
+from closefqr.core.bases.surface import SurfaceBasis
+from closefqr.posterior import prior
+from closefqr.posterior.axis import CurveAxis, Lattice
+from closefqr.posterior.surfaces import shapes
+from closefqr.posterior.surfaces.draws import ShapedWindows
+
+#: A surface's convergence is judged on the differences between its heights at these splines.
+JUDGED_SPLINES = [1, 6, 11, 16, 20]
+#: A shape with less than this share of the greatest variance is never met in the data.
+UNSEEN_SHAPE = 1e-12
+
+
+@dataclass(frozen=True)
+class CurveLayout:
+    """A linear curve, which has one shape and one block of columns.
+
+    ``basis`` is the one along its axis, and ``loadings`` has each shape's coefficient for each
+    block.
+    """
+
+    lattice: Lattice
+    basis: Basis
+    loadings: Array
+
+    @property
+    def another(self) -> float:
+        """The prior probability of another window, after each."""
+        return prior.ANOTHER_WINDOW
+
+    @property
+    def width(self) -> int:
+        """Its columns in a row of draws."""
+        return len(self.lattice.nodes)
+
+    def by_block(self, products: Array) -> Array:
+        """Turn products with its coefficients, a row each, into those with its columns."""
+        blocks = products.reshape(-1, self.basis.size, products.shape[1])
+        return (self.basis.from_projections.T @ blocks).reshape(products.shape)
+
+    def by_shape(self, products: Array) -> Array:
+        """Combine the blocks, along the first axis, into those of each shape."""
+        combined = self.loadings @ products.reshape(self.loadings.shape[1], -1)
+        return combined.reshape(-1, products.shape[1])
+
+    def judged(self, draws: Array, parts: int) -> Array:
+        """Return the quantities by which its chains are judged, by draw, quantity and part."""
+        starts = np.unique(np.arange(parts) * draws.shape[-1] // parts)
+        return np.add.reduceat(draws, starts, axis=-1)[..., None, :]
+
+
+@dataclass(frozen=True)
+class SurfaceLayout(CurveLayout):
+    """A surface. Each shape is scaled so that its columns have a mean sum of squares of 1."""
+
+    heights: Array
+
+    @property
+    def another(self) -> float:
+        """The prior probability of another window, after each."""
+        return shapes.ANOTHER_ON_SURFACE
+
+    @property
+    def width(self) -> int:
+        """Its columns in a row of draws."""
+        return shapes.MOST_ON_SURFACE * (1 + len(self.lattice.nodes))
+
+    def _places(self, draws: Array) -> tuple[Array, Array]:
+        """Return the shape in each place, or -1 if it is empty, and its β."""
+        places = draws.reshape(
+            *draws.shape[:-1], shapes.MOST_ON_SURFACE, 1 + len(self.lattice.nodes)
+        )
+        return places[..., 0].astype(int) - 1, places[..., 1:]
+
+    def judged(self, draws: Array, parts: int) -> Array:
+        """Return the rise of the effect across each quarter of the exposures."""
+        shape, values = self._places(draws)
+        rises = np.diff(self.heights[:, JUDGED_SPLINES])[shape]
+        return rises.swapaxes(-1, -2) @ super().judged(values, parts)[..., 0, :]
+
+    def windows(self, draws: Array, unit: float) -> ShapedWindows:
+        """Return the windows of some draws, with β multiplied by ``unit``."""
+        shape, values = self._places(draws)
+        used = shape >= 0
+        return ShapedWindows(
+            len(draws), used.nonzero()[0], self.heights[shape[used]], unit * values[used]
+        )
+
+
+def layout_of(axis: CurveAxis, basis: Basis, information: Array) -> CurveLayout:
+    """Return a term's layout, given the products of its scaled coefficients' columns."""
+    if not isinstance(basis, SurfaceBasis):
+        return CurveLayout(Lattice(axis, basis), basis, np.ones((1, 1)))
+    blocks, size = basis.exposure.size, basis.time.size
+    between_blocks = np.einsum("itjt->ij", information.reshape(blocks, size, blocks, size)) / size
+    loadings = basis.exposure.coefficients(shapes.HEIGHTS)
+    variances = np.einsum("si,ij,sj->s", loadings, between_blocks, loadings)
+    seen = variances > UNSEEN_SHAPE * variances.max()
+    scales = (seen / np.sqrt(np.where(seen, variances, 1.0)))[:, None]
+    return SurfaceLayout(
+        Lattice(axis, basis.time), basis.time, scales * loadings, scales * shapes.HEIGHTS
+    )

@@ -1,0 +1,1 @@
+"""Nonlinear effects: the shapes that a window may have in the exposure, and draws of a surface."""
