@@ -52,7 +52,7 @@ def _growth_and_heat(x: np.ndarray, t: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Design:
-    """A surface on the ``curves`` of Chicago or the soybeans, and the noise's standard deviation."""
+    """A surface on the ``curves`` of Chicago or the soybeans, with the noise's sd."""
 
     curves: str
     surface: Callable[[np.ndarray, np.ndarray], np.ndarray]

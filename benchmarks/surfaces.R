@@ -1,7 +1,7 @@
 # mgcv's tensor product for benchmarks/surfaces.py: Rscript surfaces.R FOLDER
 # For each response it writes the estimates, and then their standard errors, of every exposure's
 # effect against the first one: at each point of the axis, and in total.
-library(mgcv, quietly = TRUE, warn.conflicts = FALSE)
+suppressPackageStartupMessages(library(mgcv))
 folder <- commandArgs(trailingOnly = TRUE)[1]
 table_of <- function(name) unname(as.matrix(read.table(file.path(folder, name))))
 exposure <- table_of("curves")

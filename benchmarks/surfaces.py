@@ -118,9 +118,8 @@ def report(runs: pd.DataFrame) -> None:
             peer = means.loc["mgcv"]
             table = table.drop(columns="error").assign(ratio=table["error"] / peer["error"])
             show("mgcv", peer.dropna(axis=1, how="all"), decimals)
-            print(
-                f"\nOur error over mgcv's, as a geometric mean: {np.exp(np.log(table['ratio']).mean()):.2f}"
-            )
+            ratio = np.exp(np.log(table["ratio"]).mean())
+            print(f"\nOur error over mgcv's, as a geometric mean: {ratio:.2f}")
         show("The mean", table, decimals)
     others = means.drop(["mean", "mgcv"], level="setting", errors="ignore")
     if len(others):

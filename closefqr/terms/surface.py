@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+import numpy as np
+
+from closefqr.core.arrays import Array
 from closefqr.core.bases.surface import SurfaceBasis
 from closefqr.core.term import Moments
 from closefqr.terms.curve import Curve
@@ -28,3 +31,9 @@ class SurfaceTerm(Curve):
         )
         self._check_varying(float(own.sum()), float(partial.sum()), moments)
         return replace(self, anchored=True), []
+
+    def axes(self, moments: Moments) -> tuple[Array, list[str]]:
+        """Return the best-informed surface without roughness, which no other term may repeat."""
+        lines = self.basis.polynomials()
+        information = lines.T @ moments.partial_gram[self.columns, self.columns] @ lines
+        return lines @ np.linalg.eigh(information)[1][:, -1:], [f"the curve {self.label}"]

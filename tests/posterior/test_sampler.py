@@ -11,6 +11,7 @@ from scipy.linalg import null_space
 
 from closefqr.core.bases.discrete import DiscreteBasis
 from closefqr.core.bases.splines import PeriodicBasis, SplineBasis
+from closefqr.core.bases.surface import ExposureBasis, SurfaceBasis
 from closefqr.posterior import prior
 from closefqr.posterior.axis import CurveAxis
 from closefqr.posterior.convergence import Convergence
@@ -19,6 +20,7 @@ from closefqr.posterior.sampler import run as sampler
 from closefqr.posterior.sampler.chain import Chain, ChainState, archive_of, first_state
 from closefqr.posterior.sampler.records import PLACED_WINDOW
 from closefqr.posterior.sampler.target import Target
+from closefqr.posterior.surfaces import shapes
 
 from .problems import lag_axis, posterior_of_lags
 
@@ -153,7 +155,7 @@ def test_sampler_draws_from_the_prior_when_the_likelihood_is_flat(monkeypatch):
         chain.anneal(np.zeros(1), 5)
         states.append(chain.state.windows)
         if step == 100:  # a poor archive may slow the chain, but must not bias it
-            chain.archive = archive_of(states, 2)
+            chain.archive = archive_of(states, target)
 
     counts = np.array([np.sum(own["curve"] == curve) for own in states for curve in (0, 1)])
     expected = [1 - inclusion, *(inclusion * (1 - another) * another ** np.arange(3))]
@@ -206,3 +208,25 @@ def test_chains_that_disagree_run_longer_and_then_warn(monkeypatch):
     (warning,) = posterior_of_lags(y, curves).warnings
     assert "R-hat is 1.30 and the effective sample size 20" in warning
     assert len(calls) > 10 * short
+
+
+def test_a_surface_follows_its_prior_when_the_likelihood_is_flat():
+    basis = SurfaceBasis(ExposureBasis(0.0, 1.0, 0.5), DiscreteBasis(60))
+    target = target_of(1e3 * np.eye(basis.size + 1), [lag_axis(60)], [basis])
+    chain = Chain(target, first_state(target), np.full(1, 0.5), np.random.default_rng(0))
+    states = []
+    for step in range(4000):
+        chain.anneal(np.zeros(1), 10)
+        states.append(chain.state.windows)
+        if step == 300:
+            chain.archive = archive_of(states, target)
+    counts = np.array(list(map(len, states)))
+    bends = np.array([own["exposure_shape"].any() for own in states])
+    chances = shapes.ANOTHER_ON_SURFACE ** np.arange(shapes.MOST_ON_SURFACE)
+    chances /= chances.sum()
+    assert np.bincount(counts) / 4000 == pytest.approx(np.r_[1, chances] / 2, abs=0.03)
+    any_bend = chances @ (1 - shapes.LINE_PROBABILITY ** np.arange(1, len(chances) + 1))
+    assert bends.mean() == pytest.approx((1 - shapes.ONLY_LINES) * any_bend / 2, abs=0.03)
+    drawn = np.concatenate(states)["exposure_shape"]
+    early = shapes.SHAPE_PROBABILITIES[1:100].sum() / (1 - shapes.LINE_PROBABILITY)
+    assert np.mean(drawn[drawn > 0] < 100) == pytest.approx(early, abs=0.03)

@@ -19,6 +19,8 @@ from closefqr.posterior.surfaces.shapes import MOST_ON_SURFACE
 
 #: A chain has room for so many free windows, and so many more for each curve.
 MOST_WINDOWS, WINDOWS_PER_CURVE = 12, 2
+#: The pairs of shapes whose sums of products a chain keeps. A prime spreads them evenly.
+KEPT_PAIRS = 251
 #: The length scale and log SNR with which a fixed window starts.
 FIRST_LENGTH_SCALE, FIRST_LOG_SNR = 2, 4.0
 #: Steps of the working correlation's parameters along their grids, and how many an update tries.
@@ -52,7 +54,7 @@ def new_stack(target: Target, present: Array) -> Stack:
     surfaces = int((target.model.curves["blocks"] > 1).sum())
     slots = fixed + MOST_WINDOWS + WINDOWS_PER_CURVE * curves + MOST_ON_SURFACE * surfaces
     windows, rows = np.zeros(slots, PLACED_WINDOW), slots * MOST_KL_TERMS
-    windows[: len(present)] = present
+    windows[: len(present)], pairs = present, KEPT_PAIRS if surfaces else 0
     return Stack(
         windows=windows,
         columns=aligned((slots, size, KL_ROOM)),
@@ -64,17 +66,22 @@ def new_stack(target: Target, present: Array) -> Stack:
         signal=np.zeros(rows + LANES),
         values=aligned((entries, KL_ROOM)),
         work=aligned((size, KL_ROOM)),
-        block=np.zeros((size, size + LANES)),
+        blocks=aligned((pairs, size, target.room)),
+        pairs=np.full(pairs, -1, dtype=np.int64),
         weights=np.zeros(rows),
     )
 
 
-def archive_of(visited: Sequence[Array], curves: int) -> Archive:
+def archive_of(visited: Sequence[Array], target: Target) -> Archive:
     """Sort the windows that chains have visited."""
-    windows = np.concatenate([np.zeros(0, PLACED_WINDOW), *visited])
+    # As plain bytes, since NumPy is slow to join arrays of records.
+    windows = np.frombuffer(b"".join(own.tobytes() for own in visited), PLACED_WINDOW)
     kinds = np.asarray(kind_of(windows.view(np.recarray)))
     order = np.argsort(kinds, kind="stable")
-    return Archive(windows[order], np.searchsorted(kinds[order], np.arange(KINDS * curves + 1)))
+    return Archive(
+        windows[order],
+        np.searchsorted(kinds[order], np.arange(KINDS * len(target.model.loadings) + 1)),
+    )
 
 
 class Chain:
@@ -99,7 +106,8 @@ class Chain:
             new_stack(target, state.windows),
         )
         self.setting, self._rng = state.setting, rng
-        self.archive = archive_of([], len(inclusion))
+        self.archive = archive_of([], target)
+        self._last_setting = state.setting
         self.visited: list[Array] = []
         self._all = np.ones(len(inclusion), dtype=bool)
         products, (plan, draws) = target.at(self.setting)[0], self._plan(0, 0, self._all, 1.0)
@@ -122,12 +130,14 @@ class Chain:
         self, setting: Setting, count: int, sweeps: int, moving: Array, power: float = 1.0
     ) -> tuple[Array, float]:
         """Return draws of the moving curves, and the log density of the setting after them."""
-        stack, (products, log_weight) = self.stack, self.target.at(setting)
+        stack, (products, squares, log_weight) = self.stack, self.target.at(setting)
+        if setting != self._last_setting:
+            stack.pairs[:], self._last_setting = -1, setting
         slots = stack.order[: stack.sizes["count"][0]]
         moves = moving[stack.windows["curve"][slots]]
         slots[:] = slots[np.argsort(moves, kind="stable")]
         stack.sizes[0] = len(slots), len(slots) - moves.sum(), 0
-        stack.levels["squares"][0] = products[-1, -1]
+        stack.levels["squares"][0] = squares
         plan, draws = self._plan(count, sweeps, moving, power)
         likelihood = self._advance(self.target.model, products, stack, plan, draws, self._rng)
         if count and power == 1:

@@ -14,10 +14,19 @@ from closefqr.posterior.axis import CurveAxis, Lattice
 from closefqr.posterior.surfaces import shapes
 from closefqr.posterior.surfaces.draws import ShapedWindows
 
+#: Convergence is judged on the sums over each of so many parts of an axis.
+PARTS = 8
 #: A surface's convergence is judged on the differences between its heights at these splines.
 JUDGED_SPLINES = [1, 6, 11, 16, 20]
 #: A shape with less than this share of the greatest variance is never met in the data.
 UNSEEN_SHAPE = 1e-12
+#: Shapes that leave less than this share of each other's variance are proposed about equally.
+NEARLY_ALIKE = 0.02
+
+
+def _sums_of_parts(values: Array) -> Array:
+    starts = np.unique(np.arange(PARTS) * values.shape[-1] // PARTS)
+    return np.add.reduceat(values, starts, axis=-1)
 
 
 @dataclass(frozen=True)
@@ -25,17 +34,23 @@ class CurveLayout:
     """A linear curve, which has one shape and one block of columns.
 
     ``basis`` is the one along its axis, and ``loadings`` has each shape's coefficient for each
-    block.
+    block. ``neighbours`` is as in `Model`.
     """
 
     lattice: Lattice
     basis: Basis
     loadings: Array
+    neighbours: Array
 
     @property
     def another(self) -> float:
         """The prior probability of another window, after each."""
         return prior.ANOTHER_WINDOW
+
+    @property
+    def decay(self) -> float:
+        """That of the prior density of a window's log SNR."""
+        return prior.LOG_SNR_DECAY
 
     @property
     def width(self) -> int:
@@ -47,15 +62,10 @@ class CurveLayout:
         blocks = products.reshape(-1, self.basis.size, products.shape[1])
         return (self.basis.from_projections.T @ blocks).reshape(products.shape)
 
-    def by_shape(self, products: Array) -> Array:
-        """Combine the blocks, along the first axis, into those of each shape."""
-        combined = self.loadings @ products.reshape(self.loadings.shape[1], -1)
-        return combined.reshape(-1, products.shape[1])
-
-    def judged(self, draws: Array, parts: int) -> Array:
-        """Return the quantities by which its chains are judged, by draw, quantity and part."""
-        starts = np.unique(np.arange(parts) * draws.shape[-1] // parts)
-        return np.add.reduceat(draws, starts, axis=-1)[..., None, :]
+    def judged(self, draws: Array) -> tuple[Array, Array]:
+        """Return what its chains are judged by, along the last axis: its total, and its parts."""
+        parts = _sums_of_parts(draws)
+        return parts.sum(axis=-1, keepdims=True), parts
 
 
 @dataclass(frozen=True)
@@ -70,6 +80,11 @@ class SurfaceLayout(CurveLayout):
         return shapes.ANOTHER_ON_SURFACE
 
     @property
+    def decay(self) -> float:
+        """That of the prior density of a window's log SNR."""
+        return shapes.DECAY_ON_SURFACE
+
+    @property
     def width(self) -> int:
         """Its columns in a row of draws."""
         return shapes.MOST_ON_SURFACE * (1 + len(self.lattice.nodes))
@@ -81,11 +96,12 @@ class SurfaceLayout(CurveLayout):
         )
         return places[..., 0].astype(int) - 1, places[..., 1:]
 
-    def judged(self, draws: Array, parts: int) -> Array:
-        """Return the rise of the effect across each quarter of the exposures."""
+    def judged(self, draws: Array) -> tuple[Array, Array]:
+        """Return whether it has an effect, and its rise across each quarter of the exposures."""
         shape, values = self._places(draws)
-        rises = np.diff(self.heights[:, JUDGED_SPLINES])[shape]
-        return rises.swapaxes(-1, -2) @ super().judged(values, parts)[..., 0, :]
+        rises = np.diff(self.heights[:, JUDGED_SPLINES])[shape].swapaxes(-1, -2)
+        parts = (rises @ _sums_of_parts(values)).reshape(*draws.shape[:-1], -1)
+        return 1.0 * (shape[..., :1] >= 0), parts
 
     def windows(self, draws: Array, unit: float) -> ShapedWindows:
         """Return the windows of some draws, with β multiplied by ``unit``."""
@@ -96,16 +112,25 @@ class SurfaceLayout(CurveLayout):
         )
 
 
+def _neighbours(correlations: Array) -> Array:
+    """Propose shapes by the inverse square of the variance that the present one leaves."""
+    weights = shapes.SHAPE_PROBABILITIES / (1 - correlations**2 + NEARLY_ALIKE) ** 2
+    np.fill_diagonal(weights, 0.0)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
 def layout_of(axis: CurveAxis, basis: Basis, information: Array) -> CurveLayout:
     """Return a term's layout, given the products of its scaled coefficients' columns."""
     if not isinstance(basis, SurfaceBasis):
-        return CurveLayout(Lattice(axis, basis), basis, np.ones((1, 1)))
+        return CurveLayout(Lattice(axis, basis), basis, np.ones((1, 1)), np.ones((1, 1)))
     blocks, size = basis.exposure.size, basis.time.size
     between_blocks = np.einsum("itjt->ij", information.reshape(blocks, size, blocks, size)) / size
     loadings = basis.exposure.coefficients(shapes.HEIGHTS)
     variances = np.einsum("si,ij,sj->s", loadings, between_blocks, loadings)
     seen = variances > UNSEEN_SHAPE * variances.max()
     scales = (seen / np.sqrt(np.where(seen, variances, 1.0)))[:, None]
+    loadings = scales * loadings
+    neighbours = _neighbours(loadings @ between_blocks @ loadings.T)
     return SurfaceLayout(
-        Lattice(axis, basis.time), basis.time, scales * loadings, scales * shapes.HEIGHTS
+        Lattice(axis, basis.time), basis.time, loadings, neighbours, scales * shapes.HEIGHTS
     )

@@ -41,9 +41,7 @@ def write_products(model: Model, products: Array, stack: Stack, level: int) -> N
         for term in range(window.terms):
             row = stack.factor[first + term, levels[below - 1].rows :]
             scale_row(window.amplitude * other.amplitude, block[term], row, other.terms)
-    curve = model.curves[window.curve]
-    start = curve.column + window.exposure_shape * curve.size
-    response = products[-1:, start + window.low : start + window.high]
+    response = products[window.channel][-1:, window.low : window.high]
     columns, signal = (
         stack.columns[slot][window.low : window.high, : window.terms],
         stack.work[:1, : window.terms],

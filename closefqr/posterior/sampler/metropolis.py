@@ -17,7 +17,7 @@ from closefqr.posterior.sampler.marginal import add_window, draw_weights, forget
 from closefqr.posterior.sampler.moves import ADDED, IMPOSSIBLE, TAKEN, propose
 from closefqr.posterior.sampler.placing import place
 from closefqr.posterior.sampler.records import Model, Plan, Stack
-from closefqr.posterior.surfaces.shapes import MOST_ON_SURFACE
+from closefqr.posterior.surfaces.shapes import LINE, surface_weight
 
 STEPS_PER_SWEEP = 8
 
@@ -27,13 +27,16 @@ def _log_prior(curves: Array, stack: Stack, inclusion: Array) -> float:
     """Return the log prior density of the windows that are not frozen, in their order."""
     sizes, total = stack.sizes[0], 0.0
     for level in range(sizes.frozen, sizes.count):
-        window, earlier = stack.windows[stack.order[level]], 0
+        window, earlier, lines = stack.windows[stack.order[level]], 0, 0
         for below in range(sizes.frozen, level):
-            earlier += stack.windows[stack.order[below]].curve == window.curve
+            other = stack.windows[stack.order[below]]
+            if other.curve == window.curve:
+                earlier, lines = earlier + 1, lines + (other.exposure_shape == LINE)
         curve = curves[window.curve]
-        if curve.blocks > 1 and earlier == MOST_ON_SURFACE:
-            return -math.inf
         odds = odds_of_one_more(earlier, inclusion[window.curve], curve.another)
+        if curve.blocks > 1:
+            odds *= surface_weight(earlier + 1, lines + (window.exposure_shape == LINE))
+            odds /= surface_weight(earlier, lines)
         total += window.log_prior + math.log(odds * (earlier + 1) / (level - sizes.frozen + 1))
     return total
 

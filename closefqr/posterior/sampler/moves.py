@@ -27,7 +27,7 @@ from closefqr.posterior.prior import (
     random_length_scale,
 )
 from closefqr.posterior.sampler.records import Archive, Model, Plan, Stack
-from closefqr.posterior.surfaces.shapes import LINE, SHAPE_PROBABILITIES, THRESHOLDS
+from closefqr.posterior.surfaces.shapes import SHAPE_PROBABILITIES
 
 #: The longest step of an edge, in widths of its window.
 LONGEST_STEP = 0.7
@@ -40,7 +40,7 @@ IN_PLACE = 0.7
 LOG_SNR_STEP = 1.5
 #: New windows are weaker than the prior's, since strong ones at random are rarely kept.
 BIRTH_DECAY = 3.0
-#: The kinds of window on one curve, by their tapers and length scale.
+#: The kinds of window in one channel, by their tapers and length scale.
 KINDS = len(TAPERS) ** 2 * len(LENGTH_SCALES)
 IMPOSSIBLE, ROOT_TWO_PI = -math.inf, math.sqrt(2 * math.pi)
 
@@ -86,26 +86,22 @@ def change_process(window: Record, rng: Generator) -> None:
 
 
 @compiled
-def change_shape(window: Record, rng: Generator) -> float:
-    """Move a shape to a threshold nearby, or draw another from the prior."""
+def change_shape(window: Record, neighbours: Array, rng: Generator) -> float:
+    """Give a window another shape, by its surface's rows of `Model.neighbours`."""
     old = window.exposure_shape
-    if rng.random() < 0.5:
-        new = window.exposure_shape = random_index(SHAPE_PROBABILITIES, rng)
-        return math.log(SHAPE_PROBABILITIES[old] / SHAPE_PROBABILITIES[new])
-    threshold = (old - 1) % THRESHOLDS + (1 if rng.random() < 0.5 else -1)
-    window.exposure_shape = old - (old - 1) % THRESHOLDS + threshold
-    return 0.0 if old != LINE and 0 <= threshold < THRESHOLDS else IMPOSSIBLE
+    new = window.exposure_shape = random_index(neighbours[old], rng)
+    return math.log(neighbours[new, old] / neighbours[old, new])
 
 
 @compiled
 def kind_of(window: Record) -> int:
-    """Number the combinations of a window's curve, tapers and length scale."""
+    """Number the combinations of a window's channel, tapers and length scale."""
     tapers = window.left * len(TAPERS) + window.right
-    return window.curve * KINDS + tapers * len(LENGTH_SCALES) + window.length_scale
+    return window.channel * KINDS + tapers * len(LENGTH_SCALES) + window.length_scale
 
 
 @compiled
-def add_difference(window: Record, archive: Archive, rng: Generator) -> float:
+def add_difference(window: Record, curve: Record, archive: Archive, rng: Generator) -> float:
     """Move a window by the difference between two that the chains have visited.
 
     The first is of its own kind, and the second of any kind on its curve, which it takes on. This
@@ -117,13 +113,14 @@ def add_difference(window: Record, archive: Archive, rng: Generator) -> float:
     alike = first[kind + 1] - first[kind]
     if not alike:
         return IMPOSSIBLE
-    low, high = first[window.curve * KINDS], first[(window.curve + 1) * KINDS]
+    low, high = first[curve.channel * KINDS], first[(curve.channel + curve.shapes) * KINDS]
     origin = archive.windows[first[kind] + int(rng.random() * alike)]
     goal = archive.windows[low + int(rng.random() * (high - low))]
     window.centre += goal.centre - origin.centre
     window.width *= goal.width / origin.width
     window.log_snr += goal.log_snr - origin.log_snr
     window.left, window.right, window.length_scale = goal.left, goal.right, goal.length_scale
+    window.exposure_shape, window.channel = goal.exposure_shape, goal.channel
     kind = kind_of(window)
     return math.log(alike / (first[kind + 1] - first[kind]))
 
@@ -247,11 +244,11 @@ def propose(model: Model, stack: Stack, plan: Plan, kind: int, rng: Generator) -
     elif not is_free:
         return IMPOSSIBLE
     elif kind == SHAPE:
-        return change_shape(new, rng) if is_surface else IMPOSSIBLE
+        return change_shape(new, model.neighbours[new.curve], rng) if is_surface else IMPOSSIBLE
     elif kind == EDGES:
         move_edges(new, rng)
     elif kind == DIFFERENCE:
-        return add_difference(new, plan.archive, rng)
+        return add_difference(new, model.curves[new.curve], plan.archive, rng)
     elif kind == HAND_OVER:
         new.curve = random_index(model.partners[top.curve], rng)
         if new.curve == top.curve or not plan.shares[new.curve]:

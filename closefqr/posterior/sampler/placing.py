@@ -13,7 +13,6 @@ from closefqr.posterior.prior import (
     DETAIL_LOG_SNRS,
     LEADING_KL_TERMS,
     LEAST_VARIATION,
-    LOG_SNR_DECAY,
     PROFILE_POINTS,
     TAPERS,
     log_bonus,
@@ -26,15 +25,18 @@ from closefqr.posterior.surfaces.shapes import SHAPE_PROBABILITIES
 
 #: Nodes are projected in strips of so many, each of which touches few columns.
 STRIP = 12
+#: A prime above the number of channels, which numbers their pairs.
+PAIRING = 100_003
 
 
 @compiled
 def locate(model: Model, window: Record) -> bool:
     """Work out all that a window's KL functions depend on. Return whether the prior allows it."""
     curve = model.curves[window.curve]
+    window.channel = curve.channel + window.exposure_shape
     if curve.periodic:
         window.centre -= math.floor(window.centre)
-    window.log_prior = log_profile(window, LOG_SNR_DECAY)
+    window.log_prior = log_profile(window, curve.decay)
     if curve.blocks > 1:
         window.log_prior += math.log(SHAPE_PROBABILITIES[window.exposure_shape])
     if not curve.fixed:
@@ -96,25 +98,36 @@ def project(model: Model, window: Record, values: Array, columns: Array) -> None
 
 
 @compiled
+def _combine(model: Model, stack: Stack, table: Array, channel: int, other: Record) -> int:
+    """Return the entry of ``stack.blocks`` with a channel's products with a window's shape.
+
+    Those combine the blocks of the window's surface, and are kept while there is room.
+    """
+    curve = model.curves[other.curve]
+    pair = channel * PAIRING + other.channel
+    entry = pair % len(stack.blocks)
+    if stack.pairs[entry] != pair:
+        stack.pairs[entry] = pair
+        loadings, size = (
+            model.loadings[other.channel : other.channel + 1, : curve.blocks],
+            curve.size,
+        )
+        for row in range(size):
+            rows = table[curve.row + row : curve.row + curve.blocks * size : size]
+            multiply(loadings, rows, stack.blocks[entry][row : row + 1], False)
+    return entry
+
+
+@compiled
 def cross_products(
     model: Model, products: Array, stack: Stack, slot: int, other: int, out: Array
 ) -> None:
     """Write the products of one window's KL functions with another's, at an amplitude of 1."""
     own, theirs = stack.windows[slot], stack.windows[other]
-    curve, their_curve = model.curves[own.curve], model.curves[theirs.curve]
-    left, top = curve.column + own.exposure_shape * curve.size, their_curve.row
-    strip = products[
-        top : top + their_curve.blocks * their_curve.size, left + own.low : left + own.high
-    ]
-    if their_curve.blocks > 1:  # their shape is a combination of the blocks
-        shape = theirs.exposure_shape
-        loadings, width = model.loadings[theirs.curve][shape : shape + 1], own.high - own.low
-        for row in range(theirs.low, theirs.high):
-            multiply(
-                loadings, strip[row :: their_curve.size], stack.block[row : row + 1, :width], False
-            )
-        strip = stack.block[:, :width]
-    block = strip[theirs.low : theirs.high]
+    table, top = products[own.channel], model.curves[theirs.curve].row
+    if model.curves[theirs.curve].blocks > 1:
+        table, top = stack.blocks[_combine(model, stack, table, own.channel, theirs)], 0
+    block = table[top + theirs.low : top + theirs.high, own.low : own.high]
     half = stack.work[theirs.low : theirs.high, : own.terms]
     multiply(block, stack.columns[slot][own.low : own.high, : own.terms], half, False)
     columns = stack.columns[other][theirs.low : theirs.high, : theirs.terms]
@@ -125,9 +138,7 @@ def cross_products(
 def copy_if_alike(stack: Stack, slot: int, other: int) -> bool:
     """Copy the columns and products of another window, if it has the same KL functions."""
     new, old = stack.windows[slot], stack.windows[other]
-    if new.curve != old.curve or new.exposure_shape != old.exposure_shape:
-        return False
-    if new.start != old.start or new.end != old.end:
+    if new.channel != old.channel or new.start != old.start or new.end != old.end:
         return False
     if (
         new.rise != old.rise

@@ -45,7 +45,7 @@ class Pool:
     def _share_archive(self) -> None:
         """Let each chain's moves use the windows that all have visited so far."""
         visited = [windows for chain in self.chains for windows in chain.visited]
-        archive = archive_of(visited, len(self.chains[0].inclusion))
+        archive = archive_of(visited, self.chains[0].target)
         for chain in self.chains:
             chain.archive = archive
 

@@ -23,8 +23,13 @@ CURVE = np.dtype(
             np.int64,
         ),  # its basis functions in the exposure, which is 1 unless it is a surface
         ("row", np.int64),  # its first row in the sums of products, which has `size` for each block
-        ("column", np.int64),  # its first column there, which has `size` for each shape
+        (
+            "channel",
+            np.int64,
+        ),  # its first *channel*: a curve has one, and a surface one for each shape
+        ("shapes", np.int64),
         ("another", np.float64),  # the prior probability of another window, after each
+        ("decay", np.float64),  # that of the prior density of a log SNR
     ],
     align=True,
 )
@@ -33,6 +38,7 @@ CURVE = np.dtype(
 PLACED_WINDOW = np.dtype(
     [
         *WINDOW,
+        ("channel", np.int64),
         ("start", np.int64),  # these four are its `Span`
         ("end", np.int64),
         ("rise", np.int64),
@@ -88,7 +94,9 @@ class Model(NamedTuple):
         For each curve and entry, the first column that entries from there on touch, and one
         past the last that earlier entries touch.
     loadings
-        For each surface and shape, its coefficient for each block.
+        For each channel of a surface, its shape's coefficient for each block.
+    neighbours
+        For each surface and shape, the probability of proposing each other shape.
     kl_functions, kl_counts
         See `prior.kl_tables`.
     partners
@@ -106,6 +114,7 @@ class Model(NamedTuple):
     projection: Array
     reach: Array
     loadings: Array
+    neighbours: Array
     kl_functions: Array
     kl_counts: Array
     partners: Array
@@ -131,9 +140,10 @@ class Stack(NamedTuple):
         A `LEVEL` for each number of windows, from none up.
     factor, signal
         The lower triangle of the factor, and the response's products solved against it.
-    values, work, block, weights
-        Room for KL functions at the nodes, for a product, for the sums of products of two shapes,
-        and for a draw of the KL weights.
+    values, work, weights
+        Room for KL functions at the nodes, for a product, and for a draw of the KL weights.
+    blocks, pairs
+        The sums of products of some pairs of channels, and the numbers of those pairs, or -1.
     """
 
     windows: Array
@@ -146,7 +156,8 @@ class Stack(NamedTuple):
     signal: Array
     values: Array
     work: Array
-    block: Array
+    blocks: Array
+    pairs: Array
     weights: Array
 
 

@@ -30,10 +30,8 @@ STEPS = 3
 MOST_SWEEPS, MOST_PER_CURVE = 24, 4
 #: The sweeps between draws that are given an effect, for each curve that moves.
 SWEEPS_GIVEN_EFFECT = 8
-#: Convergence is judged on each curve's total, and on its sum over each of so many parts.
-PARTS = 8
-#: The chains run until the effective sample sizes of those reach these shares of the draws. The
-#: parts follow the edges of windows, which settle slowly but change no conclusion.
+#: The chains run until the effective sample sizes of the curves' totals, and of their parts, reach
+#: these shares of the draws. The parts follow the edges of windows, which settle slowly.
 SHARE_FOR_TOTALS, SHARE_FOR_PARTS = 0.25, 0.05
 #: A prior probability so near 1 that no likelihood can outweigh it.
 CERTAIN = 1 - 1e-15
@@ -80,9 +78,11 @@ class Sample:
 def _judge(target: Target, draws: Array, count: int) -> tuple[Convergence, bool]:
     """Return how well the chains have mixed, and whether that is enough for so many draws."""
     curves = target.by_curve(draws, np.ones(len(target.layouts), dtype=bool))
-    parts = [layout.judged(own, PARTS) for layout, own in zip(target.layouts, curves, strict=True)]
-    of_totals = convergence(np.dstack([own.sum(axis=-1) for own in parts]))
-    of_parts = convergence(np.dstack([own.reshape(*draws.shape[:2], -1) for own in parts]))
+    totals, parts = zip(
+        *(layout.judged(own) for layout, own in zip(target.layouts, curves, strict=True)),
+        strict=True,
+    )
+    of_totals, of_parts = convergence(np.dstack(totals)), convergence(np.dstack(parts))
     found = worst([of_totals, of_parts])
     is_enough = of_totals.ess >= SHARE_FOR_TOTALS * count and found.ess >= SHARE_FOR_PARTS * count
     return found, is_enough and not found.is_poor

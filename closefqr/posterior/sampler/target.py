@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from itertools import combinations
 from threading import Lock
@@ -60,15 +61,16 @@ def _partners(likelihood: Likelihood, layouts: Sequence[CurveLayout]) -> Array:
 
 
 def _records(layouts: Sequence[CurveLayout], rows: Sequence[slice]) -> Array:
-    curves, column = np.zeros(len(layouts), CURVE), 0
+    curves, channel = np.zeros(len(layouts), CURVE), 0
     for curve, layout, own in zip(curves, layouts, rows, strict=True):
         lattice = layout.lattice
         curve["steps"], curve["narrowest"] = lattice.steps, lattice.narrowest
         curve["periodic"], curve["fixed"] = lattice.periodic, lattice.fixed is not None
         curve["nodes"], curve["size"] = len(lattice.nodes), layout.basis.size
-        curve["row"], curve["column"] = own.start, column
+        curve["row"], curve["channel"] = own.start, channel
         curve["blocks"], curve["another"] = layout.loadings.shape[1], layout.another
-        column += len(layout.loadings) * layout.basis.size
+        curve["shapes"], curve["decay"] = len(layout.loadings), layout.decay
+        channel += len(layout.loadings)
     return curves
 
 
@@ -81,10 +83,11 @@ class Target:
         information = map(likelihood.information, range(len(axes)))
         self.likelihood, self.layouts = likelihood, list(map(layout_of, axes, bases, information))
         self.lattices = lattices = [layout.lattice for layout in self.layouts]
-        self._known: dict[Setting, tuple[Array, float]] = {}
+        self._known: dict[Setting, tuple[Array, float, float]] = {}
         projections = [
             own.basis.projection(own.lattice.nodes)[own.lattice.order] for own in self.layouts
         ]
+        self.room = math.ceil(max(layout.basis.size for layout in self.layouts) / LANES) * LANES
         self.model = Model(
             _records(self.layouts, likelihood.columns),
             _padded([on.positions for on in lattices]),
@@ -94,7 +97,8 @@ class Target:
             ),
             _padded(projections),
             _padded(list(map(_reach, projections))),
-            _padded([layout.loadings for layout in self.layouts]),
+            _padded([shape for layout in self.layouts for shape in layout.loadings]),
+            _padded([layout.neighbours for layout in self.layouts]),
             *prior.kl_tables(),
             _partners(likelihood, self.layouts),
             moves.chances(any(isinstance(layout, SurfaceLayout) for layout in self.layouts)),
@@ -114,21 +118,24 @@ class Target:
         self._known.clear()
 
     def _laid_out(self, products: Array) -> Array:
-        """Return products with a row for each block's columns, and a column for each shape's."""
+        """Return each channel's products: a row for each block's columns, and last the response."""
         pairs = list(zip(self.layouts, self.likelihood.columns, strict=True))
-        by_block = np.vstack(
+        rows = np.vstack(
             [*(layout.by_block(products[own]) for layout, own in pairs), products[-1:]]
-        ).T
-        by_shape = [layout.by_shape(layout.by_block(by_block[own])) for layout, own in pairs]
-        room = np.zeros((LANES, len(products)))
-        return np.ascontiguousarray(np.vstack([*by_shape, room, by_block[-1:]]).T)
+        )
+        tables = np.zeros((len(self.model.loadings), len(rows), self.room))
+        for (layout, own), first in zip(pairs, self.model.curves["channel"], strict=True):
+            blocks = layout.by_block(rows[:, own].T).reshape(-1, layout.basis.size, len(rows))
+            channels = tables[first : first + len(layout.loadings), :, : layout.basis.size]
+            channels[:] = np.tensordot(layout.loadings, blocks.transpose(0, 2, 1), 1)
+        return tables
 
-    def at(self, setting: Setting) -> tuple[Array, float]:
-        """Return `Likelihood.at`, laid out for the sampler. The response stays last both ways."""
+    def at(self, setting: Setting) -> tuple[Array, float, float]:
+        """Return the channels' products, the response's squares, and the setting's log weight."""
         with _LOCK:
             if (known := self._known.pop(setting, None)) is None:
                 products, log_weight = self.likelihood.at(setting)
-                known = self._laid_out(products), log_weight
+                known = self._laid_out(products), products[-1, -1], log_weight
                 if len(self._known) * known[0].nbytes > KEPT_BYTES:
                     del self._known[next(iter(self._known))]  # the one unused for longest
             self._known[setting] = known

@@ -1,7 +1,7 @@
 """The prior of a surface: g(x, t) = Σ h(x) β(t), with a shape h for each window β.
 
 A shape is a line, or one of some families at a threshold. It is given by its heights in an
-`ExposureBasis`, and its thresholds lie at that basis's inner splines.
+`ExposureBasis`, and thresholds span that basis's range.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.bases.surface import SPLINES
+from closefqr.posterior.compiled import compiled
 
 
 def _step(distance: Array) -> Array:
@@ -17,25 +18,61 @@ def _step(distance: Array) -> Array:
     return (1 + np.sin(np.pi / 2 * np.clip(distance, -1, 1))) / 2
 
 
-#: Each family's heights, by the distance above its threshold in intervals of the basis.
-FAMILIES = {
-    "rising hinge": lambda distance: np.maximum(distance, 0),
-    "rising squared hinge": lambda distance: np.maximum(distance, 0) ** 2,
-    "falling hinge": lambda distance: np.minimum(distance, 0),
-    "falling squared hinge": lambda distance: np.minimum(distance, 0) ** 2,
-    "steep step": lambda distance: _step(distance / 2),
-    "gentle step": lambda distance: _step(distance / 6),
-    "bump": lambda distance: _step(1 - np.abs(distance) / 2.5),
-}
-THRESHOLDS = SPLINES - 2
-_DISTANCES = np.arange(SPLINES) - np.arange(1.0, THRESHOLDS + 1)[:, None]
-#: The heights of every shape, a row each: the line, and then each family by threshold.
-HEIGHTS = np.vstack([np.arange(SPLINES), *(family(_DISTANCES) for family in FAMILIES.values())])
-LINE, LINE_PROBABILITY = 0, 0.25
-SHAPE_PROBABILITIES = np.full(len(HEIGHTS), (1 - LINE_PROBABILITY) / (len(HEIGHTS) - 1))
-SHAPE_PROBABILITIES[LINE] = LINE_PROBABILITY
+def _bump(distance: Array) -> Array:
+    """Fall smoothly from 1 to exactly 0 at a distance of 1 to either side."""
+    return _step(1 - 2 * np.abs(distance))
 
-#: The probability that a surface has another window, after each one.
-ANOTHER_ON_SURFACE = 0.15
+
+#: Each family's heights, by the distance above its threshold, and the distance between its
+#: thresholds. Distances are in intervals of the basis. Sharp shapes lie close together, or a
+#: chain could not pass from one to the next.
+FAMILIES = {
+    "rising hinge": (lambda distance: np.maximum(distance, 0), 1.0),
+    "falling hinge": (lambda distance: np.minimum(distance, 0), 1.0),
+    "rising squared hinge": (lambda distance: np.maximum(distance, 0) ** 2, 1.0),
+    "falling squared hinge": (lambda distance: np.minimum(distance, 0) ** 2, 1.0),
+    "parabola": (lambda distance: distance**2, 1.0),
+    "steep step": (lambda distance: _step(distance / 2), 0.5),
+    "gentle step": (lambda distance: _step(distance / 6), 1.0),
+    "narrow bump": (lambda distance: _bump(distance / 5), 0.5),
+    "wide bump": (lambda distance: _bump(distance / 10), 1.0),
+}
+#: The prior probability of a line. The families share the rest equally.
+LINE, LINE_PROBABILITY = 0, 0.25
+
+
+def _dictionary() -> tuple[Array, Array]:
+    splines = np.arange(float(SPLINES))
+    heights, chances = [splines[None]], [np.array([LINE_PROBABILITY])]
+    for family, spacing in FAMILIES.values():
+        thresholds = np.arange(1.0, SPLINES - 2 + spacing, spacing)
+        heights.append(family(splines - thresholds[:, None]))
+        chances.append(
+            np.full(len(thresholds), (1 - LINE_PROBABILITY) / len(FAMILIES) / len(thresholds))
+        )
+    return np.vstack(heights), np.concatenate(chances)
+
+
+#: The heights of every shape, a row each with the line first, and their prior probabilities.
+HEIGHTS, SHAPE_PROBABILITIES = _dictionary()
+
+#: The probability that a surface has another window, after each one, and the distance over which
+#: the density of their log SNR falls by e. Weak windows are far commoner than on a curve. Together
+#: they stand for what is faint and broad, and for what the dictionary's shapes miss.
+ANOTHER_ON_SURFACE, DECAY_ON_SURFACE = 0.9, 1.5
+#: The probability that a surface with an effect takes lines alone, and no other shape.
+ONLY_LINES = 0.5
 #: The most windows of one surface.
 MOST_ON_SURFACE = 8
+
+
+@compiled
+def surface_weight(count: int, lines: int) -> float:
+    """Return the prior of so many windows, of which so many are lines, over a plainer one.
+
+    In that one their number has no limit, and their shapes are independent.
+    """
+    if not 0 < count <= MOST_ON_SURFACE:
+        return 0.0 if count else 1.0
+    if_only_lines = LINE_PROBABILITY**-count if lines == count else 0.0
+    return (1 - ONLY_LINES + ONLY_LINES * if_only_lines) / (1 - ANOTHER_ON_SURFACE**MOST_ON_SURFACE)

@@ -160,7 +160,7 @@ class _Body:
             yield from _number_row(
                 "nonlinearity", _values(surfaces, "nonlinearity"), numbers.probability
             )
-            yield from _number_row("reference", _values(surfaces, "ref"), "{:g}".format)
+            yield from _number_row("reference", _values(surfaces, "ref"), "{:.4g}".format)
             for number, regions in enumerate(
                 zip_longest(*(s.regions if s else [] for s in surfaces)), 1
             ):

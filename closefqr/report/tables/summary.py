@@ -100,7 +100,7 @@ def _surface_table(fit: FitSummary) -> TextTable:
             Row(f"{surface.heading}   probability of an effect {effect}, of a nonlinear one {bend}")
         )
         for window, exposures, sign in surface.regions:
-            rows.append(Row(window, [exposures, f"{surface.ref:g}", SIGNS[sign]], 1))
+            rows.append(Row(window, [exposures, f"{surface.ref:.4g}", SIGNS[sign]], 1))
         if not surface.regions:
             rows.append(Row("no sure region", indent=1))
     return TextTable([Row("Surfaces", ["exposure", "against", "effect"])], rows)

@@ -94,7 +94,7 @@ def response_picture(
         estimate,
         lower,
         upper,
-        line_label=f"posterior mean of the total, against {ref:g}",
+        line_label=f"posterior mean of the total, against {ref:.4g}",
         band_label=f"{percent(1 - alpha)} pointwise credible band",
         ratios=ratios,
     )

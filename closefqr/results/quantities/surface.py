@@ -90,7 +90,7 @@ class SurfaceEffect:
     def at(self, exposure: float, ref: float | None = None) -> Slice:
         """Return the effect of one exposure along the axis."""
         ref = self.seen.basis.ref if ref is None else ref
-        name = f"{self.name} at {exposure:g} against {ref:g}"
+        name = f"{self.name} at {exposure:.4g} against {ref:.4g}"
         where = self.response, self.spec, self.analysis, self.which, self.columns
         return Slice(name, *where, contrast=self.contrasts(exposure, ref)[0])
 
