@@ -33,6 +33,9 @@ nav:
       - inference.md
       - panels.md
       - series.md
+      - nonlinear.md
+      - contrasts.md
+      - mean.md
       - prediction.md
       - reporting.md
       - method.md
@@ -44,6 +47,7 @@ nav:
       - figures/dependence.md
       - figures/panels.md
       - figures/series.md
+      - figures/surfaces.md
       - figures/prediction.md
       - figures/paper.md
       - figures/accuracy.md

@@ -105,7 +105,8 @@ def _spans(pairs: list) -> str:
     return ", ".join(f"{start:g} to {end:g}" for start, end in pairs) or "none"
 
 
-def _interval(effect: pd.Series, digits: int) -> str:
+def interval(effect: pd.Series, digits: int) -> str:
+    """Write an estimate with its limits."""
     estimate, lower, upper = (f"{effect[key]:.{digits}f}" for key in ("estimate", "lower", "upper"))
     return f"{estimate} ({lower} to {upper})"
 
@@ -133,8 +134,8 @@ def climwin(folder: Path) -> pd.DataFrame:
                 "least squares on its mean": np.polyfit(mean, birds[response], 1)[0],
                 "sure windows": _spans(curve.windows()[["start", "end"]].to_numpy().tolist()),
                 "inclusion": curve.inclusion,
-                "effect in the published window": _interval(curve.effect(*window), 2),
-                "total": _interval(curve.effect(), 2),
+                "effect in the published window": interval(curve.effect(*window), 2),
+                "total": interval(curve.effect(), 2),
             }
         )
     return pd.DataFrame(rows)
@@ -167,7 +168,7 @@ def pollution(folder: Path) -> pd.DataFrame:
     summers = data[data["date"].dt.month.between(6, 9)]
     wave, rows = summers["date"].between(*HEAT_WAVE), []
     for label, leave_out in (("", wave & False), (", without 14-18 July 1995", wave)):
-        ratio = _interval(poisson_ozone(summers, leave_out), 3)
+        ratio = interval(poisson_ozone(summers, leave_out), 3)
         rows.append([f"ozone, quasi-Poisson mean on our lags{label}", ratio, "", ""])
     for label, formula, table, name, q in (
         ("ozone, median", OZONE, summers, "ozone", 0.5),
@@ -180,7 +181,7 @@ def pollution(folder: Path) -> pd.DataFrame:
         curve = model.fit(q, cov_type="hac", progress=False).curves[name]
         sure = _spans(curve.windows()[["start", "end"]].to_numpy().tolist())
         rows.append(
-            [label, _interval(np.exp(10 * curve.effect()), 3), f"{curve.inclusion:.2f}", sure]
+            [label, interval(np.exp(10 * curve.effect()), 3), f"{curve.inclusion:.2f}", sure]
         )
     return pd.DataFrame(rows, columns=["analysis", "rate ratio", "inclusion", "sure windows"])
 

@@ -156,7 +156,7 @@ class FunctionalQuantileRegressor(RegressorMixin, BaseEstimator):
         formula: str | None = None,
         quantile: float = 0.5,
         *,
-        method: Method = "close",
+        method: Method | None = None,
         select: Select = "evidence",
         smoothing: Candidates = None,
         sparsity: Candidates = None,

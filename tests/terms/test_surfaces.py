@@ -55,6 +55,20 @@ def test_it_finds_the_exposures_and_the_window(res):
     assert surface.at(17).windows()[["start", "end"]].to_numpy().tolist() == [[2, 3]]
 
 
+def test_a_point_at_which_no_exposure_reaches_a_region_does_not_split_it():
+    data = simulate(lambda x, t: 0 * x).assign(x_3=lambda own: own["x_3"].clip(upper=9))
+    data["y"] += 0.3 * curve_of(data)[:, 1:6].sum(axis=1)
+    regions = cq.fqr(f"y ~ z + {TERM}", data).fit("mean").surfaces["x"].regions()
+    assert regions[["start", "end", "sign"]].to_numpy().tolist() == [[1, 5, -1], [1, 5, 1]]
+
+
+def test_the_scikit_learn_estimator_takes_it_by_default(res):
+    from closefqr.sklearn import FunctionalQuantileRegressor
+
+    regressor = FunctionalQuantileRegressor(f"z + {TERM}").fit(DATA.drop(columns="y"), DATA["y"])
+    assert_allclose(regressor.predict(DATA.drop(columns="y")), res.fittedvalues, atol=1e-6)
+
+
 def test_every_view_of_the_surface_gives_one_number(res):
     surface = res.surfaces["x"]
     along = surface.at(16, ref=6)

@@ -39,10 +39,15 @@ class ShapedWindows:
         """For each draw, whether it has any window."""
         return np.bincount(self.draw, minlength=self.count) > 0
 
+    @cached_property
+    def rounding(self) -> Array:
+        """For each window, the size below which a difference of its heights counts as none."""
+        return LEVEL * np.ptp(self.heights, axis=1)
+
     def shapes_at(self, contrasts: Array) -> Array:
         """Return each window's shape, in a column for each row of differences of B-splines."""
         values = self.heights @ contrasts.T
-        return np.where(np.abs(values) > LEVEL * np.ptp(self.heights, axis=1)[:, None], values, 0.0)
+        return np.where(np.abs(values) > self.rounding[:, None], values, 0.0)
 
     def summed(self, rows: Array, weights: Array | None = None) -> Array:
         """Add up the windows' rows within each draw."""
@@ -78,9 +83,7 @@ class SurfaceDraws:
     @property
     def nonlinearity(self) -> float:
         """The probability that it has an effect which is not a line in the exposure."""
-        bends = np.abs(np.diff(self.windows.heights, 2)).max(axis=1) > LEVEL * np.ptp(
-            self.windows.heights, axis=1
-        )
+        bends = np.abs(np.diff(self.windows.heights, 2)).max(axis=1) > self.windows.rounding
         return len(np.unique(self.windows.draw[bends])) / self.count
 
     @cached_property

@@ -138,16 +138,22 @@ class SurfaceEffect:
 
     def sure_signs(self, level: float) -> Array:
         """Return the sign in each cell of `occurs` in which it is this sure, and 0 elsewhere."""
+        return self.occurs * self._signs(level)
+
+    def _signs(self, level: float) -> Array:
         if check_level(level, "level") <= 0.5:
             raise OptionError(f"level must be above 0.5, or both signs could be sure; got {level}.")
-        return self.occurs * ((self._sign_probabilities >= level).transpose(0, 2, 1) @ [1, -1])
+        return (self._sign_probabilities >= level).transpose(0, 2, 1) @ [1, -1]
 
     def regions(self, level: float) -> pd.DataFrame:
-        """Return the bounds of each connected region of a sure sign, as the axis holds them."""
-        signs, rows = self.sure_signs(level), []
+        """Return the bounds of each connected region of a sure sign, as the axis holds them.
+
+        Its bounds are those of the exposures that occur in it, but a gap in them is no border.
+        """
+        signs, rows = self._signs(level), []
         for sign in (1, -1):
-            labels = ndimage.label(signs == sign)[0]
-            for exposures, points in ndimage.find_objects(labels):
+            labels = self.occurs * ndimage.label(signs == sign)[0]
+            for exposures, points in filter(None, ndimage.find_objects(labels)):
                 rows.append(
                     (*self.spec.grid[points][[0, -1]], *self.exposures[exposures][[0, -1]], sign)
                 )
