@@ -55,10 +55,8 @@ def mgcv_seconds(folder: Path) -> float:
 def lengthened(data: pd.DataFrame, copies: int) -> pd.DataFrame:
     """Follow the series by copies whose deaths are simulated, as Poisson counts around its fit."""
     fitted = cq.fqr(FORMULA, data.assign(step=np.arange(len(data)))).fit("mean", progress=False)
-    expected, rng = (
-        np.exp(fitted.fittedvalues).reindex(data.index).bfill(),
-        np.random.default_rng(0),
-    )
+    expected = np.exp(fitted.fittedvalues).reindex(data.index).bfill()
+    rng = np.random.default_rng(0)
     more = [data.assign(death=rng.poisson(expected)) for _ in range(copies - 1)]
     return pd.concat([data, *more], ignore_index=True)
 

@@ -138,10 +138,8 @@ def main() -> None:
     )
     parser.add_argument("--results", type=Path, help="a folder to resume from")
     args = parser.parse_args()
-    seeds, kept = (
-        range(args.seed, args.seed + args.replicates),
-        Memory(args.results, verbose=0).cache,
-    )
+    seeds = range(args.seed, args.seed + args.replicates)
+    kept = Memory(args.results, verbose=0).cache
     calls = []
     for setting in args.settings:
         for name in args.designs:

@@ -105,9 +105,8 @@ class Lattice:
         allowed = np.full(len(self.nodes), self.fixed is None)
         for centre, width in self.fixed or ():
             span = span_of(self, centre, width, JUMP, JUMP)
-            allowed[self.order[(span.first <= self.positions) & (self.positions < span.stop)]] = (
-                True
-            )
+            inside = (span.first <= self.positions) & (self.positions < span.stop)
+            allowed[self.order[inside]] = True
         return allowed
 
 

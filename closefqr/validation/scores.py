@@ -159,10 +159,8 @@ def cross_validate(
         raise OptionError("cross_validate cannot be used on a Dask data frame.")
     _check_leaks(data.leaks, time is not None)
     table = ModelRows.of(data.design, tuple(spec.scalar_labels))
-    plan, scalars = (
-        plan_folds(data, table.ranks(), folds, groups, time, seed),
-        table.without_curves(),
-    )
+    plan = plan_folds(data, table.ranks(), folds, groups, time, seed)
+    scalars = table.without_curves()
     tasks = [(table, scalars, fold, quantiles, fit_design) for fold in plan.folds]
     outcomes = (parallelism or Parallelism()).map(_run_fold, tasks, "Folds")
     _report(outcomes)

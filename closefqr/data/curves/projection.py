@@ -124,10 +124,8 @@ class Projector:
         low, high = exposures.range
         self.beyond += int(((values < low) | (values > high)).sum())
         self.seen += int(np.isfinite(values).sum())
-        result, step = (
-            np.empty((len(values), self.spec.size), order="F"),
-            SURFACE_CELLS // values.shape[1] + 1,
-        )
+        result = np.empty((len(values), self.spec.size), order="F")
+        step = SURFACE_CELLS // values.shape[1] + 1
         for first in range(0, len(values), step):
             functions = exposures.basis.evaluate(values[first : first + step]).transpose(0, 2, 1)
             result[first : first + step] = (functions @ self.matrix).reshape(len(functions), -1)

@@ -122,11 +122,9 @@ def _refit(
     penalty = axes.T @ design.penalty(shapes) @ axes + RIDGE * np.diag(whole.diagonal())
     factor, total = Cholesky(gram + penalty), Cholesky(whole + penalty)
     start = total.solve(axes.T @ fit.pilot.quadratic.target)
-    guess, penalty, tolerance = (
-        mean_hessian * gram,
-        mean_hessian * penalty,
-        fit.pilot.tolerance(fit.loss),
-    )
+    guess = mean_hessian * gram
+    penalty = mean_hessian * penalty
+    tolerance = fit.pilot.tolerance(fit.loss)
     rows = LocalRows([block])
     coef = minimize(rows, fit.loss, penalty, start, guess=guess, tolerance=tolerance).coef
     leverage = block.w * (factor.whiten(block.x.T) ** 2).sum(axis=0)

@@ -100,11 +100,9 @@ class Chain:
     ) -> None:
         from closefqr.posterior.sampler.compiler import compiled_advance
 
-        self.target, self.inclusion, self.stack = (
-            target,
-            inclusion,
-            new_stack(target, state.windows),
-        )
+        self.target = target
+        self.inclusion = inclusion
+        self.stack = new_stack(target, state.windows)
         self.setting, self._rng = state.setting, rng
         self.archive = archive_of([], target)
         self._last_setting = state.setting
@@ -165,10 +163,8 @@ class Chain:
         Any other curves, and the working correlation, move between blocks of draws.
         """
         moves_setting, has_frozen = self.target.likelihood.sampled, not moving.all()
-        size, blocks = (
-            math.ceil(BLOCK_SWEEPS / sweeps) if moves_setting or has_frozen else count,
-            [],
-        )
+        size = math.ceil(BLOCK_SWEEPS / sweeps) if moves_setting or has_frozen else count
+        blocks = []
         for first in range(0, count, size):
             if has_frozen:
                 self._run(self.setting, 1, 1, self._all)

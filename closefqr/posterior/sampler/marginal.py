@@ -42,10 +42,8 @@ def write_products(model: Model, products: Array, stack: Stack, level: int) -> N
             row = stack.factor[first + term, levels[below - 1].rows :]
             scale_row(window.amplitude * other.amplitude, block[term], row, other.terms)
     response = products[window.channel][-1:, window.low : window.high]
-    columns, signal = (
-        stack.columns[slot][window.low : window.high, : window.terms],
-        stack.work[:1, : window.terms],
-    )
+    columns = stack.columns[slot][window.low : window.high, : window.terms]
+    signal = stack.work[:1, : window.terms]
     multiply(response, columns, signal, False)
     scale_row(window.amplitude, stack.work[0], stack.signal[first:], window.terms)
 
@@ -53,12 +51,10 @@ def write_products(model: Model, products: Array, stack: Stack, level: int) -> N
 @compiled
 def factor_level(stack: Stack, level: int) -> None:
     """Extend the Cholesky factor by the rows of one level, whose products are written."""
-    below, own, factor, signal = (
-        stack.levels[level - 1],
-        stack.levels[level],
-        stack.factor,
-        stack.signal,
-    )
+    below = stack.levels[level - 1]
+    own = stack.levels[level]
+    factor = stack.factor
+    signal = stack.signal
     own.log_det, own.squares = below.log_det, below.squares
     for column in range(own.rows):
         pivot = factor[column]

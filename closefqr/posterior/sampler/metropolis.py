@@ -68,17 +68,13 @@ def advance(
                     order, sizes.frozen + int(rng.random() * (count - sizes.frozen)), count - 1
                 )
             kind = random_index(model.chances, rng)
-            ratio, kept, added = (
-                propose(model, stack, plan, kind, rng),
-                count - TAKEN[kind],
-                ADDED[kind],
-            )
+            ratio = propose(model, stack, plan, kind, rng)
+            kept, added = count - TAKEN[kind], ADDED[kind]
             for new in range(count, count + added):
                 if ratio > IMPOSSIBLE:
                     forget(stack, order[new])
-                    if not place(
-                        model, products, stack, order[new], order[count - 1 if count else new]
-                    ):
+                    like = order[count - 1 if count else new]
+                    if not place(model, products, stack, order[new], like):
                         ratio = IMPOSSIBLE
             if ratio == IMPOSSIBLE:
                 continue
@@ -99,10 +95,8 @@ def advance(
         draw_weights(stack, plan.noise[row], rng)
         for level in range(sizes.frozen, sizes.count):
             window = plan.visited[row] = stack.windows[order[level]]
-            weights, draw = (
-                stack.weights[stack.levels[level].rows :],
-                draws[row, plan.starts[window.curve] :],
-            )
+            weights = stack.weights[stack.levels[level].rows :]
+            draw = draws[row, plan.starts[window.curve] :]
             while model.curves[window.curve].blocks > 1 and draw[0]:  # a place for each window
                 draw = draw[1 + model.curves[window.curve].nodes :]
             add_window(model, window, stack.values, weights, draw)

@@ -192,9 +192,8 @@ def merge(one: Record, other: Record, whole: Record, rng: Generator) -> float:
 
 
 #: The kinds of move.
-PROCESS, TAPER, EDGES, DIFFERENCE, HAND_OVER, EXCHANGE, BIRTH, DEATH, SPLIT, MERGE, SHAPE = range(
-    11
-)
+PROCESS, TAPER, EDGES, DIFFERENCE, HAND_OVER, EXCHANGE = range(6)
+BIRTH, DEATH, SPLIT, MERGE, SHAPE = range(6, 11)
 #: For each kind: its weight, which its reverse shares, and the windows that it takes and adds.
 _MOVES = {
     PROCESS: (7, 1, 1),

@@ -77,10 +77,8 @@ def tabulate(window: Record, functions: Array, positions: Array, values: Array) 
 def project(model: Model, window: Record, values: Array, columns: Array) -> None:
     """Write the columns of a window's KL functions, and their size."""
     reach, weights, terms = model.reach[window.curve], model.projection[window.curve], window.terms
-    functions, positions = (
-        model.kl_functions[window.closed, window.scale],
-        model.positions[window.curve],
-    )
+    functions = model.kl_functions[window.closed, window.scale]
+    positions = model.positions[window.curve]
     for column in range(window.low, window.high):
         scale_row(0.0, values[0], columns[column], terms)
     squares = 0.0
@@ -108,10 +106,8 @@ def _combine(model: Model, stack: Stack, table: Array, channel: int, other: Reco
     entry = pair % len(stack.blocks)
     if stack.pairs[entry] != pair:
         stack.pairs[entry] = pair
-        loadings, size = (
-            model.loadings[other.channel : other.channel + 1, : curve.blocks],
-            curve.size,
-        )
+        loadings = model.loadings[other.channel : other.channel + 1, : curve.blocks]
+        size = curve.size
         for row in range(size):
             rows = table[curve.row + row : curve.row + curve.blocks * size : size]
             multiply(loadings, rows, stack.blocks[entry][row : row + 1], False)

@@ -18,15 +18,9 @@ CURVE = np.dtype(
         ("fixed", np.bool_),  # whether the user has fixed its windows
         ("nodes", np.int64),
         ("size", np.int64),  # its basis functions along the axis
-        (
-            "blocks",
-            np.int64,
-        ),  # its basis functions in the exposure, which is 1 unless it is a surface
+        ("blocks", np.int64),  # those in the exposure, which is 1 unless it is a surface
         ("row", np.int64),  # its first row in the sums of products, which has `size` for each block
-        (
-            "channel",
-            np.int64,
-        ),  # its first *channel*: a curve has one, and a surface one for each shape
+        ("channel", np.int64),  # its first *channel*, of which it has one for each shape
         ("shapes", np.int64),
         ("another", np.float64),  # the prior probability of another window, after each
         ("decay", np.float64),  # that of the prior density of a log SNR

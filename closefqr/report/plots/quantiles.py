@@ -72,10 +72,8 @@ def plot_heatmap(
 ) -> Figure:
     """Draw β(t, q) for each curve, on a background that shows where it is exactly zero."""
     figure, axes = canvas.panels(ax, len(pictures), min(len(pictures), 2))
-    rows, ticks = (
-        np.arange(len(quantiles) + 1) - 0.5,
-        slice(None, None, ceil(len(quantiles) / MAX_TICKS)),
-    )
+    rows = np.arange(len(quantiles) + 1) - 0.5
+    ticks = slice(None, None, ceil(len(quantiles) / MAX_TICKS))
     for own, picture in zip(axes, pictures, strict=True):
         panel, reach = picture.panel, np.abs(picture.values).max()
         own.set_facecolor(ZERO)

@@ -20,10 +20,8 @@ _GROUP_NOTES = {"absorbed": "absorbed", "random": "random", "collapsed": "not sh
 
 
 def _headings(fit: FitSummary, alpha: float, estimate: str) -> list[str]:
-    estimate, limits = (
-        "ratio" if fit.ratios else estimate,
-        [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"],
-    )
+    estimate = "ratio" if fit.ratios else estimate
+    limits = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     if fit.draws is not None:
         return [estimate, "std dev", *limits]
     letter = "t" if fit.uses_t else "z"

@@ -142,10 +142,8 @@ def heat_picture(quantiles: Sequence[Coefficient]) -> HeatPicture:
 
 def tuning_picture(curve: Coefficient) -> TuningPicture:
     """Return the candidates that were scored for a curve."""
-    tuning, criterion = (
-        curve.tuning,
-        "BIC" if curve.analysis.record.select == "bic" else "criterion",
-    )
+    tuning = curve.tuning
+    criterion = "BIC" if curve.analysis.record.select == "bic" else "criterion"
     candidates = [(trial.share, trial.score) for trial in tuning.path]
     return TuningPicture(curve.title, criterion, candidates, (tuning.support.mean(), tuning.score))
 
