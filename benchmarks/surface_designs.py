@@ -16,11 +16,16 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 from scipy.special import expit
-from scipy.stats import norm
+from scipy.stats import norm, rankdata
 
 from .planted_designs import AUTOCORRELATION, SHARED, Curves, bump, read_curves
 
 LAGS = 40
+EXPOSURES = {
+    "chicago": np.linspace(0, 10, 41),
+    "skewed": np.geomspace(0.05, 20, 41),
+    "soybean": np.arange(40.0, 105, 2),
+}
 
 
 def _quartic(x: np.ndarray) -> np.ndarray:
@@ -62,7 +67,7 @@ class Design:
     @property
     def exposures(self) -> np.ndarray:
         """The exposures at which a fit is scored."""
-        return np.linspace(0, 10, 41) if self.curves == "chicago" else np.arange(40.0, 105, 2)
+        return EXPOSURES[self.curves]
 
 
 DESIGNS = {
@@ -75,6 +80,9 @@ DESIGNS = {
     "a threshold that moves": Design(
         "chicago", lambda x, t: 0.02 * expit(2 * (x - 6 - t / 10)) * np.exp(-t / 15), 4, 0.15
     ),
+    "saturation, on skewed values": Design(
+        "skewed", lambda x, t: 0.05 * x / (x + 0.5) * np.exp(-t / 4), 1, 0.15
+    ),
     "heat": Design("soybean", _heat(87, 225, 35), 75, 5),
     "growth and heat": Design("soybean", _growth_and_heat, 75, 5),
     "linear": Design("soybean", lambda x, t: -0.03 * (x - 75) * bump(225, 30)(t), 75, 5),
@@ -86,11 +94,18 @@ DESIGNS = {
 
 @cache
 def curves_of(folder: Path, name: str) -> Curves:
-    """Return the soybeans' daily highs, or all of Chicago's lagged temperatures on 0 to 10."""
+    """Return the soybeans' daily highs, or all of Chicago's lagged temperatures.
+
+    Those are scaled to 0 to 10, or for ``"skewed"`` given a log-normal distribution by their ranks.
+    """
     if name == "soybean":
         return read_curves(folder, name)
     days = pd.read_csv(folder / "chicago.csv")["temp"].to_numpy()
-    lagged = sliding_window_view(10 * (days - days.min()) / np.ptp(days), LAGS + 1)[:, ::-1]
+    if name == "skewed":
+        days = np.exp(1.25 * norm.ppf(rankdata(days) / (len(days) + 1)))
+    else:
+        days = 10 * (days - days.min()) / np.ptp(days)
+    lagged = sliding_window_view(days, LAGS + 1)[:, ::-1]
     return Curves(lagged.copy(), np.arange(LAGS + 1.0), np.ones(LAGS + 1))
 
 

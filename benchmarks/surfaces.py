@@ -12,13 +12,18 @@ import subprocess
 import tempfile
 import time
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 from joblib import Memory, Parallel, delayed
 
 import closefqr as cq
+from closefqr.data.curves import exposures as of_exposures
+from closefqr.posterior import prior
+from closefqr.posterior.surfaces import shapes
 
 from .common import show
 from .surface_designs import DESIGNS, Design, curves_of, response
@@ -29,6 +34,16 @@ SETTINGS = {
     "q 0.1": (0.1, False),
     "q 0.9": (0.9, False),
     "dependent": (0.5, True),
+    "mean, a curve's prior": ("mean", False),
+    "mean, equal intervals": ("mean", False),
+}
+#: The ablations among them, and the constants that each sets.
+ABLATIONS = {
+    "mean, a curve's prior": (
+        shapes,
+        {"ANOTHER_ON_SURFACE": prior.ANOTHER_WINDOW, "DECAY_ON_SURFACE": prior.LOG_SNR_DECAY},
+    ),
+    "mean, equal intervals": (of_exposures, {"FULLEST": 1.0}),
 }
 #: Shares of the peak: the miss that is forgiven, and the effect that counts as none.
 FORGIVEN, NULL = 0.01, 0.005
@@ -65,10 +80,12 @@ def ours(folder: Path, name: str, setting: str, seed: int) -> list[dict]:
             if groups is None
             else {"cov_type": "cluster", "cov_kwds": {"groups": groups}}
         )
-    term = f"f(x, nonlinear=True, ref={design.ref}, discrete={design.curves == 'chicago'})"
+    term = f"f(x, nonlinear=True, ref={design.ref}, discrete={design.curves != 'soybean'})"
     data = {"y": response(folder, design, dependent, seed)}
     started = time.process_time()
-    with warnings.catch_warnings(record=True) as caught:
+    module, constants = ABLATIONS.get(setting, (None, {}))
+    patch = mock.patch.multiple(module, **constants) if constants else nullcontext()
+    with patch, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         model = cq.fqr(
             f"y ~ {term}", data, curves={"x": pd.DataFrame(curves.values, columns=curves.grid)}
@@ -123,7 +140,7 @@ def report(runs: pd.DataFrame) -> None:
         show("The mean", table, decimals)
     others = means.drop(["mean", "mgcv"], level="setting", errors="ignore")
     if len(others):
-        show("Quantiles, and dependent rows", others.drop(columns="error"), decimals)
+        show("The other settings", others, decimals)
 
 
 def main() -> None:

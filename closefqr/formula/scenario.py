@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ def _applied(function: Any, values: pd.Series | pd.DataFrame, what: str) -> Any:
 def _unknown_kind(what: str, change: Any) -> OptionError:
     return OptionError(
         f"{what} must be a number to add, a function of the values, or a Series; "
-        f"got {repr(change)[:60]}."
+        f"got {repr(change)[:60]}. To replace the values, write lambda old: new."
     )
 
 
@@ -102,10 +103,29 @@ def _changed_scalar(spec: Specification, table: Table, name: str, change: Any) -
         result = _applied(change, values, what)
         frame[name] = result.array if isinstance(result, pd.Series) else result
     elif spec.variables.kinds.get(name) == "category" or values.dtype.kind in "mM":
-        raise OptionError(f"{name!r} is no number, so {what} must be a function of its values.")
+        raise OptionError(
+            f"{name!r} is no number, so {what} must be a function, such as lambda old: new."
+        )
     else:
         frame[name] = to_numbers(values, f"The column {name!r}") + change
     return Table(frame, table.matrices)
+
+
+def _without_gaps(curve: pd.DataFrame, points: Array, period: float | None) -> Array:
+    values, order = curve.to_numpy(copy=True), np.argsort(points)
+    for row in np.flatnonzero(np.isnan(values).any(axis=1)):
+        if len(known := order[~np.isnan(values[row, order])]):
+            values[row] = np.interp(points, points[known], values[row, known], period=period)
+    return values
+
+
+def fill_gaps(spec: Specification, table: Table, names: Iterable[Any]) -> Table:
+    """Return the table with the gaps in the named curves filled, so that a change reaches them."""
+    for name in (name for name in names if name in spec.curve_sources):
+        points, period = _read_curve(spec, table, name)[0], spec.curve_of(name).period
+        filled = partial(_without_gaps, points=points, period=period)
+        table = _changed_curve(spec, table, name, filled)
+    return table
 
 
 def apply_change(spec: Specification, table: Table, change: Mapping[Any, Any]) -> Table:
@@ -131,9 +151,19 @@ def apply_change(spec: Specification, table: Table, change: Mapping[Any, Any]) -
 def overlay(spec: Specification, table: Table, other: Table) -> Table:
     """Return the table with the columns and curves of another that has the same rows."""
     curves = [name for name in spec.curve_sources if has_curve(name, other)]
-    if not curves and not any(name in other.frame for name in spec.scalar_sources):
+    samples = [
+        find_samples(name, other if name in curves else table) for name in spec.curve_sources
+    ]
+    used = {*spec.scalar_sources, *(column for own in samples for column in own.columns)}
+    if not curves and used.isdisjoint(other.frame):
         names = [*spec.scalar_sources, *spec.curve_sources]
         raise DataError(f"The table in change has none of the model's variables, {names}.")
+    if unknown := [name for name in other.frame if name not in used and name not in table.frame]:
+        warn(
+            f"The table in change has {unknown[0]!r}, which neither the model nor the data have, "
+            f"so it changes nothing.{suggest(str(unknown[0]), spec.scalar_sources)}",
+            DataWarning,
+        )
     theirs = other.frame.set_axis(table.frame.index)
     frame = pd.concat([table.frame.drop(columns=theirs.columns, errors="ignore"), theirs], axis=1)
     frame = frame[list(dict.fromkeys([*table.frame.columns, *theirs.columns]))]

@@ -91,7 +91,7 @@ WINDOW = [
     ("left", np.int64),  # positions in TAPERS
     ("right", np.int64),
     ("length_scale", np.int64),  # a position in LENGTH_SCALES
-    ("exposure_shape", np.int64),  # on a surface, a row of surfaces.shapes.HEIGHTS
+    ("exposure_shape", np.int64),  # on a surface, a position in shapes.SHAPE_PROBABILITIES
     ("log_snr", np.float64),  # the logarithm of the χ² that it is expected to add
 ]
 

@@ -19,7 +19,7 @@ from closefqr.data.frames import foreign_columns, is_dask
 from closefqr.data.table import Table, as_table
 from closefqr.errors import DataError, DataWarning, OptionError
 from closefqr.fitting.findings import Findings
-from closefqr.formula.scenario import apply_change, overlay, warn_of_extrapolation
+from closefqr.formula.scenario import apply_change, fill_gaps, overlay, warn_of_extrapolation
 from closefqr.formula.spec import Specification
 from closefqr.results.prediction import new_table
 from closefqr.results.quantities.intervals import WITHOUT_TEST, as_ratios, wants_ratios
@@ -52,7 +52,10 @@ class _Side:
         if not complete.any():
             raise DataError(f"{what} has no complete row.")
         if lost := int((~complete & ~rows.without_history).sum()):
-            warn(f"The contrast leaves out {count(lost, 'incomplete row')} of {what}.", DataWarning)
+            message = f"The contrast leaves out {count(lost, 'incomplete row')} of {what}."
+            if rows.without_history.any():
+                message += " Lags need the earlier rows too, so choose rows with by= instead."
+            warn(message, DataWarning)
         return cls(table, design, np.where(complete, 1.0, 0.0))
 
     def means(self, groups: pd.Index | None) -> pd.DataFrame:
@@ -115,6 +118,13 @@ def _changed_side(spec: Specification, before: _Side, change: Any) -> tuple[_Sid
                     "The fitted rows have weights, so a table in change needs their index. To "
                     "compare unweighted means, pass the rows as data."
                 )
+            if len(theirs) < len(index) and theirs.isin(index).all():
+                warn(
+                    f"The table in change has only {len(theirs):,} of the data's {len(index):,} "
+                    "labels, so the contrast compares the means of different rows. Pass the same "
+                    "rows as data, or give a projection an index of its own.",
+                    DataWarning,
+                )
             return _Side.read(spec, other, "change"), False
         table = overlay(spec, before.table, other)
     else:
@@ -149,11 +159,18 @@ def contrast(
     spec, ratios = findings.spec, wants_ratios(exponentiate, findings.spec.response)
     if is_dask(data):
         raise OptionError("contrast cannot be used on Dask data. Call .compute() first.")
+    if data is None and curves is not None and spec.scalar_sources:
+        raise OptionError(
+            "curves= goes with data=. To replace a curve of the fitted rows, write "
+            "change={name: lambda old: new}."
+        )
     with one_blas_thread():
         if data is None and curves is None:
             before = _training_side(findings)
         else:
             before = _Side.read(spec, new_table(spec, data, curves), "data")
+        if spec.interpolate and isinstance(change, Mapping):
+            before = _Side.read(spec, fill_gaps(spec, before.table, change), "data", before.weights)
         after, paired = _changed_side(spec, before, change)
         fitted = findings.inference.data.table if findings.inference else None
         warn_of_extrapolation(spec, fitted or before.table, before.table, after.table)

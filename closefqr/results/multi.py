@@ -487,6 +487,6 @@ class MultiQuantileResults(Results):
 
         views = self._views
         if not views[0].curves:
-            raise OptionError("The model has no curves to plot.")
+            raise OptionError("The model has no curves with a linear effect to plot.")
         pictures = [heat_picture([view.curves[name] for view in views]) for name in views[0].curves]
         return plot_heatmap(pictures, self.q, ax, selection(views[0], None, None, labels))

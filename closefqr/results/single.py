@@ -451,7 +451,7 @@ class FunctionalQuantRegResults(Results):
         from closefqr.report.plots.diagnostics import plot_tuning
 
         if not self.curves:
-            raise OptionError("The model has no curves, so nothing was tuned.")
+            raise OptionError("The model has no curves with a linear effect, so nothing was tuned.")
         if self._view.record.is_bayesian:
             method = self._view.record.method
             raise OptionError(f"plot_tuning shows a selection, and {method=} makes none.")

@@ -8,7 +8,7 @@ import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.bases.splines import SplineBasis
-from closefqr.core.bases.surface import SPLINES
+from closefqr.core.bases.surface import INTERVALS, SPLINES
 from closefqr.core.panel.levels import FREE_DIRECTIONS
 from closefqr.data.curves.exposures import BINS
 from closefqr.data.curves.specify import MAX_DEGREE
@@ -51,8 +51,9 @@ def _check_curves(contents: Contents) -> None:
         if (seen := curve.exposures) is not None:
             _shaped("exposures", (len(grid),), seen.lowest, seen.highest)
             _shaped("exposures", (BINS,), seen.counts)
-            _shaped("exposures", (3,), np.array([seen.basis.low, seen.basis.high, seen.basis.ref]))
-            _require(seen.basis.low < seen.basis.high and np.less(*seen.range), "exposures")
+            _shaped("exposures", (INTERVALS + 1,), seen.basis.knots)
+            _require((np.diff(seen.basis.knots) > 0).all(), "exposures")
+            _require(np.isfinite(seen.basis.ref) and np.less(*seen.range), "exposures")
         _require(examples.ndim == 2, "observed curves")
         highest = basis.degree if isinstance(basis, SplineBasis) else MAX_DEGREE
         _require(basis.intervals >= 1 and 1 <= basis.order <= highest <= MAX_DEGREE, "bases")
@@ -92,10 +93,11 @@ def _check_uncertainty(found: Uncertainty, checks: Sequence[Check], spec: Specif
 
 def _check_windows(windows: ShapedWindows, nodes: int) -> None:
     number = windows.draw.size
-    _shaped("draws", (number,), windows.draw)
+    _shaped("draws", (number,), windows.draw, windows.bends)
     _shaped("draws", (number, SPLINES), windows.heights)
     _shaped("draws", (number, nodes), windows.values)
     _require(0 <= windows.count <= MAX_DRAWS and windows.draw.dtype.kind == "i", "draws")
+    _require(windows.bends.dtype == bool, "draws")
     _require(((windows.draw >= 0) & (windows.draw < windows.count)).all(), "draws")
 
 

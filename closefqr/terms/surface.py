@@ -33,7 +33,7 @@ class SurfaceTerm(Curve):
         return replace(self, anchored=True), []
 
     def axes(self, moments: Moments) -> tuple[Array, list[str]]:
-        """Return the best-informed surface without roughness, which no other term may repeat."""
-        lines = self.basis.polynomials()
+        """Return the best-informed surface that is a plane, which no other term may repeat."""
+        lines = self.basis.times_polynomials(self.basis.exposure.line)
         information = lines.T @ moments.partial_gram[self.columns, self.columns] @ lines
         return lines @ np.linalg.eigh(information)[1][:, -1:], [f"the curve {self.label}"]

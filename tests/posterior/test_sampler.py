@@ -211,7 +211,7 @@ def test_chains_that_disagree_run_longer_and_then_warn(monkeypatch):
 
 
 def test_a_surface_follows_its_prior_when_the_likelihood_is_flat():
-    basis = SurfaceBasis(ExposureBasis(0.0, 1.0, 0.5), DiscreteBasis(60))
+    basis = SurfaceBasis(ExposureBasis(np.linspace(0, 1, 21), 0.5), DiscreteBasis(60))
     target = target_of(1e3 * np.eye(basis.size + 1), [lag_axis(60)], [basis])
     chain = Chain(target, first_state(target), np.full(1, 0.5), np.random.default_rng(0))
     states = []

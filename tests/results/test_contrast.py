@@ -95,6 +95,9 @@ def test_a_category_is_changed_by_a_function(data):
 
 def test_a_projection_may_have_other_rows_and_lacks_the_absorbed_effects(data):
     res, future = cq.fqr(FORMULA + " | w", data).fit(), small_data(80, seed=1)
+    with pytest.warns(cq.DataWarning, match="80 of the data's 200 labels"):
+        res.contrast(future)
+    future.index += 1000
     expected = res.predict(future.assign(w=1)).mean() - res.predict(data.assign(w=1)).mean()
     assert res.contrast(future.drop(columns="w"))["estimate"].item() == pytest.approx(expected)
     assert len(res.contrast(future, by="g")) == 3
@@ -102,6 +105,24 @@ def test_a_projection_may_have_other_rows_and_lacks_the_absorbed_effects(data):
         res.contrast(future.query("g != 'a'"), by="g")
     with pytest.raises(cq.OptionError, match="cancel"):
         res.contrast({"w": 1})
+
+
+def test_a_paired_table_may_hold_one_point_and_its_unknown_columns_are_named(data, fit):
+    expected = fit.contrast({"x": pd.Series(0.1, [20])})
+    assert expected["estimate"].item() > 0
+    assert_allclose(fit.contrast(data[["x_20"]] + 0.1), expected)
+    with pytest.warns(cq.DataWarning, match="'Z', which neither"):
+        fit.contrast(data.assign(Z=data["z"] + 1))
+    with pytest.raises(cq.OptionError, match="goes with data"):
+        fit.contrast(data, curves={"x": data[X]})
+
+
+@pytest.mark.parametrize("point", [19, 20])
+def test_a_change_reaches_filled_gaps_as_it_does_known_values(data, point):
+    data.loc[:49, "x_20"] = np.nan
+    res = cq.fqr(FORMULA, data, missing="interpolate").fit()
+    known, filled = res.contrast({"x": pd.Series(0.1, [point])}, by=data["x_20"].isna())["estimate"]
+    assert filled == pytest.approx(known) and known > 0
 
 
 def test_quantiles_groups_ratios_and_files(levels, data, tmp_path):

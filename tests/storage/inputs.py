@@ -38,7 +38,13 @@ def numbers_of(name, result):
         "params": result.params,
         "limits": result.conf_int(),
         "resid": result.resid[:8],
-        "sizes": [fit.nobs, fit.bandwidth, fit.prsquared, fit.df_model, fit.df_resid],
+        "sizes": [
+            fit.nobs,
+            np.nan_to_num(fit.bandwidth),
+            fit.prsquared,
+            fit.df_model,
+            fit.df_resid,
+        ],
     }
     for label, curve in fit.curves.items():
         numbers[f"{label} band"] = curve.conf_band()[::5]
@@ -47,6 +53,11 @@ def numbers_of(name, result):
         numbers[f"{label} tuning"] = [curve.pvalue, curve.edf, curve.smoothing, curve.sparsity]
         if name in ("average", "serial"):
             numbers[f"{label} windows"] = curve.windows()[["start", "end", "sign"]]
+    for label, surface in fit.surfaces.items():
+        numbers[f"{label} response"] = surface.response()[::20]
+        numbers[f"{label} band"] = surface.at(1.0).conf_band()
+        numbers[f"{label} surface"] = [surface.ref, surface.inclusion, surface.nonlinearity]
+        numbers["contrast"] = result.contrast({"z": 0.1}, *new_rows(name)[:1])
     if name == "both":
         posterior = result.posterior()
         numbers["posterior"] = posterior.tidy(curves="all")[["estimate", "se", "lower", "upper"]]

@@ -1,6 +1,7 @@
 """Nonlinear effects through the public interface, on simulated data."""
 
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import closefqr as cq
-from closefqr.core.bases.surface import SPLINES, ExposureBasis
+from closefqr.core.bases.surface import INTERVALS, ExposureBasis
+from closefqr.data.curves.exposures import Exposures
 
 POINTS = np.arange(8)
 TERM = "f(x, nonlinear=True, discrete=True)"
@@ -236,8 +238,52 @@ def test_dask_and_bad_arguments_are_refused(res):
             step()
 
 
-@given(st.floats(-5, 15), st.floats(0, 10))
-def test_the_basis_holds_a_line_exactly_and_is_zero_at_the_reference(x, ref):
-    basis = ExposureBasis(0.0, 10.0, ref)
-    line = basis.coefficients(0.5 * np.arange(SPLINES)[None])[0]
+@given(st.floats(-5, 15), st.floats(0, 10), st.floats(1, 3))
+def test_the_basis_holds_a_line_exactly_and_is_zero_at_the_reference(x, ref, power):
+    basis = ExposureBasis(10 * np.linspace(0, 1, INTERVALS + 1) ** power, ref)
+    line = basis.coefficients(10 * basis.line[None])[0]
     assert basis.evaluate(np.array([x, ref])) @ line == pytest.approx([x - ref, 0.0], abs=1e-9)
+
+
+@given(st.floats(0.05, 2.5), st.floats(0, 0.9), st.booleans(), st.sampled_from([-1, 1]))
+def test_knots_rise_across_the_values_and_no_interval_is_crowded(skew, dry, whole, sign):
+    rng = np.random.default_rng(0)
+    values = 30 * rng.lognormal(0, skew, (200, 10)) * (rng.random((200, 10)) > dry)
+    values = sign * (values.round() if whole else values)
+    knots = Exposures.learn("x", values, None).basis.knots
+    assert (np.diff(knots) > 0).all()
+    low, high = np.quantile(values, [0.001, 0.999])
+    assert knots[0] == low and high <= knots[-1] < high + (high - low) / 10
+    assert max(np.mean((a < values) & (values < b)) for a, b in pairwise(knots[:-1])) <= 0.15
+
+
+def test_knots_are_even_for_normal_exposures():
+    assert np.diff(Exposures.learn("x", curve_of(DATA), None).basis.knots, 2) == pytest.approx(
+        0, abs=1e-8
+    )
+
+
+def test_a_skewed_exposure_is_followed_where_its_values_crowd():
+    rng = np.random.default_rng(0)
+    x = rng.lognormal(0, 1.5, (400, 8))
+    data = pd.DataFrame(x).add_prefix("x_")
+    data["y"] = np.log(x[:, 2:5]).sum(axis=1) + rng.normal(size=400)
+    surface, at = cq.fqr(f"y ~ {TERM}", data).fit("mean").surfaces["x"], np.array([0.1, 0.3, 3, 20])
+    assert_allclose(surface.response(at)["estimate"], 3 * np.log(at / surface.ref), atol=0.8)
+    assert surface.optimum()["upper"] < 0.1
+    assert surface.regions()[["start", "end", "sign"]].to_numpy().tolist() == [
+        [2, 4, -1],
+        [2, 4, 1],
+    ]
+
+
+def test_one_outlier_leaves_the_exposures_as_fine_as_they_were():
+    data = DATA.copy()
+    data.loc[0, "x_7"] = 250
+    exposures = cq.fqr(f"y ~ z + {TERM}", data).fit().surfaces["x"].response().index
+    assert np.diff(exposures[(exposures > 5) & (exposures < 15)]) == pytest.approx(0.2)
+
+
+def test_a_fitted_term_named_s_does_not_hide_smooths(res):
+    for s in (res.surfaces["x"], cq.fqr("y ~ s(z)", DATA).fit().smooths["z"]):
+        assert list(cq.fqr("y ~ s(z)", DATA, context={"s": s}).fit().smooths) == ["z"]

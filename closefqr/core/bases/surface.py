@@ -7,19 +7,28 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import BSpline
 
 from closefqr.core.arrays import Array
 from closefqr.core.bases.base import Basis, gauss_nodes
 
-#: The exposures' range is cut into so many equal intervals, for quadratic B-splines.
+#: The exposures' range is cut into so many intervals, for quadratic B-splines.
 INTERVALS, DEGREE = 20, 2
 SPLINES = INTERVALS + DEGREE
 
 
+def _b_splines(knots: Array) -> BSpline:
+    """Return the B-splines on some knots, which go on at their outer steps."""
+    steps = np.arange(1, DEGREE + 1)
+    before = knots[0] - (knots[1] - knots[0]) * steps[::-1]
+    after = knots[-1] + (knots[-1] - knots[-2]) * steps
+    return BSpline(np.r_[before, knots, after], np.eye(SPLINES), DEGREE)
+
+
 @dataclass(frozen=True)
 class ExposureBasis:
-    """Functions of the exposure that are zero at ``ref``, and lines beyond ``low`` and ``high``.
+    """Functions of the exposure that are zero at ``ref``, and lines beyond the outer ``knots``.
 
     A function is given by its *heights*: its coefficient for each of the `SPLINES` B-splines. It
     stays near them, and is level wherever three in a row are equal. Equal heights change nothing,
@@ -28,21 +37,25 @@ class ExposureBasis:
 
     size: ClassVar[int] = SPLINES - 1
 
-    low: float
-    high: float
+    knots: Array
     ref: float
 
     @cached_property
     def _spline(self) -> BSpline:
-        knots = np.arange(-DEGREE, INTERVALS + DEGREE + 1) / INTERVALS
-        return BSpline(knots, np.eye(SPLINES), DEGREE)
+        return _b_splines(self.knots)
+
+    @property
+    def line(self) -> Array:
+        """The heights of a line that rises by 1 across the knots: the Greville abscissae."""
+        centres = sliding_window_view(self._spline.t[1:-1], DEGREE).mean(axis=1)
+        return (centres - centres[0]) / np.ptp(self.knots)
 
     def splines(self, exposures: Array | float) -> Array:
         """Return every B-spline at the exposures, along a new last axis."""
-        unit = (np.atleast_1d(exposures) - self.low) / (self.high - self.low)
-        inside = np.clip(unit, 0.0, 1.0)
-        values, beyond = self._spline(inside), unit != inside
-        values[beyond] += (unit - inside)[beyond, None] * self._spline(inside[beyond], nu=1)
+        exposures = np.atleast_1d(exposures)
+        inside = np.clip(exposures, self.knots[0], self.knots[-1])
+        values, beyond = self._spline(inside), exposures != inside
+        values[beyond] += (exposures - inside)[beyond, None] * self._spline(inside[beyond], nu=1)
         return values
 
     @cached_property
@@ -60,9 +73,13 @@ class ExposureBasis:
         return np.delete(heights - heights[:, [self._omitted]], self._omitted, axis=1)
 
     def products(self, derivative: int) -> Array:
-        """Return the covariances of a derivative of the functions, with the range as the unit."""
-        nodes, weights = gauss_nodes(np.linspace(0.0, 1.0, INTERVALS + 1), DEGREE + 1)
-        values = np.delete(self._spline(nodes.ravel(), nu=derivative), self._omitted, axis=1)
+        """Return the covariances of a derivative of the functions.
+
+        As for P-splines, they are taken as if the knots lay evenly on [0, 1].
+        """
+        even = np.linspace(0.0, 1.0, INTERVALS + 1)
+        nodes, weights = gauss_nodes(even, DEGREE + 1)
+        values = np.delete(_b_splines(even)(nodes.ravel(), nu=derivative), self._omitted, axis=1)
         if not derivative:
             values = values - weights.ravel() @ values
         return (values.T * weights.ravel()) @ values
@@ -97,9 +114,9 @@ class SurfaceBasis(Basis):
         """The ends of the axis."""
         return np.array([0.0, 1.0])
 
-    def _of_a_line(self, of_time: Array) -> Array:
-        """Return the coefficients of a line in the exposure, times functions of time."""
-        return np.kron(self.exposure.coefficients(np.arange(SPLINES)[None] / INTERVALS).T, of_time)
+    def times_polynomials(self, heights: Array) -> Array:
+        """Return the coefficients of a function of the exposure, times each polynomial in time."""
+        return np.kron(self.exposure.coefficients(heights[None]).T, self.time.polynomials())
 
     def evaluate(self, points: Array) -> Array:
         """Return the functions at pairs of an exposure and a point of [0, 1], a row each."""
@@ -111,7 +128,7 @@ class SurfaceBasis(Basis):
 
     def integral(self, start: float, end: float) -> Array:
         """Return the integral of each function over a window, at the highest exposure."""
-        at_top = self.exposure.evaluate(np.array([self.exposure.high]))[0]
+        at_top = self.exposure.evaluate(self.exposure.knots[-1:])[0]
         return np.kron(at_top, self.time.integral(start, end))
 
     def projection(self, grid: Array) -> Array:
@@ -145,4 +162,4 @@ class SurfaceBasis(Basis):
 
     def polynomials(self) -> Array:
         """Return the coefficients of the surfaces that have no roughness."""
-        return self._of_a_line(self.time.polynomials())
+        return self.times_polynomials(np.arange(SPLINES) / INTERVALS)

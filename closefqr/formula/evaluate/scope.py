@@ -64,7 +64,12 @@ class Scope:
         """Whether a node calls ``f``, or our ``s``, ``re`` or ``lags`` and not the caller's."""
         if not isinstance(node, ast.Call) or getattr(node.func, "id", None) != name:
             return False
-        return name == "f" or not callable(self.variables.get(name))
+        return name == "f" or not self.is_own_function(name)
+
+    def is_own_function(self, name: str) -> bool:
+        """Whether the caller has a function of this name. A fitted smooth or curve is none."""
+        value = self.variables.get(name)
+        return callable(value) and not type(value).__module__.startswith("closefqr.")
 
     def hide(self, formula: str) -> str:
         """Return a formula in which awkward names have stand-ins."""

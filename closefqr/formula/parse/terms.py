@@ -74,7 +74,7 @@ class FormulaReader:
         formula = _FIRST_ARGUMENT.sub(self._quote_curve, formula)
         hints.check_spelling(formula, scope.columns, scope.is_known)
         self.text = with_chains_whole(scope.hide(formula))
-        if not callable(scope.variables.get("re")):
+        if not scope.is_own_function("re"):
             self.text = _RANDOM.sub(_with_commas, self.text)
 
     def _quote_curve(self, match: re.Match[str]) -> str:

@@ -36,6 +36,8 @@ def kinds() -> dict[str, type[Covariance]]:
 def read_covariance(cov_type: object, cov_kwds: object, values: RowValues) -> Covariance:
     """Check ``cov_type`` and ``cov_kwds``, and read the columns that they name."""
     name = cov_type.lower() if isinstance(cov_type, str) else cov_type
+    if name in ("hc0", "hc1", "hc2", "hc3"):
+        raise OptionError(f"For cov_type={cov_type!r}, write 'robust', which is the default.")
     kind = kinds()[check_choice(name, "cov_type", tuple(kinds()))]
     keywords = {} if cov_kwds is None else cov_kwds
     if not isinstance(keywords, Mapping):

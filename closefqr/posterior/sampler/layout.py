@@ -8,7 +8,7 @@ import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.bases.base import Basis
-from closefqr.core.bases.surface import SurfaceBasis
+from closefqr.core.bases.surface import INTERVALS, SurfaceBasis
 from closefqr.posterior import prior
 from closefqr.posterior.axis import CurveAxis, Lattice
 from closefqr.posterior.surfaces import shapes
@@ -107,9 +107,9 @@ class SurfaceLayout(CurveLayout):
         """Return the windows of some draws, with β multiplied by ``unit``."""
         shape, values = self._places(draws)
         used = shape >= 0
-        return ShapedWindows(
-            len(draws), used.nonzero()[0], self.heights[shape[used]], unit * values[used]
-        )
+        draw, shape = used.nonzero()[0], shape[used]
+        bends = shape != shapes.LINE
+        return ShapedWindows(len(draws), draw, bends, self.heights[shape], unit * values[used])
 
 
 def _neighbours(correlations: Array) -> Array:
@@ -125,12 +125,13 @@ def layout_of(axis: CurveAxis, basis: Basis, information: Array) -> CurveLayout:
         return CurveLayout(Lattice(axis, basis), basis, np.ones((1, 1)), np.ones((1, 1)))
     blocks, size = basis.exposure.size, basis.time.size
     between_blocks = np.einsum("itjt->ij", information.reshape(blocks, size, blocks, size)) / size
-    loadings = basis.exposure.coefficients(shapes.HEIGHTS)
+    heights = np.vstack([INTERVALS * basis.exposure.line, shapes.HEIGHTS])
+    loadings = basis.exposure.coefficients(heights)
     variances = np.einsum("si,ij,sj->s", loadings, between_blocks, loadings)
     seen = variances > UNSEEN_SHAPE * variances.max()
     scales = (seen / np.sqrt(np.where(seen, variances, 1.0)))[:, None]
     loadings = scales * loadings
     neighbours = _neighbours(loadings @ between_blocks @ loadings.T)
     return SurfaceLayout(
-        Lattice(axis, basis.time), basis.time, loadings, neighbours, scales * shapes.HEIGHTS
+        Lattice(axis, basis.time), basis.time, loadings, neighbours, scales * heights
     )

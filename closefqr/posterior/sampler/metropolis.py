@@ -35,8 +35,9 @@ def _log_prior(curves: Array, stack: Stack, inclusion: Array) -> float:
         curve = curves[window.curve]
         odds = odds_of_one_more(earlier, inclusion[window.curve], curve.another)
         if curve.blocks > 1:
-            odds *= surface_weight(earlier + 1, lines + (window.exposure_shape == LINE))
-            odds /= surface_weight(earlier, lines)
+            is_line = window.exposure_shape == LINE
+            odds *= surface_weight(earlier + 1, lines + is_line, curve.another)
+            odds /= surface_weight(earlier, lines, curve.another)
         total += window.log_prior + math.log(odds * (earlier + 1) / (level - sizes.frozen + 1))
     return total
 

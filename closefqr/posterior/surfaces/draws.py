@@ -25,12 +25,15 @@ class ShapedWindows:
     ----------
     draw
         The draw that it belongs to.
+    bends
+        Whether its shape is other than a line.
     heights, values
         Its shape in the exposure, and its β on the nodes.
     """
 
     count: int
     draw: Array
+    bends: Array
     heights: Array
     values: Array
 
@@ -83,8 +86,7 @@ class SurfaceDraws:
     @property
     def nonlinearity(self) -> float:
         """The probability that it has an effect which is not a line in the exposure."""
-        bends = np.abs(np.diff(self.windows.heights, 2)).max(axis=1) > self.windows.rounding
-        return len(np.unique(self.windows.draw[bends])) / self.count
+        return len(np.unique(self.windows.draw[self.windows.bends])) / self.count
 
     @cached_property
     def _extra(self) -> ShapedWindows | None:

@@ -43,7 +43,7 @@ LINE, LINE_PROBABILITY = 0, 0.25
 
 def _dictionary() -> tuple[Array, Array]:
     splines = np.arange(float(SPLINES))
-    heights, chances = [splines[None]], [np.array([LINE_PROBABILITY])]
+    heights, chances = [], [np.array([LINE_PROBABILITY])]
     for family, spacing in FAMILIES.values():
         thresholds = np.arange(1.0, SPLINES - 2 + spacing, spacing)
         heights.append(family(splines - thresholds[:, None]))
@@ -53,7 +53,8 @@ def _dictionary() -> tuple[Array, Array]:
     return np.vstack(heights), np.concatenate(chances)
 
 
-#: The heights of every shape, a row each with the line first, and their prior probabilities.
+#: The heights of every shape but the line, whose own follow the knots, and the prior probabilities
+#: of the line and of those shapes.
 HEIGHTS, SHAPE_PROBABILITIES = _dictionary()
 
 #: The probability that a surface has another window, after each one, and the distance over which
@@ -67,7 +68,7 @@ MOST_ON_SURFACE = 8
 
 
 @compiled
-def surface_weight(count: int, lines: int) -> float:
+def surface_weight(count: int, lines: int, another: float) -> float:
     """Return the prior of so many windows, of which so many are lines, over a plainer one.
 
     In that one their number has no limit, and their shapes are independent.
@@ -75,4 +76,4 @@ def surface_weight(count: int, lines: int) -> float:
     if not 0 < count <= MOST_ON_SURFACE:
         return 0.0 if count else 1.0
     if_only_lines = LINE_PROBABILITY**-count if lines == count else 0.0
-    return (1 - ONLY_LINES + ONLY_LINES * if_only_lines) / (1 - ANOTHER_ON_SURFACE**MOST_ON_SURFACE)
+    return (1 - ONLY_LINES + ONLY_LINES * if_only_lines) / (1 - another**MOST_ON_SURFACE)

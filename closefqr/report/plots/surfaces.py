@@ -97,5 +97,6 @@ def plot_response(picture: ResponsePicture, ax: Axes | None) -> Figure:
     axes.stairs(
         heights, edges, fill=True, color=HISTOGRAM_COLOUR, transform=axes.get_xaxis_transform()
     )
+    axes.set_yticks([tick for tick in axes.get_yticks() if low <= tick <= high])
     axes.set_ylim(low - (high - low) * HISTOGRAM / (1 - HISTOGRAM), high)
     return figure

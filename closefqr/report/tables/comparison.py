@@ -166,7 +166,7 @@ class _Body:
             ):
                 yield Row(f"region {number}", [own.window if own else "" for own in regions], 1)
                 yield Row("exposure", [own.exposures if own else "" for own in regions], 2)
-                yield Row("effect", [SIGNS[own.sign] if own else "" for own in regions], 2)
+                yield Row("sign", [SIGNS[own.sign] if own else "" for own in regions], 2)
 
     def _groups(self) -> Iterator[Row]:
         for kind, suffix in _EFFECTS.items():
@@ -295,12 +295,13 @@ def tabulate(fits: Fits, headings: Sequence[Heading], style: Style) -> Compariso
     """Return a regression table with a column for each fit."""
     body, (results, columns) = _Body(fits, style), zip(*headings, strict=True)
     header = [Row("", [fit.response for fit in fits], merged=True), Row("", results, merged=True)]
+    explained = "R-squared" if all(fit.q == "mean" for fit in fits) else "Pseudo R-squared"
     table = body.table(
         header,
         {
             "Quantile": lambda fit: show_q(fit.q),
             "N": lambda fit: str(fit.nobs),
-            "Pseudo R-squared": lambda fit: numbers.share(fit.prsquared),
+            explained: lambda fit: numbers.share(fit.prsquared),
             "Method": lambda fit: fit.method,
             "Covariance": lambda fit: fit.covariance,
         },

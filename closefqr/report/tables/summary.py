@@ -101,7 +101,7 @@ def _surface_table(fit: FitSummary) -> TextTable:
             rows.append(Row(window, [exposures, f"{surface.ref:.4g}", SIGNS[sign]], 1))
         if not surface.regions:
             rows.append(Row("no sure region", indent=1))
-    return TextTable([Row("Surfaces", ["exposure", "against", "effect"])], rows)
+    return TextTable([Row("Surfaces", ["exposure", "against", "sign"])], rows)
 
 
 def how_to_read(fit: FitSummary, alpha: float) -> list[str]:
@@ -112,7 +112,8 @@ def how_to_read(fit: FitSummary, alpha: float) -> list[str]:
     if fit.surfaces:
         notes.append(
             f"A surface's rows bound the regions where its sign is {numbers.percent(1 - alpha)} "
-            "sure. For the size of its effects, see response() in res.surfaces."
+            "sure. A region need not fill its bounds, so these can overlap. For the regions and "
+            "the size of the effects, see plot() and response() in res.surfaces."
         )
     if not fit.curves:
         return notes

@@ -40,9 +40,10 @@ def tidy_rows(surface: SurfaceEffect, alpha: float) -> pd.DataFrame:
 def summarise_surface(surface: SurfaceEffect, alpha: float) -> SurfaceSummary:
     """Return all that a table says about a surface."""
     spec, draws = surface.spec, surface.draws
+    named = f"{spec.axis.name} " if spec.axis.name else ""
     regions = [
         Region(
-            spec.describe(np.array([start, end])),
+            named + spec.describe(np.array([start, end])),
             f"{low:g} to {high:g}" if low < high else f"{low:g}",
             sign,
         )
@@ -64,12 +65,12 @@ def map_picture(surface: SurfaceEffect, alpha: float, exponentiate: bool) -> Map
     spec, exposures = surface.spec, surface.exposures
     pairs = np.broadcast_arrays(exposures[:, None], spec.to_unit(spec.grid))
     values = surface.values(*map(np.ravel, pairs)).reshape(pairs[0].shape)
-    half_step = (exposures[1] - exposures[0]) / 2
+    low, high = surface.seen.range
     return MapPicture(
         _panel(surface),
         domain_of(spec),
         positions(spec.axis, cell_edges(spec, spec.grid)),
-        np.append(exposures - half_step, exposures[-1] + half_step),
+        np.r_[low, (exposures[1:] + exposures[:-1]) / 2, high],
         np.where(surface.occurs, values, np.nan),
         surface.sure_signs(_level(alpha)),
         f"sign is {percent(_level(alpha))} sure",

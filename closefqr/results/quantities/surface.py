@@ -23,10 +23,18 @@ from closefqr.posterior.surfaces.draws import SurfaceDraws
 from closefqr.results.quantities.coefficient import Coefficient, Window
 from closefqr.results.quantities.intervals import credible_table
 
-#: Exposures are shown at round values, of which there are up to so many.
-MOST_EXPOSURES = 120
+#: Exposures are shown at round values, of which an interval of the basis has up to so many.
+PER_INTERVAL = 6
 #: The multiples of a power of ten that may lie between them.
 ROUND_STEPS = (1.0, 2.0, 5.0, 10.0)
+
+
+def _round_values(start: float, end: float, width: float) -> Array:
+    """Return the multiples of a round step between two ends, given the width of an interval."""
+    least = width / PER_INTERVAL
+    decimals = -floor(log10(least))
+    step = next(size for size in ROUND_STEPS if size / 10**decimals >= least) / 10**decimals
+    return np.round(step * np.arange(ceil(start / step), floor(end / step) + 1), decimals)
 
 
 @dataclass
@@ -56,12 +64,12 @@ class SurfaceEffect:
 
     @cached_property
     def exposures(self) -> Array:
-        """Round exposures at even steps, across those that were seen."""
-        low, high = self.seen.range
-        least = (high - low) / MOST_EXPOSURES
-        decimals = -floor(log10(least))
-        step = next(size for size in ROUND_STEPS if size / 10**decimals >= least) / 10**decimals
-        return np.round(step * np.arange(ceil(low / step), floor(high / step) + 1), decimals)
+        """Round exposures across those that were seen, which lie closer where the knots do."""
+        (low, high), knots = self.seen.range, self.seen.basis.knots
+        widths = np.diff(knots)
+        widths = np.r_[max(knots[0] - low, widths[0]), widths, max(high - knots[-1], widths[-1])]
+        edges = np.clip(np.r_[low, knots, high], low, high)
+        return np.unique(np.concatenate(list(map(_round_values, edges, edges[1:], widths))))
 
     def read(self, values: Any, what: str) -> Array:
         """Check the user's exposures, and warn of any beyond those that were seen."""
@@ -119,8 +127,9 @@ class SurfaceEffect:
         sign = 1 if check_choice(kind, "kind", ("min", "max")) == "min" else -1
         exposures, alpha = self.exposures, check_level(alpha, "alpha")
         totals = sign * self.totals(exposures, None, self.spec.locate_window(None, None))
-        # A draw may be level at its optimum. Each exposure there then gets an equal share of it.
+        # A draw may be level at its optimum. It is then spread evenly over that stretch.
         best = np.isclose(totals, totals.min(axis=1, keepdims=True), rtol=1e-9, atol=0.0)
+        best = best * np.gradient(exposures)
         below = np.cumsum((best / best.sum(axis=1, keepdims=True)).mean(axis=0))
         lower, estimate, upper = exposures[np.searchsorted(below, [alpha / 2, 0.5, 1 - alpha / 2])]
         return pd.Series({"estimate": estimate, "lower": lower, "upper": upper}, name=self.name)

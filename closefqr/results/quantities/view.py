@@ -161,4 +161,7 @@ class ByName(dict[str, Any]):
     """A dict of terms whose error lists the names that it has."""
 
     def __missing__(self, name: str) -> Any:
-        raise KeyError(f"There is no term {name!r} here; the names are {list(self)}.")
+        raise KeyError(
+            f"There is no term {name!r} here; the names are {list(self)}. Linear curves are in "
+            "res.curves, nonlinear ones in res.surfaces, and smooths in res.smooths."
+        )

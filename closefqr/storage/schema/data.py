@@ -20,7 +20,7 @@ ENTRIES = (
         "period anchor derivative reach decimal clock exposures",
     ),
     Entry("Exposures", Exposures, "basis lowest highest counts"),
-    Entry("ExposureBasis", ExposureBasis, "low high ref"),
+    Entry("ExposureBasis", ExposureBasis, "knots ref"),
     Entry("Spelling", Spelling, "decimal day_first zoned zone usual exact"),
     Entry("Layout", Layout, "labels scalars coefficients"),
 )

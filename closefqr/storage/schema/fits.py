@@ -74,6 +74,6 @@ ENTRIES = (
         "nodes windows discrete periodic extra",
         unsaved=("draw_extra",),
     ),
-    Entry("ShapedWindows", ShapedWindows, "count draw heights values"),
+    Entry("ShapedWindows", ShapedWindows, "count draw bends heights values"),
     Entry("Outcome", WaldTest, "column statistic df_num df_denom pvalue"),
 )
