@@ -224,9 +224,16 @@ def test_a_surface_follows_its_prior_when_the_likelihood_is_flat():
     bends = np.array([own["exposure_shape"].any() for own in states])
     chances = shapes.ANOTHER_ON_SURFACE ** np.arange(shapes.MOST_ON_SURFACE)
     chances /= chances.sum()
-    assert np.bincount(counts) / 4000 == pytest.approx(np.r_[1, chances] / 2, abs=0.03)
+    if_linear = (1 - prior.ANOTHER_WINDOW) * prior.ANOTHER_WINDOW ** np.arange(len(chances))
+    mixed = shapes.LINEAR * if_linear + (1 - shapes.LINEAR) * chances
+    assert np.bincount(counts) / 4000 == pytest.approx(np.r_[1, mixed] / 2, abs=0.03)
+    heights = np.concatenate(states)["log_snr"]
+    # Only the linear half of the prior reaches so high.
+    above = np.exp(-np.array([12, prior.WEAKEST, prior.STRONGEST]) / prior.LOG_SNR_DECAY)
+    share = (above[0] - above[2]) / (above[1] - above[2]) / (1 - prior.ANOTHER_WINDOW)
+    assert (heights > 12).sum() / 4000 == pytest.approx(shapes.LINEAR * share / 2, abs=0.025)
     any_bend = chances @ (1 - shapes.LINE_PROBABILITY ** np.arange(1, len(chances) + 1))
-    assert bends.mean() == pytest.approx((1 - shapes.ONLY_LINES) * any_bend / 2, abs=0.03)
+    assert bends.mean() == pytest.approx((1 - shapes.LINEAR) * any_bend / 2, abs=0.03)
     drawn = np.concatenate(states)["exposure_shape"]
     early = shapes.SHAPE_PROBABILITIES[1:100].sum() / (1 - shapes.LINE_PROBABILITY)
     assert np.mean(drawn[drawn > 0] < 100) == pytest.approx(early, abs=0.03)

@@ -17,7 +17,7 @@ from closefqr.posterior.sampler.marginal import add_window, draw_weights, forget
 from closefqr.posterior.sampler.moves import ADDED, IMPOSSIBLE, TAKEN, propose
 from closefqr.posterior.sampler.placing import place
 from closefqr.posterior.sampler.records import Model, Plan, Stack
-from closefqr.posterior.surfaces.shapes import LINE, surface_weight
+from closefqr.posterior.surfaces.shapes import odds_as_line, surface_weight
 
 STEPS_PER_SWEEP = 8
 
@@ -27,17 +27,19 @@ def _log_prior(curves: Array, stack: Stack, inclusion: Array) -> float:
     """Return the log prior density of the windows that are not frozen, in their order."""
     sizes, total = stack.sizes[0], 0.0
     for level in range(sizes.frozen, sizes.count):
-        window, earlier, lines = stack.windows[stack.order[level]], 0, 0
+        window, earlier, as_lines = stack.windows[stack.order[level]], 0, 1.0
+        curve = curves[window.curve]
         for below in range(sizes.frozen, level):
             other = stack.windows[stack.order[below]]
             if other.curve == window.curve:
-                earlier, lines = earlier + 1, lines + (other.exposure_shape == LINE)
-        curve = curves[window.curve]
+                if curve.blocks > 1 and as_lines:
+                    as_lines *= odds_as_line(other, curve, earlier == 0)
+                earlier += 1
         odds = odds_of_one_more(earlier, inclusion[window.curve], curve.another)
         if curve.blocks > 1:
-            is_line = window.exposure_shape == LINE
-            odds *= surface_weight(earlier + 1, lines + is_line, curve.another)
-            odds /= surface_weight(earlier, lines, curve.another)
+            odds /= surface_weight(earlier, as_lines, curve.another)
+            as_lines *= odds_as_line(window, curve, earlier == 0)
+            odds *= surface_weight(earlier + 1, as_lines, curve.another)
         total += window.log_prior + math.log(odds * (earlier + 1) / (level - sizes.frozen + 1))
     return total
 

@@ -6,11 +6,14 @@ A shape is a line, or one of some families at a threshold. It is given by its he
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.bases.surface import SPLINES
-from closefqr.posterior.compiled import compiled
+from closefqr.posterior.compiled import Record, compiled
+from closefqr.posterior.prior import ANOTHER_WINDOW, LOG_SNR_DECAY, log_snr_density
 
 
 def _step(distance: Array) -> Array:
@@ -61,19 +64,32 @@ HEIGHTS, SHAPE_PROBABILITIES = _dictionary()
 #: the density of their log SNR falls by e. Weak windows are far commoner than on a curve. Together
 #: they stand for what is faint and broad, and for what the dictionary's shapes miss.
 ANOTHER_ON_SURFACE, DECAY_ON_SURFACE = 0.9, 1.5
-#: The probability that a surface with an effect takes lines alone, and no other shape.
-ONLY_LINES = 0.5
+#: The probability that an effect is linear, and has the prior of a curve instead.
+LINEAR = 0.5
 #: The most windows of one surface.
 MOST_ON_SURFACE = 8
 
 
 @compiled
-def surface_weight(count: int, lines: int, another: float) -> float:
-    """Return the prior of so many windows, of which so many are lines, over a plainer one.
+def odds_as_line(window: Record, curve: Record, is_first: bool) -> float:
+    """Return a window's prior density in a linear effect, over that among all shapes."""
+    if window.exposure_shape != LINE:
+        return 0.0
+    if is_first:
+        of_count = (1 - ANOTHER_WINDOW) / (1 - curve.another)
+    else:
+        of_count = ANOTHER_WINDOW / curve.another
+    of_height = log_snr_density(window.log_snr, LOG_SNR_DECAY)
+    of_height -= log_snr_density(window.log_snr, curve.decay)
+    return of_count * math.exp(of_height) / LINE_PROBABILITY
 
-    In that one their number has no limit, and their shapes are independent.
+
+@compiled
+def surface_weight(count: int, as_lines: float, another: float) -> float:
+    """Return the prior of so many windows, over one without a linear part or a limit.
+
+    ``as_lines`` is the product of their `odds_as_line`.
     """
     if not 0 < count <= MOST_ON_SURFACE:
         return 0.0 if count else 1.0
-    if_only_lines = LINE_PROBABILITY**-count if lines == count else 0.0
-    return (1 - ONLY_LINES + ONLY_LINES * if_only_lines) / (1 - another**MOST_ON_SURFACE)
+    return (1 - LINEAR) / (1 - another**MOST_ON_SURFACE) + LINEAR * as_lines
