@@ -26,7 +26,8 @@ BURN_IN = 100
 FIRST_SWEEPS, PER_CURVE, PER_COLLINEAR_CURVE = 2, 0.25, 4
 #: Slow chains double in length in so many steps.
 STEPS = 3
-#: They stop at this many sweeps between draws, and so many more for each curve.
+#: They stop at this many sweeps between draws, and so many more for each curve. Chains that would
+#: draw a warning go on to twice that.
 MOST_SWEEPS, MOST_PER_CURVE = 24, 4
 #: The sweeps between draws that are given an effect, for each curve that moves.
 SWEEPS_GIVEN_EFFECT = 8
@@ -99,7 +100,7 @@ def sample(
     curves, step = len(target.lattices), math.ceil(count / CHAINS / STEPS)
     every, collinear = np.ones(curves, dtype=bool), target.model.partners.diagonal() < 1
     sweeps = max(FIRST_SWEEPS, math.ceil(np.where(collinear, PER_COLLINEAR_CURVE, PER_CURVE).sum()))
-    most = MOST_SWEEPS + MOST_PER_CURVE * curves if extend else sweeps
+    most = MOST_SWEEPS + MOST_PER_CURVE * curves
     chains = _chains(target, [first_state(target)] * CHAINS, np.full(curves, inclusion), seed)
     with on_threads(chains, parallelism) as pool:
         powers = np.geomspace(min(FIRST_ROWS / target.model.degrees, 1.0), 1.0, STAGES)
@@ -107,7 +108,7 @@ def sample(
         pool.draw(BURN_IN, sweeps, every)
         draws = pool.draw(STEPS * step, sweeps, every)
         found, is_enough = _judge(target, draws, count)
-        while not is_enough and sweeps < most:
+        while extend and not is_enough and sweeps < (2 * most if found.is_poor else most):
             draws = np.concatenate([draws, pool.draw(step, sweeps, every)], axis=1)
             if draws.shape[1] == 2 * STEPS * step:
                 draws, sweeps = draws[:, 1::2], 2 * sweeps
