@@ -241,9 +241,12 @@ STUDIES = {
             "least width of a band": constant(summaries, "LEAST_WIDTH", 0.0),
             "least reach around zero": constant(coefficient, "LEAST_REACH", 0.0),
             "Normal limits beside the quantiles": rewrite(
-                summaries._central,
-                "np.minimum(lower, mean - reach), np.maximum(upper, mean + reach)",
-                "lower, upper",
+                summaries.band,
+                "if simultaneous else [central, normal]",
+                "if simultaneous else [central]",
+            ),
+            "Normal limits cut off at the envelope": rewrite(
+                summaries.band, "if draws.capped_band:", "if False:"
             ),
         },
     ),

@@ -32,8 +32,9 @@ class Draws:
         For each node, whether the model lets the curve differ from zero there.
     discrete, periodic
         As in `CurveAxis`.
-    smooth_band
-        Whether their band is smoothed. A file of version 2 keeps the band that it showed.
+    smooth_band, capped_band
+        Whether their band is smoothed, and whether its Normal limits are cut off. An older file
+        keeps the band that it showed.
     extra
         Further draws in which the curve has an effect, for its band. Older files lack them.
     draw_extra
@@ -47,6 +48,7 @@ class Draws:
     discrete: bool = False
     periodic: bool = False
     smooth_band: bool = False
+    capped_band: bool = False
     extra: Array | None = None
     draw_extra: Callable[[], Array] | None = None
 

@@ -130,8 +130,8 @@ def _curve_draws(found: Sample, curve: int, count: int) -> Draws | SurfaceDraws:
         )
     if isinstance(layout, SurfaceLayout):
         return SurfaceDraws(on.nodes, own, on.discrete, on.periodic, draw_extra=extra)
-    kind = on.discrete, on.periodic, not on.discrete
-    return Draws(on.nodes, own, own.mean(axis=0, dtype=float), on.allowed, *kind, draw_extra=extra)
+    mean, kind = own.mean(axis=0, dtype=float), (on.discrete, on.periodic, not on.discrete)
+    return Draws(on.nodes, own, mean, on.allowed, *kind, capped_band=True, draw_extra=extra)
 
 
 def sample_posterior(

@@ -43,17 +43,6 @@ class SureWindow(NamedTuple):
     sign: int
 
 
-def _central(values: Array, alpha: float) -> Interval:
-    """Return limits that hold the central draws, and the Normal interval around their mean.
-
-    The first alone shrink to a point where nearly all draws are zero.
-    """
-    mean, se = values.mean(axis=0), values.std(axis=0)
-    lower, upper = np.quantile(values, [alpha / 2, 1 - alpha / 2], axis=0)
-    reach = -ndtri(alpha / 2) * se
-    return Interval(mean, se, np.minimum(lower, mean - reach), np.maximum(upper, mean + reach))
-
-
 def _smoothed(upper: Array, draws: Draws) -> Array:
     """Round off the notches and spikes that single draws leave in an upper limit.
 
@@ -80,23 +69,37 @@ def trimmed_range(values: Array, drops: int) -> tuple[Array, Array]:
     return values.min(axis=0), values.max(axis=0)
 
 
+def _envelope(draws: Draws, alpha: float) -> tuple[Array, Array]:
+    """Return limits that hold a share ``1 - alpha`` of the draws in which the curve matters."""
+    active = draws.given_effect
+    if not len(active):
+        return np.zeros(len(draws.nodes)), np.zeros(len(draws.nodes))
+    low, high = trimmed_range(active, int(alpha * len(active)))
+    least = LEAST_WIDTH * np.mean((high - low)[draws.allowed], dtype=float)
+    margin = np.maximum(least - (high - low), 0.0) / 2 * draws.allowed
+    return -_smoothed(margin - low, draws), _smoothed(high + margin, draws)
+
+
 def band(
     draws: Draws, points: Array, alpha: float = 0.05, simultaneous: bool = True
 ) -> tuple[Array, Array]:
     """Return limits that hold the whole curve, or each point by itself.
 
-    The simultaneous band holds a share ``1 - alpha`` of the draws in which the curve
-    matters, so that a curve which probably does not is never shown as surely zero.
+    Both hold the central draws at each point, and the Normal interval around their mean, since
+    the first alone close up where nearly all draws are zero. That interval reaches no further
+    from zero than the envelope: where the data do not bound β, a few huge draws inflate it.
+
+    The simultaneous band also holds the envelope, so that a curve which probably does not
+    matter is never shown as surely zero.
     """
-    pointwise = _central(draws.values.astype(float), alpha)
-    lower, upper = pointwise.lower, pointwise.upper
-    if simultaneous and len(active := draws.given_effect):
-        low, high = trimmed_range(active, int(alpha * len(active)))
-        least = LEAST_WIDTH * np.mean((high - low)[draws.allowed], dtype=float)
-        margin = np.maximum(least - (high - low), 0.0) / 2 * draws.allowed
-        lower = np.minimum(lower, -_smoothed(margin - low, draws))
-        upper = np.maximum(upper, _smoothed(high + margin, draws))
-    return draws.interpolate(lower, points), draws.interpolate(upper, points)
+    values, envelope = draws.values.astype(float), _envelope(draws, alpha)
+    central = np.quantile(values, [alpha / 2, 1 - alpha / 2], axis=0)
+    normal = values.mean(axis=0) + np.outer([1, -1], ndtri(alpha / 2) * values.std(axis=0))
+    if draws.capped_band:
+        furthest = np.abs(envelope).max(axis=0)
+        normal = np.clip(normal, -furthest, furthest)
+    held = np.vstack([central, normal, *envelope] if simultaneous else [central, normal])
+    return draws.interpolate(held.min(axis=0), points), draws.interpolate(held.max(axis=0), points)
 
 
 def sure_windows(draws: Draws, points: Array, level: float = 0.95) -> list[SureWindow]:

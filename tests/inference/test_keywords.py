@@ -43,7 +43,8 @@ def numbers(fit):
 @pytest.mark.parametrize(
     ("cov_type", "keywords", "words"),
     [
-        ("hc0", {}, "must be one of"),
+        ("sandwiched", {}, "must be one of"),
+        ("hc0", {}, "write 'robust'"),
         ("hac", {"maxlag": 2}, "Did you mean 'maxlags'"),
         ("hac", {"maxlags": -1}, "maxlags must be a whole"),
         ("hac", {"maxlags": 600}, "span only 599 steps"),

@@ -89,6 +89,23 @@ def test_the_band_of_an_unlikely_curve_is_not_surely_zero():
     assert np.all((lower < 0) & (upper > 0))
 
 
+def test_a_few_huge_draws_widen_neither_band():
+    values = np.outer(NORMAL, np.ones(len(NODES)))
+    values[[0, -1]] *= 1000
+    for simultaneous in (True, False):
+        limits = band(draws_of(values, capped_band=True), NODES, simultaneous=simultaneous)
+        assert np.abs(limits) == pytest.approx(1.96, rel=0.02)
+
+
+@given(st.integers(0, 1000), st.floats(0, 1))
+def test_the_pointwise_band_lies_within_the_simultaneous_one(seed, inclusion):
+    rng = np.random.default_rng(seed)
+    values = rng.standard_cauchy((200, len(NODES))) * (rng.random((200, 1)) < inclusion)
+    draws = draws_of(values, capped_band=True)
+    (low, high), (lower, upper) = (band(draws, NODES, simultaneous=kind) for kind in (False, True))
+    assert np.all((lower <= low) & (low <= high) & (high <= upper))
+
+
 def test_timing_of_a_ramp_is_the_root_of_the_share():
     found = timing(draws_of(np.outer([1.0, -2.0, 0.0], NODES)), [0.1, 0.5, 0.9])
     assert found.estimate == pytest.approx(np.sqrt([0.1, 0.5, 0.9]), abs=1e-3)

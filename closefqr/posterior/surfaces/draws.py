@@ -109,9 +109,11 @@ class SurfaceDraws:
         ``contrast`` is the difference of their B-splines.
         """
         values, everywhere = self.windows.along_axis(contrast), np.ones(len(self.nodes), dtype=bool)
-        kind = self.discrete, self.periodic, not self.discrete
+        mean, kind = values.mean(axis=0), (self.discrete, self.periodic, not self.discrete)
         extra = partial(self._extra_at, contrast, values)
-        return Draws(self.nodes, values, values.mean(axis=0), everywhere, *kind, draw_extra=extra)
+        return Draws(
+            self.nodes, values, mean, everywhere, *kind, capped_band=True, draw_extra=extra
+        )
 
     def totals(self, contrasts: Array, weights: Array) -> Array:
         """Return each draw's weighted sum over the nodes, in a column for each contrast."""

@@ -65,7 +65,7 @@ ENTRIES = (
     Entry(
         "Draws",
         Draws,
-        "nodes values mean allowed discrete periodic smooth_band extra",
+        "nodes values mean allowed discrete periodic smooth_band capped_band extra",
         unsaved=("draw_extra",),
     ),
     Entry(
