@@ -236,7 +236,9 @@ STUDIES = {
     "bands": Study(
         "measure",
         50,
-        _planted("band", "spring bump", "faint box", "slow decay, AR", "lags 0 to 2"),
+        _planted(
+            "band", "spring bump", "faint box", "slow decay, AR", "lags 0 to 2", "degree days"
+        ),
         {
             "least width of a band": constant(summaries, "LEAST_WIDTH", 0.0),
             "least reach around zero": constant(coefficient, "LEAST_REACH", 0.0),

@@ -148,6 +148,7 @@ PLANTED = {
     "spectral triangle": Cell("tecator", triangle(0.55, 0.7, 0.85), chi2=100 * STRONG),
     "no effect, shocks": Cell("soybean", absent, 0.0, rows="clustered", q=0.3),
     "far lobes, heavy tails": Cell("soybean", lobes(0.2, 0.8, 0.12), noise="heavy"),
+    "degree days": Cell("degree days", bump(0.6, 0.1), chi2=STRONG),
     "no effect": Cell("soybean", absent, 0.0),
 }
 

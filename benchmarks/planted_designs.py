@@ -7,7 +7,7 @@ The curves are read from a folder that holds ``soybean/soybean.csv``, ``chicago.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,8 @@ LAGS, LAG_ROWS = 40, 1000
 NOISE, SHARED = 6.0, 4.0**2 / (4.0**2 + 4.8**2)
 SEASON_NOISE = float(np.hypot(4.0, 4.8))
 AUTOCORRELATION = 0.8
+#: Degree days count the daily high above this, in °F. They hardly vary outside the summer.
+HOT = 86.0
 #: Where the noise is heteroskedastic, its scale is 1 plus this multiple of the scalar.
 SPREAD = 0.8
 #: The χ² that an effect adds to a least-squares fit on independent rows. The soybean plant
@@ -134,6 +136,9 @@ def read_curves(folder: Path, name: str) -> Curves:
     """Return one set of real curves."""
     if name == "soybean":
         return _wide(pd.read_csv(folder / "soybean" / "soybean.csv"), "tmax", "season")
+    if name == "degree days":
+        highs = read_curves(folder, "soybean")
+        return replace(highs, values=np.maximum(highs.values - HOT, 0.0))
     if name == "tecator":
         return _wide(pd.read_csv(folder / "tecator.csv"), "absorbance")
     if name == "dti":
