@@ -10,7 +10,6 @@ import argparse
 import time
 import warnings
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +44,6 @@ PM10 = (
 )
 
 
-@cache
 def chicago(folder: Path) -> pd.DataFrame:
     """Return the Chicago series, with the year and the day of the year."""
     data = pd.read_csv(folder / "chicago.csv", parse_dates=["date"])
