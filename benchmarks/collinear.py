@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -20,11 +19,10 @@ from .common import show, simulate
 from .planted_designs import NOISE, bump
 
 CURVES = ("tmax", "tmin")
-_read = cache(pd.read_csv)
 
 
 def kept(folder: Path, acts: str, peak: float, seed: int) -> Iterator[dict]:
-    data, rng = _read(folder / "soybean" / "soybean.csv"), np.random.default_rng(seed)
+    data, rng = pd.read_csv(folder / "soybean" / "soybean.csv"), np.random.default_rng(seed)
     curves = data.filter(like=f"{acts}_").to_numpy()
     beta = peak * bump(rng.uniform(0.2, 0.8), 0.1)(np.linspace(0, 1, curves.shape[1]))
     y = curves @ beta + NOISE * rng.standard_normal(len(data))
