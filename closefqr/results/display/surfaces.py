@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from closefqr._checks import check_level
 from closefqr._messages import name_of_fit
 from closefqr.report.plots.pictures import BandPicture, Domain, MapPicture, Panel, ResponsePicture
 from closefqr.report.tables.bundle import Region, SurfaceSummary
@@ -13,11 +12,7 @@ from closefqr.report.tables.numbers import percent
 from closefqr.results.display.plots import axis_name, cell_edges, domain_of, positions
 from closefqr.results.quantities.intervals import as_ratios, wants_ratios
 from closefqr.results.quantities.surface import SurfaceEffect
-from closefqr.results.quantities.windows import LEAST_SURE
-
-
-def _level(alpha: float) -> float:
-    return max(1 - check_level(alpha, "alpha"), LEAST_SURE)
+from closefqr.results.quantities.windows import sure_level
 
 
 def region_table(surface: SurfaceEffect, level: float) -> pd.DataFrame:
@@ -32,7 +27,7 @@ def tidy_rows(surface: SurfaceEffect, alpha: float) -> pd.DataFrame:
     whole = pd.DataFrame(
         [{"start": start, "end": end, "low": low, "high": high, "kind": "surface"}]
     )
-    regions = region_table(surface, _level(alpha)).assign(kind="region")
+    regions = region_table(surface, sure_level(alpha)).assign(kind="region")
     table = pd.concat([whole, regions]) if len(regions) else whole.assign(sign=np.nan)
     return table.assign(inclusion=surface.draws.inclusion, nonlinearity=surface.draws.nonlinearity)
 
@@ -47,7 +42,9 @@ def summarise_surface(surface: SurfaceEffect, alpha: float) -> SurfaceSummary:
             f"{low:g} to {high:g}" if low < high else f"{low:g}",
             sign,
         )
-        for start, end, low, high, sign in surface.regions(_level(alpha)).itertuples(index=False)
+        for start, end, low, high, sign in surface.regions(sure_level(alpha)).itertuples(
+            index=False
+        )
     ]
     names = surface.name, f"f({surface.name})", axis_name(spec)
     return SurfaceSummary(
@@ -72,8 +69,8 @@ def map_picture(surface: SurfaceEffect, alpha: float, exponentiate: bool) -> Map
         positions(spec.axis, cell_edges(spec, spec.grid)),
         np.r_[low, (exposures[1:] + exposures[:-1]) / 2, high],
         np.where(surface.occurs, values, np.nan),
-        surface.sure_signs(_level(alpha)),
-        f"sign is {percent(_level(alpha))} sure",
+        surface.sure_signs(sure_level(alpha)),
+        f"sign is {percent(sure_level(alpha))} sure",
         surface.seen.basis.ref,
         wants_ratios(exponentiate, surface.response),
     )

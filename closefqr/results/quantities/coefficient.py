@@ -20,8 +20,8 @@ from closefqr.posterior.draws import Draws
 from closefqr.results.quantities.intervals import (
     WITHOUT_TEST,
     as_ratios,
-    confidence_table,
     credible_table,
+    table_of_products,
     wants_ratios,
 )
 from closefqr.storage.older_band import version_1_band
@@ -198,9 +198,7 @@ def summed_effects(
     if curves[0].is_spline:
         rows = np.sum([curve.integral_rows(own) for curve, own in pairs], axis=0)
     if not record.is_bayesian:
-        found = analysis.uncertainty
-        se = bands.standard_errors(rows, found.squared_error(record.coef))
-        return confidence_table(rows @ record.coef, se, found.df, alpha)
+        return table_of_products(analysis, rows, alpha)
     weights = [(curve.draws, curve.integral_weights(own)) for curve, own in pairs]
     mean = np.sum([draws.mean @ own for draws, own in weights], axis=0)
     totals = np.sum([draws.values @ own for draws, own in weights], axis=0)

@@ -39,6 +39,13 @@ def confidence_table(estimate: Array, se: Array, df: float, alpha: float) -> pd.
     return _table(estimate, se, statistic, pvalue, estimate - reach, estimate + reach)
 
 
+def table_of_products(analysis: Analysis, rows: Array, alpha: float) -> pd.DataFrame:
+    """Return the `confidence_table` of each row's product with the coefficients."""
+    coef, found = analysis.record.coef, analysis.uncertainty
+    se = bands.standard_errors(rows, found.squared_error(coef))
+    return confidence_table(rows @ coef, se, found.df, alpha)
+
+
 def tail_probability(draws: Array) -> Array:
     """Return, for each column, the least alpha whose equal-tailed interval excludes zero."""
     smaller_tail = np.minimum((draws <= 0).mean(axis=0), (draws >= 0).mean(axis=0))

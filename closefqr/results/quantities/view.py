@@ -12,16 +12,18 @@ import pandas as pd
 
 from closefqr._checks import check_choice
 from closefqr.core.arrays import Array
+from closefqr.data.curves.spec import CurveSpec
+from closefqr.data.layout import CurveColumns
 from closefqr.errors import OptionError
 from closefqr.fitting.records import Analysis, FitRecord
 from closefqr.formula.dataset import RowAccount
 from closefqr.formula.spec import Specification
-from closefqr.inference.bands import standard_errors
 from closefqr.results.quantities.coefficient import Coefficient
 from closefqr.results.quantities.intervals import (
     confidence_table,
     covariance_of_draws,
     credible_table,
+    table_of_products,
 )
 from closefqr.results.quantities.surface import SurfaceEffect
 from closefqr.results.smooth import SmoothTerm
@@ -61,27 +63,29 @@ class FitView:
         """The estimates."""
         return self.analysis.record
 
+    def _curve_terms(self) -> list[tuple[int, tuple[CurveColumns, CurveSpec, slice]]]:
+        """Return each curve term with its position in the design, in the formula's order."""
+        return sorted(enumerate(self.spec.columns()), key=lambda item: item[1][0].multiplier)
+
     @cached_property
     def curves(self) -> dict[str, Coefficient]:
         """Each coefficient curve by its label, in the formula's order."""
-        terms = sorted(enumerate(self.spec.columns()), key=lambda item: item[1][0].multiplier)
         return {
             term.label: Coefficient(
                 term.label, self.spec.response, spec, self.analysis, which, columns, self.is_spread
             )
-            for which, (term, spec, columns) in terms
+            for which, (term, spec, columns) in self._curve_terms()
             if spec.exposures is None
         }
 
     @cached_property
     def surfaces(self) -> dict[str, SurfaceEffect]:
         """Each nonlinear term by its label, in the formula's order."""
-        terms = sorted(enumerate(self.spec.columns()), key=lambda item: item[1][0].multiplier)
         return {
             term.label: SurfaceEffect(
                 term.label, self.spec.response, spec, self.analysis, which, columns
             )
-            for which, (term, spec, columns) in terms
+            for which, (term, spec, columns) in self._curve_terms()
             if spec.exposures is not None
         }
 
@@ -128,11 +132,9 @@ class FitView:
 
     def linear(self, rows: Array, alpha: float) -> pd.DataFrame:
         """Return the estimate and the interval of each row's product with the coefficients."""
-        analysis, estimate = self.analysis, rows @ self.record.coef
+        analysis = self.analysis
         if not self.record.is_bayesian or analysis.deviations is None:
-            found = analysis.uncertainty
-            se = standard_errors(rows, found.squared_error(self.record.coef))
-            return confidence_table(estimate, se, found.df, alpha)
+            return table_of_products(analysis, rows, alpha)
         # The curves come from their own draws, in which no effect is exactly 0.
         others, draws = rows.copy(), np.zeros((len(analysis.deviations), len(rows)))
         for curve in self.curves.values():
@@ -140,7 +142,7 @@ class FitView:
             draws += curve.draws.values @ weights.T
             others[:, curve.columns] = 0.0
         draws += (self.record.coef + analysis.deviations) @ others.T
-        return credible_table(estimate, draws, alpha)
+        return credible_table(rows @ self.record.coef, draws, alpha)
 
     def curves_to_add(self, names: Sequence[str] | None, method: str) -> list[Coefficient]:
         """Return the named curves, or all of them if their sum has a meaning."""

@@ -91,13 +91,18 @@ def support_ends(curve: Coefficient) -> Array:
     return np.reshape([curve.spec.window_at(*window) for window in curve.unit_windows()], (-1, 2))
 
 
+def sure_level(alpha: float) -> float:
+    """Return the probability from which a report calls a sign sure."""
+    return max(1 - check_level(alpha, "alpha"), LEAST_SURE)
+
+
 def reported_ends(curve: Coefficient, alpha: float) -> Array:
     """Return the ends of a summary's rows: the whole domain, and then each window.
 
     Those are the sure windows of a Bayesian result, and otherwise the lobes of the estimate.
     """
     if curve.analysis.record.is_bayesian:
-        ends = list(_sure_windows([curve], max(1 - check_level(alpha, "alpha"), LEAST_SURE))[0])
+        ends = list(_sure_windows([curve], sure_level(alpha))[0])
     else:
         lobes = [lobe for window in curve.unit_windows() for lobe in _lobes(curve, *window)]
         ends = [curve.spec.window_at(*lobe) for lobe in lobes]
