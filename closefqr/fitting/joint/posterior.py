@@ -81,9 +81,11 @@ def _extra_draws(
     return rng.permutation(given.values)[active:]
 
 
-def _combined(parts: Sequence[Draws], loadings: Array, rotation: Rotation, seed: int) -> Draws:
-    """Return the draws of a sum of one curve's components."""
-    draws = _mixed(_coupled(parts, rotation), loadings)
+def _combined(
+    parts: Sequence[Draws], coupled: Sequence[Draws], loadings: Array, rotation: Rotation, seed: int
+) -> Draws:
+    """Return the draws of a sum of one curve's components, given them as sampled and coupled."""
+    draws = _mixed(coupled, loadings)
     active = int(draws.active.sum())
     if active >= max(len(draws.values), DRAWS) or not draws.allowed.any():
         return draws
@@ -103,10 +105,11 @@ def sample_jointly(joint: Joint, how: Sampling) -> JointDraws:
         coefs[which] = sampled[0].coef
     warnings = tuple(dict.fromkeys(warning for part in sampled for warning in part.warnings))
     found = worst([part.convergence for part in sampled if part.convergence])
-    by_curve = list(zip(*(part.linear for part in sampled), strict=True))
+    by_curve = zip(*(part.linear for part in sampled), strict=True)
+    components = [(parts, _coupled(parts, rotation)) for parts in by_curve]
 
     def posterior(loadings: Array, coef: Array) -> PosteriorDraws:
-        curves = tuple(_combined(parts, loadings, rotation, how.seed) for parts in by_curve)
+        curves = tuple(_combined(*own, loadings, rotation, how.seed) for own in components)
         return PosteriorDraws(curves, coef, warnings, convergence=found)
 
     quantile_coefs = responses.quantile_coefs(coefs)
