@@ -16,7 +16,7 @@ from scipy.signal import lfilter
 
 import closefqr as cq
 
-from .common import options, share, show, simulate
+from .common import share, show, simulate, study_parser
 
 PERSISTENCE = 0.5
 CELLS = [
@@ -73,7 +73,7 @@ def errors(units: int, per_state: int, years: int, seed: int) -> Iterator[dict]:
 
 
 def main() -> None:
-    runs = simulate(errors, CELLS, options(__doc__, replicates=500))
+    runs = simulate(errors, CELLS, study_parser(__doc__, replicates=500).parse_args())
     cells = runs.groupby(["covariance", "units", "per_state", "years", "fit"], sort=False)
     root_mean_square = cells["se"].agg(lambda se: np.sqrt(np.mean(se**2)))
     peer = root_mean_square.xs("pyfixest", level="fit")

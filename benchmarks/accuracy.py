@@ -9,7 +9,7 @@ import numpy as np
 import closefqr as cq
 
 from . import designs
-from .common import options, recovery, show, simulate
+from .common import recovery, show, simulate, study_parser
 
 WIENER = ("weak", "dense", "null")
 NOISES = ("normal", "skewed", "t", "cauchy")
@@ -51,7 +51,7 @@ def calibration(noise: str, spread: str, seed: int) -> Iterator[dict]:
 
 
 def main() -> None:
-    args = options(__doc__, 100)
+    args = study_parser(__doc__, replicates=100).parse_args()
     decimals = {"TDR": 1, "FDR": 1, "error": 3, "%": 1, "0.": 3}
     runs = simulate(shapes, [{"design": name} for name in (*WIENER, *designs.DESIGNS)], args)
     show("One curve, n = 500", runs.groupby(["design", "q"], sort=False).mean(), decimals)

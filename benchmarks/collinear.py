@@ -6,7 +6,6 @@ simulated. Figures are percentages.
 
 from __future__ import annotations
 
-import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,7 +14,7 @@ import pandas as pd
 
 import closefqr as cq
 
-from .common import show, simulate
+from .common import show, simulate, study_parser
 from .planted_designs import NOISE, bump
 
 CURVES = ("tmax", "tmin")
@@ -32,11 +31,8 @@ def kept(folder: Path, acts: str, peak: float, seed: int) -> Iterator[dict]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = study_parser(__doc__, replicates=100, seed=7000)
     parser.add_argument("folder", type=Path, help="the folder of the real curves")
-    parser.add_argument("--replicates", type=int, default=100, help="runs in each cell")
-    parser.add_argument("--seed", type=int, default=7000, help="the seed of the first run")
-    parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 uses every core")
     args = parser.parse_args()
     cells = [{"folder": args.folder, "acts": x, "peak": p} for x in CURVES for p in (0.01, 0.02)]
     runs = simulate(kept, cells, args).drop(columns="folder")

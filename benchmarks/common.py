@@ -15,13 +15,15 @@ from tqdm import tqdm
 import closefqr as cq
 
 
-def options(description: str | None, replicates: int) -> argparse.Namespace:
-    """Read the command line of a simulation study."""
+def study_parser(
+    description: str | None, replicates: int, seed: int = 0
+) -> argparse.ArgumentParser:
+    """Return a parser with the options that every simulation study has."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--replicates", type=int, default=replicates, help="runs in each cell")
     parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 uses every core")
-    parser.add_argument("--seed", type=int, default=0, help="the seed of the first run")
-    return parser.parse_args()
+    parser.add_argument("--seed", type=int, default=seed, help="the seed of the first run")
+    return parser
 
 
 def _quietly(

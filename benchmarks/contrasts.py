@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from scipy.signal import lfilter
 
 import closefqr as cq
 
-from .common import show, simulate
+from .common import show, simulate, study_parser
 from .planted_designs import bump, decay, read_curves
 
 WARMING = 2.0
@@ -78,12 +77,9 @@ def warming(folder: Path, design: str, q: float | str, method: str, seed: int) -
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = study_parser(__doc__, replicates=150, seed=22_000)
     parser.add_argument("folder", type=Path, help="the folder of the real curves")
     parser.add_argument("--method", default="close", choices=["close", "bayes"])
-    parser.add_argument("--replicates", type=int, default=150, help="runs in each cell")
-    parser.add_argument("--seed", type=int, default=22_000, help="the seed of the first run")
-    parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 uses every core")
     args = parser.parse_args()
     cells = [
         {"folder": args.folder, "design": name, "q": q, "method": args.method}

@@ -6,7 +6,6 @@ own. With a folder that holds soybean/soybean.csv, the effects are also planted 
 
 from __future__ import annotations
 
-import argparse
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +17,7 @@ from scipy import stats
 import closefqr as cq
 
 from . import designs
-from .common import show, simulate
+from .common import show, simulate, study_parser
 from .planted_designs import read_curves
 
 LEVELS = (0.1, 0.5, 0.9)
@@ -104,12 +103,9 @@ def _by_cell(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = study_parser(__doc__, replicates=100)
     parser.add_argument("folder", type=Path, nargs="?")
-    parser.add_argument("--replicates", type=int, default=100, help="runs in each cell")
     parser.add_argument("--sampled", type=int, default=40, help="those that also draw bands")
-    parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 uses every core")
-    parser.add_argument("--seed", type=int, default=0, help="the seed of the first run")
     args = parser.parse_args()
     kinds = [("Wiener", "normal"), ("stationary", "skewed")]
     kinds += [("soybean", "t")] if args.folder else []

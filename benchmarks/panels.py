@@ -5,7 +5,6 @@ All data are simulated. Name the parts to run; by default all do.
 
 from __future__ import annotations
 
-import argparse
 import shutil
 import subprocess
 import tempfile
@@ -22,7 +21,7 @@ from scipy.signal import lfilter
 
 import closefqr as cq
 
-from .common import show, simulate
+from .common import show, simulate, study_parser
 
 NOISES = {"normal": stats.norm(), "t3": stats.t(3), "skewed": stats.chi2(3, -1.22, 0.41)}
 #: Smooths on [0, 1], each with the standard deviation of its Normal noise.
@@ -202,12 +201,9 @@ def mgcv_error(shape: str, n: int, seeds: range) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = study_parser(__doc__, replicates=100)
     parts = ("agreement", "cost", "coverage", "smooths")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--replicates", type=int, default=100, help="runs in each cell")
-    parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 uses every core")
-    parser.add_argument("--seed", type=int, default=0, help="the seed of the first run")
     args = parser.parse_args()
     warnings.simplefilter("ignore", cq.InferenceWarning)
     if "agreement" in args.parts:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 from collections.abc import Callable, Iterator, Sequence
 
 import pandas as pd
@@ -10,7 +9,7 @@ import pandas as pd
 import closefqr as cq
 
 from . import published
-from .common import recovery, show, simulate
+from .common import recovery, show, simulate, study_parser
 
 DECIMALS = {"TDR": 1, "FDR": 1, "error": 3, "bias": 2, "SE ": 2, "IMSE": 2}
 
@@ -58,11 +57,8 @@ def beside(ours: pd.DataFrame, paper: pd.DataFrame, measures: Sequence[str]) -> 
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=50, help="runs in each cell")
+    parser = study_parser(__doc__, replicates=50, seed=1000)
     parser.add_argument("--select", choices=("evidence", "bic"), default="evidence")
-    parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 uses every core")
-    parser.add_argument("--seed", type=int, default=1000, help="the seed of the first run")
     args = parser.parse_args()
     tuning = {"select": args.select}
     ours = simulate(two_curves, [tuning], args).groupby(["curve", "q"]).mean(numeric_only=True)

@@ -6,7 +6,6 @@ the peak. Every run is appended to ``--results`` as it ends, and is not made aga
 
 from __future__ import annotations
 
-import argparse
 import json
 import time
 import warnings
@@ -20,7 +19,7 @@ from tqdm import tqdm
 
 import closefqr as cq
 
-from .common import show
+from .common import show, study_parser
 from .planted_designs import CELLS, Planted, plant
 
 SHARES = (0.1, 0.5, 0.9)
@@ -120,11 +119,8 @@ def report(runs: pd.DataFrame) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = study_parser(__doc__, replicates=200)
     parser.add_argument("folder", type=Path, help="the folder of the real curves")
-    parser.add_argument("--replicates", type=int, default=200, help="runs in each cell")
-    parser.add_argument("--seed", type=int, default=0, help="the seed of the first run")
-    parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 uses every core")
     parser.add_argument("--cells", default="", help="only the cells whose names hold this text")
     parser.add_argument("--results", type=Path, help="a file of JSON lines to resume from")
     args = parser.parse_args()

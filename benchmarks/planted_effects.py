@@ -6,14 +6,13 @@ the true ∫|β|, and the estimate's root mean squared error, which is a share o
 
 from __future__ import annotations
 
-import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from .common import show, simulate
+from .common import show, simulate, study_parser
 from .planted_designs import CELLS, plant
 
 
@@ -68,11 +67,8 @@ def report(runs: pd.DataFrame) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = study_parser(__doc__, replicates=200, seed=5000)
     parser.add_argument("folder", type=Path, help="the folder of the real curves")
-    parser.add_argument("--replicates", type=int, default=200, help="runs in each cell")
-    parser.add_argument("--seed", type=int, default=5000, help="the seed of the first run")
-    parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 uses every core")
     parser.add_argument("--cells", default="", help="only the cells whose names hold this text")
     args = parser.parse_args()
     cells = [{"folder": args.folder, "cell": name} for name in CELLS if args.cells in name]

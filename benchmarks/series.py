@@ -20,7 +20,7 @@ from scipy.signal import lfilter
 
 import closefqr as cq
 
-from .common import share, show, simulate
+from .common import share, show, simulate, study_parser
 
 LAGS = np.arange(21)
 #: The true effects by lag, and the standard deviation of the noise.
@@ -186,11 +186,8 @@ def pollution(folder: Path) -> pd.DataFrame:
 
 def main() -> None:
     """Print every table."""
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = study_parser(__doc__, replicates=100)
     parser.add_argument("folder", type=Path, help="the folder of the real data")
-    parser.add_argument("--replicates", type=int, default=100, help="runs of each planted effect")
-    parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 uses every core")
-    parser.add_argument("--seed", type=int, default=0, help="the seed of the first run")
     args = parser.parse_args()
     show("Planted effects", planted_table(args), {"/": 2, "β(1)": 3})
     show("Time of curves_from_series", scaling(), {"seconds": 2, "ns": 0})

@@ -7,7 +7,6 @@ point. Pointwise coverage forgives a miss below 1% of the surface's peak. Runs a
 
 from __future__ import annotations
 
-import argparse
 import subprocess
 import tempfile
 import time
@@ -25,7 +24,7 @@ from closefqr.data.curves import exposures as of_exposures
 from closefqr.posterior import prior
 from closefqr.posterior.surfaces import shapes
 
-from .common import show
+from .common import show, study_parser
 from .surface_designs import DESIGNS, Design, curves_of, response
 
 #: The quantile of each setting, and whether its noise is dependent.
@@ -144,11 +143,8 @@ def report(runs: pd.DataFrame) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = study_parser(__doc__, replicates=30, seed=23_000)
     parser.add_argument("folder", type=Path, help="the folder of the real curves")
-    parser.add_argument("--replicates", type=int, default=30, help="runs in each cell")
-    parser.add_argument("--seed", type=int, default=23_000, help="the seed of the first run")
-    parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 uses every core")
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     parser.add_argument(
         "--settings", nargs="+", choices=[*SETTINGS, "mgcv"], default=["mgcv", *SETTINGS]
