@@ -1,29 +1,51 @@
 import json
+from functools import cache
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
-from .fits import FITS, PINNED, numbers_of
+from closefqr.inference import bands
 
-MONTE_CARLO = 0.15
+from .fits import FITS
+from .numbers import exact_numbers, sampled_numbers
+from .pins import PINNED, misses
+
+PINS = json.loads(PINNED.read_text())
 
 
-def tolerance(name, key):
-    """Return the gap that rounding can cause on another processor, as a share of the largest value.
+@cache
+def numbers_of(name):
+    result = FITS[name]()
+    return {"exact": exact_numbers(result), "sampled": sampled_numbers(name, result, seed=0)}
 
-    It can flip a step of the sampler, which then runs as with another seed, or a tie between the
-    ranks of two residuals in the bootstrap.
-    """
-    if key.startswith("band:") or name == "average":
-        return MONTE_CARLO
-    return 1e-3 if name.startswith(("wild", "paper")) and key.startswith("inference:") else 2e-6
+
+def widened(intervals, factor):
+    estimates = intervals[:, :1]
+    return estimates + factor * (intervals - estimates)
 
 
 @pytest.mark.parametrize("name", FITS)
-def test_results_are_those_that_were_pinned(name):
-    found, pinned = numbers_of(name), json.loads(PINNED.read_text())[name]
-    assert found.keys() == pinned.keys()
-    for key, values in pinned.items():
-        scale = np.abs(values).max(initial=0)
-        assert_allclose(found[key], values, atol=tolerance(name, key) * scale + 1e-12, err_msg=key)
+def test_results_are_those_that_were_pinned_and_wider_intervals_would_not_be(name):
+    assert numbers_of(name)["exact"].keys() == PINS[name]["exact"].keys()
+    for kind, found in numbers_of(name).items():
+        pins = PINS[name][kind]
+        assert misses(found, pins) == []
+
+        intervals = [key for key in pins if key.startswith("interval")]
+        open_ones = [key for key in intervals if np.ptp(found[key], axis=1).any()]
+        wider = {key: widened(found[key], 1.3) for key in intervals}
+        assert misses(found | wider, pins) == open_ones
+
+
+@pytest.mark.parametrize("name", ["default", "faint", "smooth"])
+def test_every_pinned_pvalue_would_notice_a_change_of_one_percent(name):
+    found, pins = numbers_of(name)["exact"], PINS[name]["exact"]
+    moved = {key: found[key] + np.log(1.01) for key in pins if key.startswith("pvalue")}
+    assert misses(found | moved, pins) == list(moved) != []
+
+
+def test_the_pins_notice_a_wrong_critical_value(monkeypatch):
+    right = bands.critical_value
+    monkeypatch.setattr(bands, "critical_value", lambda *given: 1.3 * right(*given))
+    missed = misses(exact_numbers(FITS["mean"]()), PINS["mean"]["exact"])
+    assert {"interval: contrast at mean", "interval: total of x at mean"} <= set(missed)
