@@ -10,11 +10,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numba.core.caching import IndexDataCacheFile
 from numpy.testing import assert_allclose
 
 import closefqr as cq
 from closefqr.posterior.compiled import LANES
-from closefqr.posterior.sampler import vectors
+from closefqr.posterior.sampler import compiler, placing, vectors
+from closefqr.posterior.surfaces import shapes
 
 from ..helpers import FORMULA, small_data, walks
 
@@ -45,7 +47,46 @@ def test_a_second_process_finds_the_sampler_in_the_cache(fit):
 def test_the_first_use_says_that_it_compiles_and_fills_the_cache(tmp_path):
     done = run("res.posterior(); res.posterior(seed=1)", NUMBA_CACHE_DIR=str(tmp_path))
     assert done.stderr == "closefqr: compiling the sampler for its first use.\n"
-    assert len(list(tmp_path.rglob("*.nbc"))) == 1
+    assert len(list(tmp_path.rglob("*.nbc"))) == 2
+
+
+def halve(number):
+    return number / 2
+
+
+@pytest.mark.parametrize("kind", ["nbi", "nbc"])
+def test_a_damaged_cache_is_made_afresh(monkeypatch, tmp_path, kind):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    compiler.EntryPoint(halve)(3.0)
+    (file,) = tmp_path.rglob(f"*.{kind}")
+    file.write_bytes(file.read_bytes()[:40])
+    mending, later = compiler.EntryPoint(halve), compiler.EntryPoint(halve)
+    assert mending(3.0) == later(3.0) == 1.5
+    assert later._compiled.stats.cache_hits and not mending._compiled.stats.cache_hits
+
+
+def test_a_function_is_compiled_although_its_cache_cannot_be_written(monkeypatch, tmp_path):
+    def fail(*_):
+        raise OSError("disk full")
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(IndexDataCacheFile, "save", fail)
+    assert compiler.EntryPoint(halve)(3.0) == 1.5
+
+
+def test_disabling_numba_is_explained(monkeypatch):
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
+    with pytest.raises(cq.ClosefqrError, match="NUMBA_DISABLE_JIT"):
+        compiler.EntryPoint(halve)(3.0)
+
+
+@pytest.mark.parametrize(
+    ("module", "name"), [(vectors, "LANES"), (shapes, "SPLINES"), (placing, "SHAPE_PROBABILITIES")]
+)
+def test_the_caches_name_follows_constants_that_come_from_other_modules(monkeypatch, module, name):
+    before = compiler._checksum()
+    monkeypatch.setattr(module, name, 2 * getattr(module, name))
+    assert compiler._checksum() != before
 
 
 @given(st.integers(1, 20), st.integers(1, 20), st.integers(1, 20), st.booleans())

@@ -77,6 +77,7 @@ def enumerate_posterior(x, y):
     x, y, lags = contrasts.T @ x, contrasts.T @ y, x.shape[1]
     strengths = quantiles(STRENGTH, 120)
     details = np.searchsorted(prior.DETAIL_LOG_SNRS, strengths)
+    prior_mass = 0.0
     total, nonzero, mean = 0.0, np.zeros(lags), np.zeros(lags)
     for (*ends, left, right, length_scale), chance in every_window(lags).items():
         first, stop = ends
@@ -93,10 +94,12 @@ def enumerate_posterior(x, y):
             solved = np.linalg.inv(marginals) @ y
             logs = np.linalg.slogdet(marginals)[1] + len(y) * np.log(solved @ y / (y @ y))
             weights = chance * seen / size * np.exp(-logs / 2) / len(strengths)
+            prior_mass += chance * seen / size * len(weights) / len(strengths)
             total += weights.sum()
             nonzero[first:stop] += weights.sum()
             mean += np.einsum("s,sij,sj->i", weights, covariances, solved @ x)
-    return total / (1 + total), nonzero / (1 + total), mean / (1 + total)
+    evidence = prior_mass + total
+    return total / evidence, nonzero / evidence, mean / evidence
 
 
 @pytest.fixture(scope="module")
@@ -170,6 +173,22 @@ def test_sampler_draws_from_the_prior_when_the_likelihood_is_flat(monkeypatch):
     evenness, narrow = chances @ np.minimum(widths, 1), prior.LENGTH_SCALE_PROBABILITIES
     scales = np.bincount(windows.length_scale) / len(windows)
     assert scales == pytest.approx((1 - evenness) * narrow + evenness / len(narrow), abs=0.015)
+
+
+@pytest.mark.parametrize(
+    "variances",
+    [np.ones(2), np.r_[np.full(30, 1e-6), np.ones(10)]],
+    ids=["two lags", "degree days"],
+)
+def test_the_prior_probability_is_one_half_where_many_windows_are_impossible(variances):
+    lags = len(variances)
+    target = target_of(np.diag([*variances, 1.0]), [lag_axis(lags)], [DiscreteBasis(lags)])
+    chain = Chain(target, first_state(target), np.full(1, 0.5), np.random.default_rng(0))
+    has_window = []
+    for _ in range(5000):
+        chain.anneal(np.zeros(1), 10)
+        has_window.append(len(chain.state.windows) > 0)
+    assert np.mean(has_window) == pytest.approx(0.5, abs=0.025)
 
 
 @pytest.mark.parametrize("basis", [SplineBasis(40), PeriodicBasis(40)])

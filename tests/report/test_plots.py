@@ -125,8 +125,11 @@ def test_labels_name_a_figures_title_and_axes(fit):
 
 
 def test_a_band_is_smoother_than_the_range_of_its_draws(fit):
-    curve, points = fit.posterior().curves["x"]._curve, np.linspace(0, 1, 211)
-    raw = replace(curve.draws, smooth_band=False)
-    smooth, jagged = (np.array(band(draws, points)) for draws in (curve.draws, raw))
-    assert np.abs(np.diff(smooth, 2)).sum() < np.abs(np.diff(jagged, 2)).sum() / 2
-    assert 1 < np.ptp(smooth, axis=0).mean() / np.ptp(jagged, axis=0).mean() < 1.12
+    points, ratios = np.linspace(0, 1, 211), []
+    for seed in range(5):
+        draws = fit.posterior(seed=seed).curves["x"]._curve.draws
+        raw = replace(draws, smooth_band=False)
+        smooth, jagged = (np.array(band(own, points)) for own in (draws, raw))
+        assert np.abs(np.diff(smooth, 2)).sum() < np.abs(np.diff(jagged, 2)).sum() / 2
+        ratios.append(np.ptp(smooth, axis=0).mean() / np.ptp(jagged, axis=0).mean())
+    assert 1 < np.median(ratios) < 1.12

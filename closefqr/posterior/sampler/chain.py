@@ -9,18 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from closefqr.core.arrays import Array
-from closefqr.posterior.compiled import LANES, aligned
 from closefqr.posterior.likelihood.correlation import Setting
-from closefqr.posterior.prior import JUMP, KL_ROOM, MOST_KL_TERMS
+from closefqr.posterior.prior import JUMP
 from closefqr.posterior.sampler.moves import KINDS, kind_of
-from closefqr.posterior.sampler.records import LEVEL, PLACED_WINDOW, SIZES, Archive, Plan, Stack
+from closefqr.posterior.sampler.records import PLACED_WINDOW, Archive, Plan, Stack, new_stack
 from closefqr.posterior.sampler.target import Target
 from closefqr.posterior.surfaces.shapes import MOST_ON_SURFACE
 
 #: A chain has room for so many free windows, and so many more for each curve.
 MOST_WINDOWS, WINDOWS_PER_CURVE = 12, 2
-#: The pairs of shapes whose sums of products a chain keeps. A prime spreads them evenly.
-KEPT_PAIRS = 251
 #: The length scale and log SNR with which a fixed window starts.
 FIRST_LENGTH_SCALE, FIRST_LOG_SNR = 2, 4.0
 #: Steps of the working correlation's parameters along their grids, and how many an update tries.
@@ -47,29 +44,16 @@ def first_state(target: Target) -> ChainState:
     return ChainState(windows, target.likelihood.reference)
 
 
-def new_stack(target: Target, present: Array) -> Stack:
-    """Return a stack of these windows."""
-    curves, entries, size = target.model.projection.shape
+def _stack_of(target: Target, present: Array) -> Stack:
+    """Return a stack of these windows, with room for those that a chain may add."""
+    curves = target.model.curves
     fixed = sum(len(on.fixed or ()) for on in target.lattices)
-    surfaces = int((target.model.curves["blocks"] > 1).sum())
-    slots = fixed + MOST_WINDOWS + WINDOWS_PER_CURVE * curves + MOST_ON_SURFACE * surfaces
-    windows, rows = np.zeros(slots, PLACED_WINDOW), slots * MOST_KL_TERMS
-    windows[: len(present)], pairs = present, KEPT_PAIRS if surfaces else 0
-    return Stack(
-        windows=windows,
-        columns=aligned((slots, size, KL_ROOM)),
-        grams=aligned((slots + 1, KL_ROOM, KL_ROOM)),
-        order=np.arange(slots, dtype=np.int64),
-        sizes=np.array([(len(present), 0, 0)], SIZES),
-        levels=np.zeros(slots + 1, LEVEL),
-        factor=np.empty((rows, rows + LANES)),
-        signal=np.zeros(rows + LANES),
-        values=aligned((entries, KL_ROOM)),
-        work=aligned((size, KL_ROOM)),
-        blocks=aligned((pairs, size, target.room)),
-        pairs=np.full(pairs, -1, dtype=np.int64),
-        weights=np.zeros(rows),
-    )
+    surfaces = int((curves["blocks"] > 1).sum())
+    slots = fixed + MOST_WINDOWS + WINDOWS_PER_CURVE * len(curves) + MOST_ON_SURFACE * surfaces
+    stack = new_stack(target.model, target.room, slots)
+    stack.windows[: len(present)] = present
+    stack.sizes["count"] = len(present)
+    return stack
 
 
 def archive_of(visited: Sequence[Array], target: Target) -> Archive:
@@ -98,18 +82,17 @@ class Chain:
     def __init__(
         self, target: Target, state: ChainState, inclusion: Array, rng: np.random.Generator
     ) -> None:
-        from closefqr.posterior.sampler.compiler import compiled_advance
+        from closefqr.posterior.sampler.compiler import ADVANCE
 
         self.target = target
         self.inclusion = inclusion
-        self.stack = new_stack(target, state.windows)
+        self.stack = _stack_of(target, state.windows)
         self.setting, self._rng = state.setting, rng
         self.archive = archive_of([], target)
         self._last_setting = state.setting
         self.visited: list[Array] = []
         self._all = np.ones(len(inclusion), dtype=bool)
-        products, (plan, draws) = target.at(self.setting)[0], self._plan(0, 0, self._all, 1.0)
-        self._advance = compiled_advance(target.model, products, self.stack, plan, draws, rng)
+        self._advance = ADVANCE
 
     @property
     def state(self) -> ChainState:

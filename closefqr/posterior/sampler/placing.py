@@ -41,6 +41,7 @@ def locate(model: Model, window: Record) -> bool:
         window.log_prior += math.log(SHAPE_PROBABILITIES[window.exposure_shape])
     if not curve.fixed:
         window.log_prior += log_place(window) + (0.0 if curve.periodic else log_bonus(window))
+        window.log_prior -= math.log(curve.mass)
     if window.log_prior == -math.inf:
         return False
     span = span_of(curve, window.centre, window.width, window.left, window.right)

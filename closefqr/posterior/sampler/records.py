@@ -7,7 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from closefqr.core.arrays import Array
-from closefqr.posterior.prior import WINDOW
+from closefqr.posterior.compiled import LANES, aligned
+from closefqr.posterior.prior import KL_ROOM, MOST_KL_TERMS, WINDOW
+
+#: The pairs of shapes whose sums of products a stack keeps. A prime spreads them evenly.
+KEPT_PAIRS = 251
 
 #: What the sampler knows of a curve, besides its arrays in a `Model`.
 CURVE = np.dtype(
@@ -24,6 +28,8 @@ CURVE = np.dtype(
         ("shapes", np.int64),
         ("another", np.float64),  # the prior probability of another window, after each
         ("decay", np.float64),  # that of the prior density of a log SNR
+        ("mass", np.float64),  # what is left of a window's prior once it is placed
+        ("mass_of_lines", np.float64),  # the same for the lines of a surface's linear effect
     ],
     align=True,
 )
@@ -153,6 +159,28 @@ class Stack(NamedTuple):
     blocks: Array
     pairs: Array
     weights: Array
+
+
+def new_stack(model: Model, room: int, slots: int) -> Stack:
+    """Return an empty stack. ``room`` is the length of a row of the sums of products."""
+    _, entries, size = model.projection.shape
+    rows = slots * MOST_KL_TERMS
+    pairs = KEPT_PAIRS if (model.curves["blocks"] > 1).any() else 0
+    return Stack(
+        windows=np.zeros(slots, PLACED_WINDOW),
+        columns=aligned((slots, size, KL_ROOM)),
+        grams=aligned((slots + 1, KL_ROOM, KL_ROOM)),
+        order=np.arange(slots, dtype=np.int64),
+        sizes=np.zeros(1, SIZES),
+        levels=np.zeros(slots + 1, LEVEL),
+        factor=np.empty((rows, rows + LANES)),
+        signal=np.zeros(rows + LANES),
+        values=aligned((entries, KL_ROOM)),
+        work=aligned((size, KL_ROOM)),
+        blocks=aligned((pairs, size, room)),
+        pairs=np.full(pairs, -1, dtype=np.int64),
+        weights=np.zeros(rows),
+    )
 
 
 class Archive(NamedTuple):

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from itertools import combinations
 from threading import Lock
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from closefqr.posterior.likelihood.correlation import Setting
 from closefqr.posterior.likelihood.gaussian import Likelihood
 from closefqr.posterior.sampler import moves
 from closefqr.posterior.sampler.layout import CurveLayout, SurfaceLayout, layout_of
-from closefqr.posterior.sampler.records import CURVE, Model
+from closefqr.posterior.sampler.records import CURVE, Model, new_stack
 
 #: The most memory for the sums of products under settings that may be visited again.
 KEPT_BYTES = 2**30
@@ -70,6 +71,7 @@ def _records(layouts: Sequence[CurveLayout], rows: Sequence[slice]) -> Array:
         curve["row"], curve["channel"] = own.start, channel
         curve["blocks"], curve["another"] = layout.loadings.shape[1], layout.another
         curve["shapes"], curve["decay"] = len(layout.loadings), layout.decay
+        curve["mass"] = curve["mass_of_lines"] = 1.0
         channel += len(layout.loadings)
     return curves
 
@@ -103,6 +105,32 @@ class Target:
             _partners(likelihood, self.layouts),
             moves.chances(any(isinstance(layout, SurfaceLayout) for layout in self.layouts)),
             float(likelihood.degrees),
+        )
+        self._normalise()
+
+    def _normalise(self) -> None:
+        """Scale each curve's prior to sum to 1, as it stands at the reference setting."""
+        from closefqr.posterior.sampler.compiler import SHARE_LEFT
+
+        products = self.at(self.likelihood.reference)[0]
+        stack = new_stack(self.model, self.room, slots=1)
+
+        def share_left(which: int, *, of_lines: bool) -> float:
+            rng = np.random.default_rng(0)  # the prior is the same under every seed
+            return SHARE_LEFT(self.model, products, stack, which, of_lines, rng)
+
+        for which, curve in enumerate(self.model.curves):
+            if curve["fixed"]:
+                continue
+            curve["mass"] = curve["mass_of_lines"] = share_left(which, of_lines=True)
+            if curve["blocks"] > 1:
+                curve["mass"] = share_left(which, of_lines=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A worker may be sent read-only arrays, for which the sampler is not compiled."""
+        vars(self).update(state, _known={})
+        self.model = Model._make(
+            np.array(part) if isinstance(part, np.ndarray) else part for part in self.model
         )
 
     def starts(self, moving: Array) -> Array:

@@ -81,7 +81,8 @@ def odds_as_line(window: Record, curve: Record, is_first: bool) -> float:
         of_count = ANOTHER_WINDOW / curve.another
     of_height = log_snr_density(window.log_snr, LOG_SNR_DECAY)
     of_height -= log_snr_density(window.log_snr, curve.decay)
-    return of_count * math.exp(of_height) / LINE_PROBABILITY
+    of_place = curve.mass / curve.mass_of_lines
+    return of_count * of_place * math.exp(of_height) / LINE_PROBABILITY
 
 
 @compiled
