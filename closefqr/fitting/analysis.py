@@ -7,6 +7,7 @@ from functools import cached_property
 
 from closefqr._messages import warn
 from closefqr.core.arrays import Array
+from closefqr.core.estimator import Estimate
 from closefqr.core.parallel import one_blas_thread
 from closefqr.errors import InferenceWarning
 from closefqr.fitting.estimation import Estimates, Posteriors
@@ -22,13 +23,48 @@ from closefqr.posterior.coefficients import draw_deviations
 from closefqr.posterior.sampling import PosteriorDraws
 
 
+class Errors:
+    """The sampling error of one tuned fit, and the checks of its covariance."""
+
+    def __init__(self, fit: Estimate, options: Options) -> None:
+        self.fit, self.options = fit, options
+        covariance = options.covariance
+        with one_blas_thread():
+            warnings = tuple(covariance.warnings(fit))
+        self.covariance = CovarianceRecord(covariance.name, covariance.label, warnings)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        """The covariance matrices and the tests of whole curves."""
+        options = self.options
+        with one_blas_thread():
+            return assess(self.fit, options.settings, options.covariance, options.parallelism)
+
+    @cached_property
+    def checks(self) -> tuple[Check, ...]:
+        """The checks of the covariance."""
+        with one_blas_thread():
+            return diagnose(self.fit, self.options.covariance.dependence)
+
+
 class Inference:
-    """The inference of one call of ``fit``. Each part is computed once, if at all."""
+    """The inference of one call of ``fit``. Each part is computed once, if at all.
+
+    Analyses refer to it, and it to none of them, so that a discarded result is freed at once.
+    """
 
     def __init__(self, data: Dataset, options: Options, estimates: Estimates) -> None:
         self.data, self.options, self.estimates = data, options, estimates
         self.posteriors = Posteriors(estimates, options, options.covariance.dependence)
-        self.analyses = [TunedAnalysis(self, i) for i in range(len(estimates.fits))]
+        self.errors = [Errors(fit, options) for fit in estimates.fits]
+
+    def analyses(self) -> list[TunedAnalysis]:
+        """Return the analysis of each quantile."""
+        return [TunedAnalysis(self, position) for position in range(len(self.errors))]
+
+    def spread(self) -> SpreadAnalysis:
+        """Return the analysis of the curves' effects on the spread of a joint fit."""
+        return SpreadAnalysis(self, len(self.errors) - 1)
 
     @cached_property
     def slopes(self) -> tuple[WaldTest, ...]:
@@ -37,9 +73,21 @@ class Inference:
             return equal_slopes(self.estimates.start, self.estimates.fits, self.options.covariance)
 
     @cached_property
-    def spread(self) -> SpreadAnalysis:
-        """The curves' effects on the spread of a joint fit."""
-        return SpreadAnalysis(self, len(self.analyses) - 1)
+    def spread_uncertainty(self) -> Uncertainty:
+        """The error of the difference of the outer quantiles, and the tests of equal slopes."""
+        fits = self.estimates.fits
+        tested = {outcome.column: outcome.pvalue for outcome in self.slopes}
+        terms = fits[-1].design.penalised
+        with one_blas_thread():
+            undersmoothed, covariance = difference(fits[0], fits[-1], self.options.covariance)
+        return replace(
+            self.errors[-1].uncertainty,
+            undersmoothed=undersmoothed,
+            undersmoothed_covariance=covariance,
+            pvalues=tuple(tested.get(term.columns.start, float("nan")) for term in terms),
+            collinear_sets=(),
+            known_support=False,
+        )
 
     def posteriors_under(self, draws: int, seed: int) -> Posteriors:
         """Return the posteriors of so many draws from this seed. The fit's own are kept."""
@@ -55,10 +103,8 @@ class TunedAnalysis:
 
     def __init__(self, inference: Inference, position: int) -> None:
         self.inference, self.position = inference, position
-        self.fit, covariance = inference.estimates.fits[position], inference.options.covariance
-        with one_blas_thread():
-            warnings = tuple(covariance.warnings(self.fit))
-        self.covariance = CovarianceRecord(covariance.name, covariance.label, warnings)
+        self.errors = inference.errors[position]
+        self.fit, self.covariance = self.errors.fit, self.errors.covariance
 
     @cached_property
     def record(self) -> FitRecord:
@@ -67,18 +113,15 @@ class TunedAnalysis:
         with one_blas_thread():
             return make_record(self.fit, options, options.settings.method)
 
-    @cached_property
+    @property
     def uncertainty(self) -> Uncertainty:
         """The covariance matrices and the tests of whole curves."""
-        options = self.inference.options
-        with one_blas_thread():
-            return assess(self.fit, options.settings, options.covariance, options.parallelism)
+        return self.errors.uncertainty
 
-    @cached_property
+    @property
     def checks(self) -> tuple[Check, ...]:
         """The checks of the covariance."""
-        with one_blas_thread():
-            return diagnose(self.fit, self.inference.options.covariance.dependence)
+        return self.errors.checks
 
     @cached_property
     def calibration(self) -> float | None:
@@ -110,7 +153,9 @@ class BayesianAnalysis:
     """The posterior of a tuned fit, as an `Analysis`. Making one runs the sampler."""
 
     def __init__(self, tuned: TunedAnalysis, posteriors: Posteriors, method: Method) -> None:
-        self.tuned, self.covariance = tuned, tuned.covariance
+        # A copy, since the tuned analysis may keep this one, and they would then form a cycle.
+        self.tuned = type(tuned)(tuned.inference, tuned.position)
+        self.covariance = tuned.covariance
         self.fit, self.curve_draws = posteriors.at(tuned.position)
         with one_blas_thread():
             self.record = make_record(self.fit, posteriors.options, method)
@@ -154,25 +199,13 @@ class SpreadAnalysis(TunedAnalysis):
         """The estimates."""
         estimates, options = self.inference.estimates, self.inference.options
         assert estimates.joint is not None
-        highest = self.inference.analyses[-1].record
+        highest = TunedAnalysis(self.inference, self.position).record
         return spread_record(estimates.joint.spread, estimates.joint, highest, options)
 
-    @cached_property
+    @property
     def uncertainty(self) -> Uncertainty:
         """The error of the difference of two quantiles, and the tests of equal slopes."""
-        inference, fits = self.inference, self.inference.estimates.fits
-        tested = {outcome.column: outcome.pvalue for outcome in inference.slopes}
-        terms = self.fit.design.penalised
-        with one_blas_thread():
-            undersmoothed, covariance = difference(fits[0], fits[-1], inference.options.covariance)
-        return replace(
-            inference.analyses[-1].uncertainty,
-            undersmoothed=undersmoothed,
-            undersmoothed_covariance=covariance,
-            pvalues=tuple(tested.get(term.columns.start, float("nan")) for term in terms),
-            collinear_sets=(),
-            known_support=False,
-        )
+        return self.inference.spread_uncertainty
 
     @property
     def checks(self) -> tuple[Check, ...]:

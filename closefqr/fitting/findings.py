@@ -69,8 +69,8 @@ class Findings:
         if self.inference is None or not self.inference.options.joint:
             return self.stored_spread
         if self.posteriors is None:
-            return self.inference.spread
-        return self.inference.spread.sampled(self.posteriors, self.analyses[0].record.method)
+            return self.inference.spread()
+        return self.inference.spread().sampled(self.posteriors, self.analyses[0].record.method)
 
     def at(self, position: int) -> Findings:
         """Return the findings of one of the quantiles."""
@@ -94,9 +94,8 @@ class Findings:
     def _tuned(self, inference: Inference) -> list[TunedAnalysis]:
         """Return an inference's analyses at the quantiles of these findings."""
         quantiles = inference.options.quantiles
-        return [
-            inference.analyses[quantiles.index(analysis.record.q)] for analysis in self.analyses
-        ]
+        positions = [quantiles.index(analysis.record.q) for analysis in self.analyses]
+        return [TunedAnalysis(inference, position) for position in positions]
 
     def under(self, cov_type: str, cov_kwds: dict[str, Any]) -> Findings:
         """Return the same fits under another covariance."""

@@ -56,7 +56,7 @@ def fit_model(
     with one_blas_thread():
         estimates = tune_quantiles(data.design, options)
     inference = Inference(data, options, estimates)
-    analyses = inference.analyses
+    analyses = inference.analyses()
     if options.covariance.n_boot and _asks_for_workers(options.parallelism):
         for analysis in analyses:
             _ = analysis.uncertainty

@@ -90,7 +90,8 @@ def encode(
         with np.errstate(all="ignore"):
             ready = factor_values(terms, values, n_rows, state, aliases)
             blank = pd.DataFrame(index=pd.RangeIndex(n_rows))
-            coded: Any = PandasMaterializer(blank, context=ready).get_model_matrix(spec)
+            materializer = PandasMaterializer(blank, context=ready)
+            coded: Any = materializer.get_model_matrix(spec)
             numbers = np.asarray(unwrap(coded), dtype=float)
     except (DataError, FormulaError):
         raise
@@ -106,6 +107,9 @@ def encode(
     labels, named = list(spec.column_names), _named_references(ready)
     is_reference = [any(reference in label for reference in named) for label in labels]
     matrix = Matrix(numbers, labels, owners, levels, is_reference)
+    # Formulaic's reference cycles would keep every column alive through these two.
+    vars(materializer).clear()
+    ready.clear()
     _check_finite(matrix, aliases)
     return matrix
 
