@@ -19,6 +19,8 @@ def is_number(value: Any) -> bool:
     """Whether a value is a finite real number, and not a boolean or one of NumPy's durations."""
     if not isinstance(value, Real) or isinstance(value, bool | np.timedelta64):
         return False
+    if isinstance(value, np.floating):
+        return bool(np.isfinite(value))
     return abs(value) <= sys.float_info.max  # type: ignore[operator]
 
 

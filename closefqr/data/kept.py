@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +10,7 @@ import pandas as pd
 
 from closefqr._messages import count, warn
 from closefqr.core.arrays import Array
+from closefqr.data.groupings import crossed_columns, split_groupings
 from closefqr.data.labels.axes import read_column
 from closefqr.data.labels.reader import days_of
 from closefqr.data.source import Source
@@ -21,7 +21,6 @@ from closefqr.errors import DataError, DataWarning
 
 #: Lost levels that a warning lists.
 SHOWN = 5
-_OPERATOR = re.compile(r"[:^*+/~|]")
 
 
 def warn_of_lost(what: str, column: pd.Series, keep: Array, wanted: Array | None = None) -> None:
@@ -67,15 +66,21 @@ class KeptRows:
         """The number of rows that are used."""
         return int(self.keep.sum())
 
-    def names_column(self, value: Any) -> bool:
-        """Whether the value is the name of a column of the data."""
-        return isinstance(value, str) and self.source.header.has(value)
+    def _column(self, value: Any, what: str) -> pd.Series:
+        return self.source.per_row(value, what, self.keep)
+
+    def groupings(self, value: Any, what: str) -> list[Any]:
+        """Split a value that may hold several groupings, each of which `groups` can read."""
+        return split_groupings(value, what, self.source.header, self.keep)
 
     def groups(self, value: Any, what: str) -> Array:
         """Return a code for each row's group, counting from 0. ``"a:b"`` is the cells of both."""
-        if isinstance(value, str) and not self.names_column(value) and _OPERATOR.search(value):
-            return self._cells(value, what)
-        column = tidy(self.source.per_row(value, what))
+        columns = crossed_columns(value, what, self.source.header)
+        codes = [self._codes(column, what) for column in columns]
+        return codes[0] if len(codes) == 1 else pd.MultiIndex.from_arrays(codes).factorize()[0]
+
+    def _codes(self, value: Any, what: str) -> Array:
+        column = tidy(self._column(value, what))
         warn_of_rounding(what, column)
         codes, levels = pd.factorize(column[self.keep])
         _refuse_missing(codes < 0, what, value)
@@ -84,18 +89,9 @@ class KeptRows:
         warn_of_lost(what, column, self.keep, self.wanted)
         return codes
 
-    def _cells(self, text: str, what: str) -> Array:
-        if ":" not in text:
-            raise DataError(
-                f"The data have no column {text!r}, and {what} takes no formula. Write 'a:b' for "
-                "the cells of two columns, or for two-way clusters ['a', 'b']."
-            )
-        codes = [self.groups(name.strip(), what) for name in text.split(":")]
-        return pd.MultiIndex.from_arrays(codes).factorize()[0]
-
     def numbers(self, value: Any, what: str) -> Array:
         """Return finite numbers."""
-        numbers = to_numbers(self.source.per_row(value, what), what)[self.keep]
+        numbers = to_numbers(self._column(value, what), what)[self.keep]
         _refuse_missing(np.isnan(numbers), what, value)
         if np.isinf(numbers).any():
             raise DataError(f"{what} must be finite, but holds {numbers[np.isinf(numbers)][0]}.")
@@ -104,7 +100,7 @@ class KeptRows:
 
     def times(self, value: Any, what: str) -> Array:
         """Return finite numbers, with dates as days."""
-        codes, reading = read_column(self.source.per_row(value, what), what)
+        codes, reading = read_column(self._column(value, what), what)
         _refuse_missing(codes[self.keep] < 0, what, value)
         points, dates = reading.points, reading.dates
         if dates is not None and (dates.wall == dates.wall.normalize()).all():

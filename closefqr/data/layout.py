@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from closefqr.core.arrays import Array
+from closefqr.data.curves.exposures import Exposures
 from closefqr.data.curves.samples import Samples
 
 #: Cells of a curve that are read and projected at one time.
@@ -16,11 +17,15 @@ CHUNK_CELLS = 2**22
 
 @dataclass(frozen=True)
 class CurveColumns:
-    """A coefficient curve: its label, its curve, and the evaluated column it multiplies."""
+    """A coefficient curve: its label, its curve, and the evaluated column it multiplies.
+
+    ``exposures`` describes the rows that inform a surface, if they are only some of its curve's.
+    """
 
     label: str
     curve: int
     multiplier: int
+    exposures: Exposures | None = None
 
 
 @dataclass(frozen=True)

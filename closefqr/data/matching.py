@@ -121,8 +121,17 @@ def _from_xarray(values: Any, frame: pd.DataFrame) -> Any:
     return labelled.set_axis(frame.index)
 
 
-def match_rows(values: Any, frame: pd.DataFrame, what: str) -> Any:
-    """Put labelled values in the order of the frame's rows. Others go by position."""
+def spread_over(values: Any, used: Array) -> Any:
+    """Return values for every row, from those of the used ones. The others repeat the first."""
+    positions = np.where(used, np.cumsum(used) - 1, 0)
+    return values.take(positions)
+
+
+def match_rows(values: Any, frame: pd.DataFrame, what: str, used: Array | None = None) -> Any:
+    """Put labelled values in the order of the frame's rows. Others go by position.
+
+    If ``used`` marks some of the rows, the labels of the others may be absent.
+    """
     values = _from_xarray(values, frame) if is_xarray(values) else foreign_column(values)
     if not is_pandas(values):
         return values
@@ -130,6 +139,10 @@ def match_rows(values: Any, frame: pd.DataFrame, what: str) -> Any:
     keys = _keys_for(index, frame, what)
     if same_keys(index, keys):
         return values
+    if used is None:
+        used = np.ones(len(keys), dtype=bool)
+    if same_keys(index, keys[used]):
+        return spread_over(values, used)
     if not index.is_unique:
         raise DataError(
             f"The index of {what} differs from the data's and repeats labels, such as "
@@ -139,6 +152,9 @@ def match_rows(values: Any, frame: pd.DataFrame, what: str) -> Any:
     positions = find_keys(index, keys)
     if values.attrs.get(NUMBERED) and index.name is None:
         _check_numbered(index, positions, what)
-    if np.any(positions < 0):
-        raise _lacking(index, keys, positions < 0, what)
+    absent = positions < 0
+    if np.any(absent & used):
+        raise _lacking(index, keys, absent & used, what)
+    if absent.any():
+        return spread_over(values.take(positions[used]), used)
     return values.take(positions)

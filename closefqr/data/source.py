@@ -15,8 +15,9 @@ from closefqr.core.rows import Block, LocalRows, Rows, cut
 from closefqr.data.curves.projection import Projector
 from closefqr.data.curves.samples import Finder, Samples
 from closefqr.data.curves.spec import CurveOptions, CurveSpec
-from closefqr.data.curves.specify import specify, with_exposures
+from closefqr.data.curves.specify import specify
 from closefqr.data.layout import Layout, chunks
+from closefqr.data.ranges import Range
 from closefqr.data.table import Table
 from closefqr.data.values.codes import Extremes
 from closefqr.data.values.numbers import warn_of_thousands
@@ -39,6 +40,8 @@ class Survey:
         The rows whose lags reach before the start of their series. They have gaps too.
     examples, extremes
         For each curve, a few rows on its grid, and the ends of its range.
+    ranges
+        For each curve, its range at each point, over the rows in which it is usable.
     absent_times
         A remark on the times that a lagged series lacks, if it lacks any.
     """
@@ -49,6 +52,7 @@ class Survey:
     no_history: Array
     examples: list[Array]
     extremes: list[Extremes]
+    ranges: list[Range]
     absent_times: str = ""
 
 
@@ -65,22 +69,37 @@ def survey_table(table: Table, plan: Plan, examples: int = EXAMPLES) -> tuple[Su
     curves = [(projector, found) for (_, projector), found in zip(plan, samples, strict=True)]
     gaps, filled = np.zeros((n, len(plan)), dtype=bool), np.zeros((n, len(plan)), dtype=np.int32)
     extremes = [Extremes() for _ in plan]
+    runs: list[list[Range]] = [[] for _ in plan]
     projected: Projected = []
     for rows in chunks(n, samples):
         projected.append([])
         for i, (projector, found) in enumerate(curves):
-            integrals, filled[rows, i] = projector(found, rows, extremes[i])
-            gaps[rows, i] = np.isnan(integrals[:, 0])
+            integrals, filled[rows, i], values = projector(found, rows, extremes[i])
+            gaps[rows, i] = lost = np.isnan(integrals[:, 0])
+            runs[i].append(Range.of(projector.as_fitted(values[~lost] if lost.any() else values)))
             projected[-1].append(integrals)
+    ranges = [
+        Range.across(own, len(projector.points))
+        for own, (_, projector) in zip(runs, plan, strict=True)
+    ]
     no_history = np.zeros(n, dtype=bool)
     for found in samples:
         if found.no_history is not None:
             no_history |= found.no_history
     spaced = np.linspace(0, n - 1, min(examples, n)).astype(int)
-    shown = [projector.examples(found, spaced) for projector, found in curves]
+    shown = [projector.values(found, spaced) for projector, found in curves]
     scalars = without_curves(table, samples)
     absent = max((found.absent_times for found in samples), default="")
-    return Survey(scalars, gaps, filled, no_history, shown, extremes, absent), projected
+    return Survey(scalars, gaps, filled, no_history, shown, extremes, ranges, absent), projected
+
+
+def ranges_in(table: Table, plan: Plan, keep: Array) -> list[Range]:
+    """Return each curve's range at each point, over the rows of a table that are kept."""
+    ranges = []
+    for find, projector in plan:
+        runs = projector.runs_of_values(find(table).with_decimal(projector.spec.decimal), keep)
+        ranges.append(Range.across(map(Range.of, runs), len(projector.points)))
+    return ranges
 
 
 def without_curves(table: Table, samples: Sequence[Samples]) -> Table:
@@ -167,8 +186,6 @@ class Source(ABC):
                 # cycle is cut, and in any units.
                 movement = self.total(partial(_movement, find, spec))
                 spec = replace(spec, anchor=float(spec.grid[movement.argmax()]))
-            if own.nonlinear:
-                spec = with_exposures(spec, own, samples)
             plan.append((find, Projector(spec, spec.points, interpolate)))
         survey = self.project(plan, columns)
         specs = [projector.spec for _, projector in plan]
@@ -187,19 +204,24 @@ class Source(ABC):
         """Project the curves, and return at least the named scalar columns."""
 
     @abstractmethod
+    def ranges(self, keep: Array) -> list[Range]:
+        """Read the curves again, and return each one's range over the rows that are kept."""
+
+    @abstractmethod
     def rows(self, layout: Layout, keep: Array, evaluated: Array, y: Array, w: Array) -> Rows:
         """Join the projected curves to the other values of the kept rows."""
 
     @abstractmethod
-    def per_row(self, values: object, what: str) -> pd.Series:
-        """Return a column given by name, or values with an entry for each row."""
+    def per_row(self, values: object, what: str, used: Array | None = None) -> pd.Series:
+        """Return a column given by name, or values for each row, as `Table.per_row` does."""
 
 
 class MemorySource(Source):
-    """A table in this process. Once they are projected, it lets go of the curves."""
+    """A table in this process. Once they are in the design, it lets go of the curves."""
 
     def __init__(self, table: Table) -> None:
         self.header, self.n_rows = table, len(table.frame)
+        self._plan: Plan = []
         self._projected: Projected = []
 
     def total(self, function: Callable[[Table], Array]) -> Array:
@@ -207,14 +229,38 @@ class MemorySource(Source):
 
     def project(self, plan: Plan, columns: Sequence[str]) -> Survey:
         survey, self._projected = survey_table(self.header, plan)
+        self._plan = plan
         if shared := [name for name in dict.fromkeys(columns) if name not in survey.table.frame]:
             frames = [survey.table.frame, *(self.header.column(name) for name in shared)]
             survey = replace(survey, table=Table(pd.concat(frames, axis=1), {}))
         self.header = survey.table
         return survey
 
+    def ranges(self, keep: Array) -> list[Range]:
+        return ranges_in(self.header, self._plan, keep)
+
+    def _samples(self, curve: int) -> Samples:
+        find, projector = self._plan[curve]
+        return find(self.header).with_decimal(projector.spec.decimal)
+
+    def values(self, curve: int, wanted: Array) -> Array:
+        """Return the marked rows of a curve, on its grid."""
+        _, projector = self._plan[curve]
+        return np.concatenate(list(projector.runs_of_values(self._samples(curve), wanted)))
+
+    def project_again(self, curve: int, spec: CurveSpec) -> None:
+        """Replace a curve's integrals by those under another specification."""
+        projector = Projector(spec, spec.points, self._plan[curve][1].interpolate)
+        samples = self._samples(curve)
+        start = 0
+        for run in self._projected:
+            rows = slice(start, start + len(run[curve]))
+            run[curve] = projector(samples, rows).integrals
+            start = rows.stop
+
     def rows(self, layout: Layout, keep: Array, evaluated: Array, y: Array, w: Array) -> Rows:
+        self._plan = []
         return LocalRows(make_blocks(self._projected, layout, keep, evaluated, y, w))
 
-    def per_row(self, values: object, what: str) -> pd.Series:
-        return self.header.per_row(values, what)
+    def per_row(self, values: object, what: str, used: Array | None = None) -> pd.Series:
+        return self.header.per_row(values, what, used)

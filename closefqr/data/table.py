@@ -14,6 +14,7 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from closefqr._messages import suggest, warn
+from closefqr.core.arrays import Array
 from closefqr.data.frames import (
     foreign_column,
     foreign_columns,
@@ -21,7 +22,7 @@ from closefqr.data.frames import (
     is_pandas,
     shape_of_values,
 )
-from closefqr.data.matching import match_rows
+from closefqr.data.matching import match_rows, spread_over
 from closefqr.errors import DataError, DataWarning, OptionError
 
 #: A table of so few columns may be a file that was split at the wrong separator.
@@ -94,17 +95,24 @@ class Table:
         """Whether a column, or a level of the index, has this name."""
         return name in self.frame.columns or name in self.frame.index.names
 
-    def per_row(self, values: Any, what: str) -> pd.Series:
-        """Return a column given by name, or values with one entry for each row."""
+    def per_row(self, values: Any, what: str, used: Array | None = None) -> pd.Series:
+        """Return a column given by name, or values with one entry for each row.
+
+        If ``used`` marks some of the rows, values for those alone will do, and the entries of the
+        others then mean nothing.
+        """
         if isinstance(values, str):
             index = self.frame.index
             if values not in self.frame.columns and values in index.names:
                 return pd.Series(index.get_level_values(values), index, name=values)
             return self.column(values, what)
-        values = match_rows(values, self.frame, what)
+        values = match_rows(values, self.frame, what, used)
         if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
             values = values.iloc[:, 0]
-        if (shape := shape_of_values(values)) != (len(self.frame),):
+        shape = shape_of_values(values)
+        if used is not None and not used.all() and shape == (used.sum(),):
+            return spread_over(pd.Series(values), used)
+        if shape != (len(self.frame),):
             raise DataError(
                 f"{what} must be a column's name or have one value for each of the "
                 f"{len(self.frame):,} rows, but has the shape {shape}."

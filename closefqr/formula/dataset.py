@@ -20,6 +20,7 @@ from closefqr.data.curves.spec import CurveSpec
 from closefqr.data.frames import is_dask
 from closefqr.data.kept import KeptRows
 from closefqr.data.mask import read_weights, rows_to_keep
+from closefqr.data.ranges import FittedRanges
 from closefqr.data.source import MemorySource, Source
 from closefqr.data.table import Table, as_table
 from closefqr.errors import DataError
@@ -51,6 +52,8 @@ class RowAccount:
         Remarks on terms that the data barely tell apart.
     examples
         For each curve, a few rows on its grid.
+    ranges
+        Where the values of the rows that are used lay. Files before version 4 lack it.
     """
 
     index: pd.Index
@@ -62,6 +65,7 @@ class RowAccount:
     examples: tuple[Array, ...]
     singletons: int = 0
     without_history: int = 0
+    ranges: FittedRanges | None = None
 
 
 @dataclass(frozen=True)
@@ -167,7 +171,8 @@ def _prepare(
 
     y = training.response(keep)
     spec, evaluated = training.specify(keep, effects, codes)
-    training.check_order(spec, source)
+    training.check_order(spec)
+    ranges = training.ranges(spec, keep)
     design, notes = _design(spec, source, keep, evaluated, y, row_weights, codes)
     account = RowAccount(
         index if keep.all() else index[keep],
@@ -179,6 +184,7 @@ def _prepare(
         examples=tuple(survey.examples),
         singletons=int((complete & ~keep).sum()),
         without_history=int((weighty & ~wanted).sum()),
+        ranges=ranges,
     )
     offered = keep | (wanted & ~complete)
     leaks = training.leaks(spec)

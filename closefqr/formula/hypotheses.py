@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from closefqr._messages import suggest
 from closefqr.core.arrays import Array
@@ -91,21 +92,29 @@ def _from_numbers(matrix: Any, values: Any, names: Sequence[str]) -> tuple[Array
     return numbers, np.broadcast_to(targets, len(numbers)).copy()
 
 
+def _labelled(matrix: Any, labels: Sequence[str] | None) -> pd.DataFrame:
+    return pd.DataFrame(np.atleast_2d(matrix), columns=labels)
+
+
 def linear_constraints(spec: Any, names: Sequence[str]) -> tuple[Array, Array]:
     """Return ``R`` and ``q`` of the hypotheses ``R @ coefficients = q``, or raise ``ValueError``.
 
     ``spec`` is text such as ``"z = u = 0, 2 * w = -1"``, a list of texts, a dict from texts to
-    values, a matrix, or a pair of a matrix and values.
+    values, a matrix, a pair of a matrix and values, or the constraints of patsy or formulaic.
     """
     if isinstance(spec, str):
         spec = [spec]
     if isinstance(spec, Mapping):
         matrix, values = _from_texts(list(spec.items()), names)
     elif hasattr(spec, "constraint_matrix"):  # formulaic's LinearConstraints
-        matrix, values = _from_numbers(spec.constraint_matrix, spec.constraint_values, names)
+        rows = _labelled(spec.constraint_matrix, spec.variable_names)
+        matrix, values = _from_numbers(rows, spec.constraint_values, names)
+    elif hasattr(spec, "coefs"):  # patsy's LinearConstraint
+        rows = _labelled(spec.coefs, spec.variable_names)
+        matrix, values = _from_numbers(rows, spec.constants, names)
     elif not hasattr(spec, "columns") and all(isinstance(text, str) for text in spec):
         matrix, values = _from_texts([(text, 0.0) for text in spec], names)
-    elif isinstance(spec, tuple) and len(spec) == 2:
+    elif isinstance(spec, tuple) and len(spec) == 2 and np.ndim(spec[0]) > 0:
         matrix, values = _from_numbers(spec[0], spec[1], names)
     else:
         matrix, values = _from_numbers(spec, 0.0, names)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
@@ -14,16 +15,14 @@ from closefqr._checks import is_number
 from closefqr._messages import suggest, warn
 from closefqr.core.arrays import Array
 from closefqr.data.curves.new_samples import place_again
-from closefqr.data.curves.samples import find_samples, has_curve
+from closefqr.data.curves.samples import find_samples, has_curve, holds_cells
 from closefqr.data.curves.spec import ROUNDING, CurveSpec
-from closefqr.data.table import Table
+from closefqr.data.frames import shape_of_values
+from closefqr.data.matching import match_rows
+from closefqr.data.table import Table, clean_label
 from closefqr.data.values.numbers import to_numbers
 from closefqr.errors import DataError, DataWarning, OptionError
 from closefqr.formula.spec import Specification
-
-#: A change extrapolates if it takes more than this share of the values that it moves beyond
-#: those that were seen.
-MANY_BEYOND = 0.1
 
 
 def _read_curve(spec: Specification, table: Table, name: str) -> tuple[Array, Array]:
@@ -47,16 +46,39 @@ def _along_axis(curve: CurveSpec, points: Array, change: pd.Series, what: str) -
     return amounts @ matches
 
 
+def _sorted(values: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
+    return values.sort_index() if values.ndim == 1 else values.sort_index().sort_index(axis=1)
+
+
 def _applied(function: Any, values: pd.Series | pd.DataFrame, what: str) -> Any:
-    """Return a function's result, which must be one value or have the labels of its argument."""
+    """Return a function's result, which must not merely put its argument in another order."""
     result = function(values.copy())
-    if result is None or np.shape(result) not in ((), values.shape):
-        got = "None" if result is None else f"the shape {np.shape(result)}"
-        raise OptionError(f"{what} must return one value or the shape {values.shape}; got {got}.")
-    is_labelled = isinstance(result, pd.Series | pd.DataFrame)
-    if is_labelled and not all(map(pd.Index.equals, result.axes, values.axes)):
-        raise OptionError(f"{what} must return its values in their order, under the same labels.")
+    if result is None:
+        raise OptionError(f"{what} must return one value or the shape {values.shape}; got None.")
+    if isinstance(result, type(values)) and result.shape == values.shape:
+        pairs = zip(result.axes, values.axes, strict=True)
+        is_reordered = any(new.isin(old).all() and not new.equals(old) for new, old in pairs)
+        if is_reordered and _sorted(result).equals(_sorted(values)):
+            raise OptionError(
+                f"{what} returns its values in another order, but they are matched by label. To "
+                "move them, return an array."
+            )
     return result
+
+
+def _replaced_curve(spec: Specification, table: Table, name: str, new: Any, what: str) -> Array:
+    """Read a curve's new values as ``curves=`` is read, on the points of the old ones."""
+    points = _read_curve(spec, table, name)[0]
+    shape, given = (len(table.frame), len(points)), shape_of_values(new)
+    if given == () or (given == shape and isinstance(new, np.ndarray | list | tuple)):
+        return to_numbers(np.broadcast_to(new, shape), what)
+    if len(given) == 1 and not holds_cells(pd.Series(list(new))):
+        raise OptionError(f"{what} must return one value or the shape {shape}; got {given}.")
+    new_points, values = _read_curve(spec, Table(table.frame, {name: new}), name)
+    if len(new_points) != len(points) or not np.allclose(np.sort(new_points), np.sort(points)):
+        raise OptionError(f"{what} must return the curve at the same {len(points)} points.")
+    ranks = np.argsort(np.argsort(points))
+    return values[:, np.argsort(new_points)[ranks]]
 
 
 def _unknown_kind(what: str, change: Any) -> OptionError:
@@ -74,10 +96,11 @@ def _changed_curve(spec: Specification, table: Table, name: str, change: Any) ->
     elif isinstance(change, pd.Series):
         values = values + _along_axis(curve, points, change, what)
     elif callable(change):
-        result = _applied(
-            change, pd.DataFrame(values, table.frame.index, curve.axis.show(points)), what
-        )
-        values = to_numbers(np.broadcast_to(result, values.shape), what)
+        old = pd.DataFrame(values, table.frame.index, curve.axis.show(points))
+        new = _applied(change, old, what)
+        if isinstance(new, pd.DataFrame) and new.columns.equals(old.columns):
+            new = match_rows(new, table.frame, what).to_numpy()
+        values = _replaced_curve(spec, table, name, new, what)
     else:
         raise _unknown_kind(what, change)
     frame = table.frame.copy(deep=False)
@@ -87,27 +110,41 @@ def _changed_curve(spec: Specification, table: Table, name: str, change: Any) ->
     return Table(frame, {**table.matrices, name: changed})
 
 
-def _changed_scalar(spec: Specification, table: Table, name: str, change: Any) -> Table:
-    what, values = f"change[{name!r}]", spec.column(table, name)
-    if isinstance(change, pd.Series):
-        if not table.frame.index.isin(change.index).all():
-            raise OptionError(
-                f"{name!r} is a column, so {what} needs a value for each row of the data. For the "
-                "effect of some lags alone, use the curve's effect(start, end)."
-            )
-        change = to_numbers(table.per_row(change, what), what)
-    elif not (is_number(change) or callable(change)):
-        raise _unknown_kind(what, change)
-    frame = table.frame.copy(deep=False)
+def _amounts_by_row(table: Table, name: str, change: pd.Series, used: Array | None) -> Array:
+    what = f"change[{name!r}]"
+    try:
+        amounts = table.per_row(change, what, used)
+    except DataError as error:
+        raise OptionError(
+            f"{name!r} is a column, so {what} needs a value for each row of the data. For the "
+            f"effect of some lags alone, use the curve's effect(start, end). {error}"
+        ) from None
+    return to_numbers(amounts, what)
+
+
+def _changed_scalar(
+    spec: Specification, table: Table, name: str, change: Any, used: Array
+) -> Table:
+    what, old = f"change[{name!r}]", spec.cleaned(table, name)
+    needed = None if spec.reads_other_rows else used
     if callable(change):
-        result = _applied(change, values, what)
-        frame[name] = result.array if isinstance(result, pd.Series) else result
-    elif spec.variables.kinds.get(name) == "category" or values.dtype.kind in "mM":
+        new = _applied(change, old, what)
+        if shape_of_values(new) != ():
+            new = table.per_row(new, f"What {what} returns", needed).array
+    elif old.dtype.kind in "mM" and isinstance(change, timedelta | np.timedelta64):
+        new = (old + change).array
+    elif not (is_number(change) or isinstance(change, pd.Series)):
+        raise _unknown_kind(what, change)
+    elif old.dtype.kind not in "biuf":
         raise OptionError(
             f"{name!r} is no number, so {what} must be a function, such as lambda old: new."
         )
     else:
-        frame[name] = to_numbers(values, f"The column {name!r}") + change
+        by_row = isinstance(change, pd.Series)
+        amounts = _amounts_by_row(table, name, change, needed) if by_row else float(change)
+        new = to_numbers(old, f"The column {name!r}") + amounts
+    frame = table.frame.copy(deep=False)
+    frame[name] = new
     return Table(frame, table.matrices)
 
 
@@ -121,30 +158,36 @@ def _without_gaps(curve: pd.DataFrame, points: Array, period: float | None) -> A
 
 def fill_gaps(spec: Specification, table: Table, names: Iterable[Any]) -> Table:
     """Return the table with the gaps in the named curves filled, so that a change reaches them."""
-    for name in (name for name in names if name in spec.curve_sources):
+    for name in (name for name in map(clean_label, names) if name in spec.curve_sources):
         points, period = _read_curve(spec, table, name)[0], spec.curve_of(name).period
         filled = partial(_without_gaps, points=points, period=period)
         table = _changed_curve(spec, table, name, filled)
     return table
 
 
-def apply_change(spec: Specification, table: Table, change: Mapping[Any, Any]) -> Table:
-    """Return the table with each named variable or curve changed."""
+def apply_change(
+    spec: Specification, table: Table, change: Mapping[Any, Any], used: Array
+) -> Table:
+    """Return the table with each named variable or curve changed. ``used`` marks its rows."""
     curves, scalars = spec.curve_sources, spec.scalar_sources
-    if not change:
+    changes = {clean_label(name): own for name, own in change.items()}
+    if not changes:
         raise OptionError("change must name at least one variable or curve.")
-    for name, own in change.items():
-        if name in curves:
-            table = _changed_curve(spec, table, name, own)
-        elif name in scalars:
-            table = _changed_scalar(spec, table, name, own)
-        else:
-            hint = suggest(str(name), [*curves, *scalars])
-            if any(name in effect.label.split(":") for effect in spec.effects):
+    for name in changes:
+        if name not in curves + scalars:
+            hint = suggest(name, [*curves, *scalars])
+            if any(name in spec.grouping_columns(effect) for effect in spec.effects):
                 hint = " Absorbed and random effects cancel in a contrast."
             raise OptionError(
                 f"change names {name!r}, but the model's terms use only {scalars + curves}.{hint}"
             )
+    # Scalars come first, since one may be a column of a curve, which then takes the change along.
+    for name, own in changes.items():
+        if name not in curves:
+            table = _changed_scalar(spec, table, name, own, used)
+    for name, own in changes.items():
+        if name in curves:
+            table = _changed_curve(spec, table, name, own)
     return table
 
 
@@ -169,40 +212,3 @@ def overlay(spec: Specification, table: Table, other: Table) -> Table:
     frame = frame[list(dict.fromkeys([*table.frame.columns, *theirs.columns]))]
     matrices = {name: own for name, own in table.matrices.items() if name not in curves}
     return Table(frame, {**matrices, **other.matrices})
-
-
-def _share_beyond(after: Array, before: Array | None, low: Any, high: Any) -> float:
-    moved = ~np.isnan(after)
-    if before is not None and before.shape == after.shape:
-        moved &= after != before
-    return float(((after < low) | (after > high))[moved].sum() / max(moved.sum(), 1))
-
-
-def _numbers(spec: Specification, table: Table, name: str) -> Array | None:
-    values = spec.column(table, name)
-    return to_numbers(values, name) if values.dtype.kind in "iuf" else None
-
-
-def warn_of_extrapolation(spec: Specification, seen: Table, before: Table, after: Table) -> None:
-    """Warn of each variable or curve that a change takes far beyond the values that were seen."""
-    shares = {}
-    for name in spec.scalar_sources:
-        known, old, new = (_numbers(spec, table, name) for table in (seen, before, after))
-        if known is not None and new is not None:
-            shares[name] = _share_beyond(new, old, np.fmin.reduce(known), np.fmax.reduce(known))
-    for name in spec.curve_sources:
-        (grid, known), (_, old), (points, new) = (
-            _read_curve(spec, t, name) for t in (seen, before, after)
-        )
-        order = np.argsort(grid)
-        ranges = (
-            np.interp(points, grid[order], end.reduce(known)[order]) for end in (np.fmin, np.fmax)
-        )
-        shares[name] = _share_beyond(new, old, *ranges)
-    for name, share in shares.items():
-        if share > MANY_BEYOND:
-            warn(
-                f"The change takes {share:.0%} of the values of {name!r} that it moves beyond "
-                "those that were seen, so the contrast is an extrapolation.",
-                DataWarning,
-            )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from closefqr.core.arrays import Array
-from closefqr.data.curves.projection import project_new
+from closefqr.data.curves.projection import Projector, place_new, project_new
 from closefqr.data.curves.samples import Samples, find_samples
 from closefqr.data.curves.spec import CurveSpec
 from closefqr.data.layout import CurveColumns, Layout
@@ -31,7 +31,7 @@ from closefqr.formula.parse.expression import (
     parse,
 )
 from closefqr.formula.special.effects import EffectSpec
-from closefqr.formula.special.recipe import Recipe, read_key
+from closefqr.formula.special.recipe import Computed, Recipe, read_key
 from closefqr.formula.special.smooths import SmoothSpec
 
 
@@ -140,15 +140,15 @@ class Specification:
     def _names(self, factors: Iterable[FactorSpec]) -> list[str]:
         return [self.variables.aliases.original(key) for key in names_in(factors).values]
 
+    def _variables_of(self, factors: Iterable[FactorSpec]) -> Variables:
+        used, original = self._names(factors), self.variables.aliases.original
+        kinds = {key: kind for key, kind in self.variables.kinds.items() if original(key) in used}
+        return replace(self.variables, kinds=kinds)
+
     def without_effects(self) -> Specification:
         """Return the formula without its absorbed and random effects, which then need no data."""
-        used = self._names(replace(self, effects=()).factors)
-        kinds = {
-            k: kind
-            for k, kind in self.variables.kinds.items()
-            if self.variables.aliases.original(k) in used
-        }
-        return replace(self, effects=(), variables=replace(self.variables, kinds=kinds))
+        plain = replace(self, effects=())
+        return replace(plain, variables=self._variables_of(plain.factors))
 
     def row_order(self, source: Source) -> RowOrder:
         """Return what the formula says about the time and the units of a source's rows."""
@@ -180,17 +180,65 @@ class Specification:
                 "whose partitions are read apart. Call .compute() first."
             )
 
-    def column(self, table: Table, name: str) -> pd.Series:
-        """Return a variable of the formula, from the data or from the caller."""
+    def _from_outside(self, table: Table, name: str) -> pd.Series | None:
         outside = self.outside.get(name)
         if outside is None or name in table.frame or not _same(outside.index, table.frame.index):
-            return table.per_row(name, "the formula")
+            return None
         return outside
+
+    def has_column(self, table: Table, name: str) -> bool:
+        """Whether `column` would find a variable."""
+        return table.has(name) or self._from_outside(table, name) is not None
+
+    def column(self, table: Table, name: str) -> pd.Series:
+        """Return a variable of the formula, from the data or from the caller."""
+        outside = self._from_outside(table, name)
+        return table.per_row(name, "the formula") if outside is None else outside
+
+    def _parts(self) -> list[Computed]:
+        return [part for recipe in self.recipes.values() for part in recipe.computed()]
+
+    def cleaned(self, table: Table, name: str) -> pd.Series:
+        """Return one of the `scalar_sources`, with text read as the fit read it."""
+        column = self.column(table, name)
+        for variables in (self.variables, *(part.variables for part in self._parts())):
+            for key, kind in variables.kinds.items():
+                if variables.aliases.original(key) != name:
+                    continue
+                if kind == "category":
+                    return column.astype(object) if column.dtype.kind in "iuf" else column
+                if column.dtype.kind in "OU":
+                    own = replace(variables, kinds={key: kind})
+                    return own.clean({key: column}, new=True)[key].set_axis(column.index)
+        return column
+
+    @property
+    def reads_other_rows(self) -> bool:
+        """Whether a row of the design depends on other rows, through lags or shifts."""
+        states = [self.state, *(part.state for part in self._parts())]
+        has_lags = any(recipe.lags for recipe in self.recipes.values())
+        return has_lags or any(state.dependent for state in states)
 
     def _samples(self, curve: CurveSpec, table: Table) -> Samples:
         if curve.name in self.recipes:
             return self.recipes[curve.name].samples(curve.name, table, curve.clock)
         return find_samples(curve.name, table)
+
+    def grouping_columns(self, effect: EffectSpec) -> list[str]:
+        """Return the names of the columns that give an effect's groups."""
+        return list(map(self.variables.aliases.original, self._variables_of(effect.factors).kinds))
+
+    def levels(self, effect: EffectSpec, table: Table, rows: Array) -> Array:
+        """Return an effect's level in the marked rows: -1 if it is missing, or was never seen."""
+        variables = self._variables_of(effect.factors)
+        raw = {key: self.column(table, variables.aliases.original(key)) for key in variables.kinds}
+        state = replace(self.state, early=[])
+        evaluation = Evaluation(effect.factors, variables, state, raw, len(table.frame))
+        known = evaluation.complete & rows
+        levels = np.full(len(rows), -1)
+        if known.any():
+            levels[known] = effect.find(evaluation.series(effect.factors, known))
+        return levels[rows]
 
     def read(self, table: Table, wanted: Array | bool = True) -> NewRows:
         """Evaluate the formula on new data. Rows that are not wanted count as incomplete."""
@@ -205,12 +253,16 @@ class Specification:
         evaluated = np.full((n_rows, len(self.layout.labels) + self._smooths_width), np.nan)
         codes = tuple(np.full(n_rows, -1) for _ in self.effects)
         if not keep.any() or not all(len(found.positions) for found in samples):
-            return NewRows(self, evaluated, None, codes)
+            return NewRows(self, evaluation.columns, keep, evaluated, None, codes)
         self.check_lags(MemorySource(table))
         evaluated[keep] = self._evaluate(evaluation, keep)
         for effect, own in zip(self.effects, codes, strict=True):
             own[keep] = effect.codes(evaluation.series(effect.factors, keep))
-        return NewRows(self, evaluated, samples, codes)
+        pairs = zip(self.curves, samples, strict=True)
+        curves = [place_new(curve, found, self.interpolate) for curve, found in pairs]
+        rows = NewRows(self, evaluation.columns, keep, evaluated, curves, codes)
+        rows.warn_beyond_surfaces()
+        return rows
 
     def _evaluate(self, evaluation: Evaluation, keep: Array) -> Array:
         values = evaluation.values(factors_of(self.terms), keep)
@@ -232,28 +284,42 @@ class NewRows:
 
     Attributes
     ----------
-    samples
-        The curves, or ``None`` if no row is complete.
+    columns, keep
+        The variables as the fit read its own, and the rows whose variables are complete.
+    curves
+        Each curve's projector and samples, or ``None`` if no row is complete.
     codes
         For each effect, each row's level; -1 if the row is incomplete or new to ``re()``.
     """
 
     spec: Specification
+    columns: Mapping[str, pd.Series]
+    keep: Array
     evaluated: Array
-    samples: Sequence[Samples] | None
+    curves: Sequence[tuple[Projector, Samples]] | None
     codes: tuple[Array, ...]
 
     @property
     def without_history(self) -> Array:
         """The rows whose lags reach before their series."""
-        marks = [found.no_history for found in self.samples or () if found.no_history is not None]
+        marks = [found.no_history for _, found in self.curves or () if found.no_history is not None]
         return np.any([np.zeros(len(self.evaluated), dtype=bool), *marks], axis=0)
+
+    def warn_beyond_surfaces(self) -> None:
+        """Warn of each surface that many exposures take beyond those of its fitted rows."""
+        assert self.curves is not None
+        for term, curve, _ in self.spec.columns():
+            if (exposures := term.exposures or curve.exposures) is None:
+                continue
+            projector, samples = self.curves[term.curve]
+            rows = self.keep & (self.evaluated[:, term.multiplier] != 0)
+            exposures.warn_beyond(term.label, projector.runs_of_values(samples, rows))
 
     def map(self, function: Callable[[Array], Array]) -> Array:
         """Return ``function(design rows)``. The design of an incomplete row is NaN."""
         spec, n_rows = self.spec, len(self.evaluated)
-        if self.samples is None:
+        if self.curves is None:
             return function(np.full((n_rows, spec.width), np.nan))
-        runs = project_new(spec.curves, self.samples, n_rows, spec.interpolate)
+        runs = project_new(self.curves, n_rows)
         designs = (spec.layout.assemble(self.evaluated[rows], curves) for rows, curves in runs)
         return np.concatenate([function(design) for design in designs])

@@ -15,9 +15,11 @@ from closefqr.core.term import LevelTerm
 from closefqr.data.curves.spec import CurveSpec
 from closefqr.data.kept import warn_of_lost
 from closefqr.data.layout import CurveColumns, Layout
+from closefqr.data.ranges import FittedRanges, Range, on_a_line
 from closefqr.data.source import MemorySource, Source
 from closefqr.data.table import warn_unused
 from closefqr.data.values.keys import warn_of_rounding, warn_of_spellings
+from closefqr.data.values.numbers import holds_numbers
 from closefqr.errors import DataError, DataWarning, FormulaError
 from closefqr.formula.evaluate.engine import Matrix, encode
 from closefqr.formula.evaluate.evaluation import Evaluation
@@ -46,6 +48,7 @@ from closefqr.formula.special.effects import (
 )
 from closefqr.formula.special.references import without_references
 from closefqr.formula.special.smooths import holds_times_of_day, learn_smooth
+from closefqr.formula.special.surfaces import learn_surfaces
 
 #: A response whose range is below this share of its size varies by rounding alone.
 CONSTANT = 1e-13
@@ -75,6 +78,7 @@ class Training:
     ) -> None:
         scope = Scope(source.header, context)
         self.formula, self.aliases, self.interpolate = formula, scope.aliases, interpolate
+        self.source = source
         self.parsed = parsed = read_formula(formula, scope, weights_column)
         warn_unused(matrices, [name for c in parsed.curves for name in c.recipe.curves.values()])
         keys, values = scope.resolve([parsed.response, *parsed.factors])
@@ -94,6 +98,8 @@ class Training:
             if is_row_wise(values[key], len(index))
         }
         raw = read_columns(table, keys, self.aliases) | self._outside
+        if (response := parsed.response[0]) in raw:
+            _refuse_categories(self.aliases.original(response), raw[response])
         self._left, self._right = self._evaluations(raw, values, len(index))
         for key in ids_in(parsed.terms, parsed.groupings):
             if key in self._right.columns:
@@ -128,8 +134,9 @@ class Training:
             if key in kinds:
                 warn_of_lost(self.aliases.original(key), self._right.columns[key], keep, wanted)
 
-    def check_order(self, spec: Specification, source: Source) -> None:
+    def check_order(self, spec: Specification) -> None:
         """Warn of lags and shifts that go by an order which may not be that of time."""
+        source = self.source
         spec.check_lags(source)
         inside = [part for recipe in spec.recipes.values() for part in recipe.computed()]
         shifted = [part.evaluation(source.header) for part in inside if part.state.early]
@@ -204,6 +211,10 @@ class Training:
             if effect.kind == "absorbed"
         ]
         layout, self.notes = without_references(layout, matrix, absorbed)
+        options = [curve.options for curve in parsed.curves]
+        curves, layout = learn_surfaces(
+            self.curves, options, layout, matrix.values, self.source, keep
+        )
         outside = {key: column for key, column in self._outside.items() if key in right.columns}
         spec = Specification(
             self.formula,
@@ -211,7 +222,7 @@ class Training:
             tuple(parsed.terms),
             right.variables,
             replace(right.state, levels=matrix.levels),
-            tuple(self.curves),
+            curves,
             layout,
             self.interpolate,
             outside={self.aliases.original(key): column for key, column in outside.items()},
@@ -220,8 +231,35 @@ class Training:
             effects=tuple(effects),
         )
         _check_width(spec)
+        for which, curve in enumerate(curves):
+            if curve.exposures is not None and isinstance(self.source, MemorySource):
+                self.source.project_again(which, curve)
         bases = [basis for _, basis in smooths]
         return spec, np.hstack([matrix.values, *bases]) if bases else matrix.values
+
+    def ranges(self, spec: Specification, keep: Array) -> FittedRanges:
+        """Return the ranges of the terms' variables and curves in the kept rows."""
+        scalars = {}
+        for key in spec.without_effects().variables.kinds:
+            if (values := on_a_line(self._right.columns[key])) is not None:
+                scalars[self.aliases.original(key)] = Range.of(values[keep])
+        curves = self.survey.ranges
+        if not self.survey.gaps[~keep].all():  # the survey saw a curve in a row that is not kept
+            curves = self.source.ranges(keep)
+        return FittedRanges(scalars, tuple(curves))
+
+
+def _refuse_categories(name: str, response: pd.Series) -> None:
+    """Refuse a response of categories, unless they are numbers or the marks of missing ones."""
+    if not isinstance(response.dtype, pd.CategoricalDtype):
+        return
+    if not holds_numbers(response.dropna().astype(object)):
+        kind = "ordered categories" if response.cat.ordered else "categories"
+        raise DataError(
+            f"The response {name!r} holds {kind}, such as {response.cat.categories[0]!r}, but it "
+            "must be a number on a scale whose differences have a meaning. If the categories "
+            f"have scores, map them to those, as in data[{name!r}].map(scores).astype(float)."
+        )
 
 
 def _warn_of_vanished(parsed: ParsedFormula, matrix: Matrix, aliases: Aliases) -> None:

@@ -16,24 +16,32 @@ from closefqr.core.groups import sum_by_group
 from closefqr.core.panel.design import PanelDesign
 from closefqr.core.parallel import one_blas_thread
 from closefqr.data.frames import foreign_columns, is_dask
+from closefqr.data.groupings import crossed_columns, split_groupings
+from closefqr.data.ranges import FittedRanges
 from closefqr.data.table import Table, as_table
+from closefqr.data.values.keys import tidy
 from closefqr.errors import DataError, DataWarning, OptionError
 from closefqr.fitting.findings import Findings
-from closefqr.formula.scenario import apply_change, fill_gaps, overlay, warn_of_extrapolation
-from closefqr.formula.spec import Specification
+from closefqr.formula.extrapolation import check_change, check_rows
+from closefqr.formula.scenario import apply_change, fill_gaps, overlay
+from closefqr.formula.spec import NewRows, Specification
+from closefqr.formula.special.effects import EffectSpec
 from closefqr.results.prediction import new_table
 from closefqr.results.quantities.intervals import WITHOUT_TEST, as_ratios, wants_ratios
 from closefqr.results.quantities.view import FitView
 
 #: A column's mean that moves by this share of its size has moved by more than rounding error.
 EDITED = 1e-6
+#: Shares of the rows that differ by less than this are equal but for rounding.
+SAME_SHARE = 1e-9
 
 
 @dataclass(frozen=True)
 class _Side:
-    """The rows on one side of a contrast: their table, their design and their weights."""
+    """The rows on one side of a contrast: as a table, as read, as a design, and their weights."""
 
     table: Table
+    rows: NewRows
     design: Array
     weights: Array
 
@@ -48,7 +56,7 @@ class _Side:
         if weights is not None:
             if lost := int(np.count_nonzero(weights[~complete])):
                 raise DataError(f"{what} leaves {count(lost, 'row')} with a missing value.")
-            return cls(table, design, weights)
+            return cls(table, rows, design, weights)
         if not complete.any():
             raise DataError(f"{what} has no complete row.")
         if lost := int((~complete & ~rows.without_history).sum()):
@@ -56,26 +64,44 @@ class _Side:
             if rows.without_history.any():
                 message += " Lags need the earlier rows too, so choose rows with by= instead."
             warn(message, DataWarning)
-        return cls(table, design, np.where(complete, 1.0, 0.0))
+        return cls(table, rows, design, np.where(complete, 1.0, 0.0))
 
-    def means(self, groups: pd.Index | None) -> pd.DataFrame:
-        """Return the mean row of the design in each group."""
-        used = np.flatnonzero(self.weights)
-        keys = pd.Index(np.zeros(len(used), dtype=int)) if groups is None else groups[used]
-        if keys.to_frame().isna().any(axis=None):
+    @property
+    def used(self) -> Array:
+        """The rows that count."""
+        return self.weights > 0
+
+    def groups(self, by: Any) -> pd.Index:
+        """Return the group of each row that counts."""
+        table, used = self.table, self.used
+        if by is None:
+            return pd.Index(np.zeros(used.sum(), dtype=int))
+        columns = [
+            tidy(table.per_row(column, "by", used))[used]
+            for grouping in split_groupings(by, "by", table, used)
+            for column in crossed_columns(grouping, "by", table)
+        ]
+        if any(column.isna().any() for column in columns):
             raise DataError("by is missing in some rows. Fill the gaps, or drop those rows.")
-        codes, labels = keys.factorize(sort=True)
-        shares = self.weights[used] / np.bincount(codes, self.weights[used])[codes]
-        means = sum_by_group(self.design[used], shares, codes, len(labels))
-        return pd.DataFrame(means, labels.set_names(keys.names))
+        return pd.MultiIndex.from_arrays(columns) if len(columns) > 1 else pd.Index(columns[0])
 
+    def _shares(self, by: Any) -> tuple[Array, pd.Index, Array]:
+        """Return each row's group, the groups' labels, and the row's share of its group."""
+        groups, weights = self.groups(by), self.weights[self.used]
+        codes, labels = groups.factorize(sort=True)
+        return codes, labels.set_names(groups.names), weights / np.bincount(codes, weights)[codes]
 
-def _groups(table: Table, by: Any) -> pd.Index | None:
-    if by is None:
-        return None
-    are_names = isinstance(by, list | tuple) and 0 < len(by) < len(table.frame)
-    columns = [table.per_row(own, "by") for own in (by if are_names else [by])]
-    return pd.MultiIndex.from_arrays(columns) if len(columns) > 1 else pd.Index(columns[0])
+    def means(self, by: Any) -> pd.DataFrame:
+        """Return the mean row of the design in each group."""
+        codes, labels, shares = self._shares(by)
+        return pd.DataFrame(
+            sum_by_group(self.design[self.used], shares, codes, len(labels)), labels
+        )
+
+    def mix(self, levels: Array, by: Any) -> pd.Series:
+        """Return the share of each group that has each level."""
+        codes, _, shares = self._shares(by)
+        return pd.Series(shares).groupby([codes, levels]).sum()
 
 
 def _has_other_means(side: _Side, design: Design) -> bool:
@@ -106,7 +132,7 @@ def _training_side(findings: Findings) -> _Side:
 def _changed_side(spec: Specification, before: _Side, change: Any) -> tuple[_Side, bool]:
     """Return the rows under the change, and whether they pair with those before it."""
     if isinstance(change, Mapping):
-        table = apply_change(spec, before.table, change)
+        table = apply_change(spec, before.table, change, before.used)
     elif isinstance(change, pd.DataFrame) or foreign_columns(change) is not None:
         index, other = before.table.frame.index, as_table(change)
         theirs = other.frame.index
@@ -138,11 +164,49 @@ def _changed_side(spec: Specification, before: _Side, change: Any) -> tuple[_Sid
 def _differences(before: _Side, after: _Side, paired: bool, by: Any) -> pd.DataFrame:
     """Return the change in the mean row of the design, in each group."""
     if paired:
-        return replace(before, design=after.design - before.design).means(_groups(before.table, by))
-    old, new = (side.means(_groups(side.table, by)) for side in (before, after))
+        return replace(before, design=after.design - before.design).means(by)
+    old, new = before.means(by), after.means(by)
     if len(lonely := old.index.symmetric_difference(new.index)):
         raise DataError(f"The group {lonely[0]} of by is in only one of the two tables.")
     return new - old
+
+
+def _check_effect(
+    spec: Specification, effect: EffectSpec, before: _Side, after: _Side, paired: bool, by: Any
+) -> None:
+    """Refuse a change under which an absorbed or random effect would not cancel."""
+    names = spec.grouping_columns(effect)
+    tables = before.table, after.table
+    shared = [name for name in names if all(spec.has_column(table, name) for table in tables)]
+    if shared == names:
+        old = spec.levels(effect, before.table, before.used)
+        new = spec.levels(effect, after.table, after.used)
+        if effect.kind == "absorbed" and (new < 0).all() and (old >= 0).any():
+            warn(
+                f"{effect.shown} has no estimate for any row of the change, so the contrast holds "
+                f"it as it is. To confirm that, leave {names[-1]!r} out of the change.",
+                DataWarning,
+            )
+            return
+        gaps = before.mix(old, by).sub((before if paired else after).mix(new, by), fill_value=0)
+        cancels = gaps.abs().max() < SAME_SHARE
+    else:
+        columns = ([spec.column(table, name) for table in tables] for name in shared)
+        cancels = not paired or all(old.equals(new) for old, new in columns)
+    if not cancels:
+        raise OptionError(
+            f"{effect.shown} does not cancel, since the change puts rows in other levels of it. "
+            f"To hold the groups as they are, leave {names[-1]!r} out of the change. To compare "
+            f"groups, write C({effect.label}) as a term in place of that effect."
+        )
+
+
+def _check_extrapolation(ranges: FittedRanges, before: _Side, after: _Side, paired: bool) -> None:
+    if paired:
+        check_change(before.rows, after.rows, before.used, ranges)
+        return
+    for side in (before, after):
+        check_rows(side.rows, side.used, ranges)
 
 
 def contrast(
@@ -172,9 +236,11 @@ def contrast(
         if spec.interpolate and isinstance(change, Mapping):
             before = _Side.read(spec, fill_gaps(spec, before.table, change), "data", before.weights)
         after, paired = _changed_side(spec, before, change)
-        fitted = findings.inference.data.table if findings.inference else None
-        warn_of_extrapolation(spec, fitted or before.table, before.table, after.table)
         moves = _differences(before, after, paired, by)
+        for effect in spec.effects:
+            _check_effect(spec, effect, before, after, paired, by)
+        if (ranges := findings.account.ranges) is not None:
+            _check_extrapolation(ranges, before, after, paired)
     record = views[0].record
     rows = centre_rows(moves.to_numpy(), 0 * record.x_centre, record.mixing)
     tables = {

@@ -44,7 +44,8 @@ class CoefficientCurve:
     smoothing
         γ, in the units of the argument of ``fit``.
     sparsity
-        The λ at which fSCAD proposed the support, before its edges were moved.
+        The λ at which fSCAD proposed the support, before its edges were moved. In a Bayesian
+        result these three describe the tuned fit behind it. For a slice of a surface they are NaN.
 
     Examples
     --------
@@ -127,6 +128,8 @@ class CoefficientCurve:
     @property
     def pvalue(self) -> float:
         """The test that β is zero everywhere. It is valid although the support was selected.
+
+        It is NaN for a slice of a surface, whose `inclusion` says how sure its effect is.
 
         Examples
         --------

@@ -20,10 +20,11 @@ from closefqr.formula.sandbox.sizes import FREE_CELLS, Budget
 from closefqr.storage.agreement import check_agreement
 from closefqr.storage.codec import CELLS_A_BYTE, Decoder, Encoder
 from closefqr.storage.completion import complete_older
+from closefqr.storage.consistency import check_consistency
 from closefqr.storage.members import MAX_UNPACKED, Members
 from closefqr.storage.migrations import STEPS
 
-FORMAT, VERSION, DOCUMENT = "closefqr", 3, "model.json"
+FORMAT, VERSION, DOCUMENT = "closefqr", 4, "model.json"
 #: The fastest compression. More would take longer and save little of floats.
 COMPRESSION_LEVEL = 1
 #: Arrays of rows and draws make a file large, but not its formula costly. Each of their bytes
@@ -103,7 +104,10 @@ def _unpack(members: Members, path: object) -> Contents:
     budget = Budget(min(decoder.budget.left, FREE_CELLS + share))
     contents = replace(contents, spec=as_loaded(contents.spec, budget))
     check_agreement(contents)
-    return contents if document["version"] == VERSION else complete_older(contents)
+    if document["version"] < 3:
+        contents = complete_older(contents)
+    check_consistency(contents)
+    return contents
 
 
 def read(path: str | os.PathLike[str]) -> Contents:

@@ -91,5 +91,14 @@ def _from_version_2(contents: Json) -> Json:
     return contents
 
 
+def _from_version_3(contents: Json) -> Json:
+    """Version 4 only added keys, whose defaults mean what version 3 meant."""
+    return contents
+
+
 #: The step that leads on from each older version.
-STEPS: dict[int, Callable[[Json], Json]] = {1: _from_version_1, 2: _from_version_2}
+STEPS: dict[int, Callable[[Json], Json]] = {
+    1: _from_version_1,
+    2: _from_version_2,
+    3: _from_version_3,
+}

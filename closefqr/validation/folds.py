@@ -85,6 +85,16 @@ def _split(labels: Array, times: Array | None) -> list[Fold]:
     return folds
 
 
+def _read_groups(values: RowValues, groups: Any) -> Array:
+    columns = values.groupings(groups, "groups")
+    if len(columns) != 1:
+        raise OptionError(
+            f"Folds can keep one grouping whole, and groups has {len(columns)}. Name one, or "
+            "write 'a:b' for the cells of two."
+        )
+    return values.groups(columns[0], "groups")
+
+
 def plan_folds(
     values: RowValues, ranks: Array, folds: Any, groups: Any, time: Any, seed: int
 ) -> Plan:
@@ -93,7 +103,7 @@ def plan_folds(
     ``ranks`` orders the rows by their contents, so that random folds do not depend on the
     order in which they were given.
     """
-    codes = None if groups is None else values.groups(groups, "groups")
+    codes = None if groups is None else _read_groups(values, groups)
     times = None if time is None else values.times(time, "time")
     units = ranks if codes is None else recoded(_least(ranks, codes))
     if isinstance(folds, str) or np.ndim(folds) > 0:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from closefqr.data.curves.projection import project_new
+from closefqr.data.curves.projection import place_new, project_new
 from closefqr.data.curves.samples import find_samples
 from closefqr.data.curves.spec import CurveOptions
 from closefqr.data.source import MemorySource
@@ -35,5 +35,5 @@ def spec_of(data=None, curve=None, **options):
 
 def design_of(spec, data=None, curve=None, interpolate=False):
     table = as_table(data, None if curve is None else {"x": curve})
-    runs = project_new([spec], [find_samples("x", table)], len(table.frame), interpolate)
+    runs = project_new([place_new(spec, find_samples("x", table), interpolate)], len(table.frame))
     return np.concatenate([projected[0] for _, projected in runs])

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.api import OLS
 from statsmodels.stats import sandwich_covariance as sw
 
+from closefqr.data.groupings import split_groupings
+from closefqr.data.table import Table
 from closefqr.inference.covariances import conley, read_covariance
 from closefqr.inference.covariances.bartlett import Bartlett, whole_steps
 from closefqr.inference.covariances.pooling import LEAST_SHARE, kept_positive
@@ -21,8 +23,8 @@ SCORES = RNG.normal(size=(N, 3)).cumsum(axis=0) / 5 + RNG.normal(size=(N, 3))
 class Plain:
     n_rows = N
 
-    def names_column(self, value):
-        return False
+    def groupings(self, value, what):
+        return split_groupings(value, what, Table(pd.DataFrame(), {}), np.ones(N, dtype=bool))
 
     def groups(self, value, what):
         return pd.factorize(np.asarray(value))[0]

@@ -253,3 +253,12 @@ def test_a_derivative_is_not_labelled_as_its_curve(data, fit):
 def test_a_bad_caption_or_label_is_refused(fit, options):
     with pytest.raises(cq.OptionError, match=next(iter(options))):
         fit.summary().as_latex(**options)
+
+
+def test_a_row_of_a_comparison_is_true_of_each_column(data):
+    data["h"] = np.arange(len(data)) % 20
+    few, many = (cq.fqr("y ~ z + C(h)", rows) for rows in (data[data["h"] < 5], data))
+    table = cq.compare([few.fit("mean"), many.fit()]).to_frame()
+    assert table.loc["C(h)"].tolist() == ["yes", "yes"]
+    assert (table.loc["R-squared"] != "").tolist() == [True, False]
+    assert (table.loc["Pseudo R-squared"] != "").tolist() == [False, True]

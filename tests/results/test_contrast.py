@@ -96,11 +96,15 @@ def test_a_category_is_changed_by_a_function(data):
 def test_a_projection_may_have_other_rows_and_lacks_the_absorbed_effects(data):
     res, future = cq.fqr(FORMULA + " | w", data).fit(), small_data(80, seed=1)
     with pytest.warns(cq.DataWarning, match="80 of the data's 200 labels"):
-        res.contrast(future)
+        res.contrast(future.drop(columns="w"))
     future.index += 1000
     expected = res.predict(future.assign(w=1)).mean() - res.predict(data.assign(w=1)).mean()
     assert res.contrast(future.drop(columns="w"))["estimate"].item() == pytest.approx(expected)
-    assert len(res.contrast(future, by="g")) == 3
+    with pytest.raises(cq.OptionError, match="leave 'w' out"):
+        res.contrast(future)
+    assert len(res.contrast(future.drop(columns="w"), by="g")) == 3
+    with pytest.warns(cq.DataWarning, match="holds it as it is"):
+        assert res.contrast(future.assign(w=2050))["estimate"].item() == pytest.approx(expected)
     with pytest.raises(cq.DataError, match="only one"):
         res.contrast(future.query("g != 'a'"), by="g")
     with pytest.raises(cq.OptionError, match="cancel"):

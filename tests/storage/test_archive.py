@@ -126,8 +126,8 @@ def test_damaged_and_newer_files_are_explained(fit, tmp_path):
         with pytest.raises(cq.ModelFileError, match="truncated, damaged"):
             cq.load(path)
     path.write_bytes(whole)
-    tamper(path, lambda text: text.replace('"version": 3', '"version": 4'))
-    with pytest.raises(cq.ModelFileError, match="version 4, from a newer closefqr"):
+    tamper(path, lambda text: text.replace('"version": 4', '"version": 5'))
+    with pytest.raises(cq.ModelFileError, match="version 5, from a newer closefqr"):
         cq.load(path)
 
 

@@ -209,7 +209,7 @@ def test_other_methods_are_refused_by_name(res, options, name):
     [
         ("f(x > 10, nonlinear=True)", "5 distinct values"),
         ("f(x, ref=10)", "only with nonlinear"),
-        ("f(x, nonlinear=True, ref=99)", "among its values"),
+        ("f(x, nonlinear=True, ref=99)", "among its fitted values"),
         ("f(x, nonlinear='yes')", "True or False"),
         ("f(x, nonlinear=True, sparse=False)", "sparse"),
         ("f(x, nonlinear=True, knots=200)", "limit is 100"),

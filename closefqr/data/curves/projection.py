@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +26,6 @@ HOLE_IN_STEPS, HOLE_IN_DOMAIN = 4, 0.1
 TILE = 16
 #: The values at which a surface's functions are evaluated at one time.
 SURFACE_CELLS = 2**15
-#: The share of a surface's new values that may lie beyond the fitted ones without a warning.
-MANY_BEYOND = 0.02
 
 
 def check_distinct(name: str, points: Array, axis: Axis) -> None:
@@ -91,6 +90,14 @@ def _check_holes(spec: CurveSpec, points: Array) -> None:
         raise DataError(f"The new samples of {spec.name!r} have no points from {hole}.")
 
 
+class Projection(NamedTuple):
+    """Rows' integrals, NaN for a curve with gaps; the values filled in each; and their samples."""
+
+    integrals: Array
+    filled: Array
+    samples: Array
+
+
 class Projector:
     """Turns samples into rows of the design: integrals against each basis function.
 
@@ -115,30 +122,16 @@ class Projector:
             )
             if spec.exposures is None:
                 self.matrix = self.derivative.T @ self.matrix
-        self.beyond = self.seen = 0
 
     def _of_surface(self, values: Array, exposures: Exposures) -> Array:
-        """Return the integrals of each function of the exposure, and count the values beyond it."""
-        if self.derivative is not None:
-            values = (self.derivative @ values.T).T
-        low, high = exposures.range
-        self.beyond += int(((values < low) | (values > high)).sum())
-        self.seen += int(np.isfinite(values).sum())
+        """Return the integrals of each function of the exposure."""
+        values = self.as_fitted(values)
         result = np.empty((len(values), self.spec.size), order="F")
         step = SURFACE_CELLS // values.shape[1] + 1
         for first in range(0, len(values), step):
             functions = exposures.basis.evaluate(values[first : first + step]).transpose(0, 2, 1)
             result[first : first + step] = (functions @ self.matrix).reshape(len(functions), -1)
         return result
-
-    def warn_of_extrapolation(self) -> None:
-        """Warn if many of a surface's exposures so far lay beyond those of the fit."""
-        if self.beyond > MANY_BEYOND * self.seen:
-            warn(
-                f"{self.beyond / self.seen:.0%} of the values of {self.spec.name!r} lie beyond "
-                "those that were fitted. Its effect is carried on there as a straight line.",
-                DataWarning,
-            )
 
     def _product(self, values: Array) -> Array:
         if self.spec.exposures is not None:
@@ -154,15 +147,23 @@ class Projector:
     def _without_gaps(self, values: Array, known: Array) -> Array:
         return np.interp(self.points, self.points[known], values[known], period=self.spec.period)
 
-    def examples(self, samples: Samples, rows: slice | Array) -> Array:
-        """Return some rows of the curve that is fitted, on its grid."""
-        values = samples.read(rows, self.which)
+    def as_fitted(self, values: Array) -> Array:
+        """Return the curve that is fitted, which may be a derivative, from samples at `points`."""
         return values if self.derivative is None else (self.derivative @ values.T).T
+
+    def values(self, samples: Samples, rows: slice | Array) -> Array:
+        """Return some rows of the curve that is fitted, at `points`."""
+        return self.as_fitted(samples.read(rows, self.which))
+
+    def runs_of_values(self, samples: Samples, wanted: Array) -> Iterator[Array]:
+        """Yield the same for the rows that are marked, a run of them at a time."""
+        for rows in chunks(len(wanted), [samples]):
+            yield self.values(samples, rows)[wanted[rows]]
 
     def __call__(
         self, samples: Samples, rows: slice, extremes: Extremes | None = None
-    ) -> tuple[Array, Array]:
-        """Return the integrals, NaN for a curve with gaps, and each row's values filled."""
+    ) -> Projection:
+        """Project a run of rows."""
         values = samples.read(rows, self.which, extremes)
         with np.errstate(invalid="ignore"):
             result = self._product(values)
@@ -183,21 +184,24 @@ class Projector:
                 if known.any():
                     result[row] = self._product(self._without_gaps(values[row], known)[None])[0]
                     filled[row] = (~known).sum()
-        return result, filled
+        return Projection(result, filled, values)
+
+
+def place_new(spec: CurveSpec, samples: Samples, interpolate: bool) -> tuple[Projector, Samples]:
+    """Return what projects new samples of a curve, and those samples as the fit read its own."""
+    projector = Projector(spec, place_again(spec, samples), interpolate)
+    for warning in samples.warnings:
+        warn(warning, DataWarning)
+    return projector, samples.with_decimal(spec.decimal)
 
 
 def project_new(
-    specs: Sequence[CurveSpec], samples: Sequence[Samples], n_rows: int, interpolate: bool
+    curves: Sequence[tuple[Projector, Samples]], n_rows: int
 ) -> Iterator[tuple[slice, list[Array]]]:
     """Yield each run of rows of new data, with every curve's integrals in it."""
-    curves = []
-    for spec, found in zip(specs, samples, strict=True):
-        projector = Projector(spec, place_again(spec, found), interpolate)
-        curves.append((projector, found.with_decimal(spec.decimal), Extremes()))
-        for warning in found.warnings:
-            warn(warning, DataWarning)
-    for rows in chunks(n_rows, samples):
-        yield rows, [project(found, rows, extremes)[0] for project, found, extremes in curves]
-    for project, found, extremes in curves:
-        project.warn_of_extrapolation()
-        extremes.warn_of_codes(found.what)
+    watched = [(project, samples, Extremes()) for project, samples in curves]
+    for rows in chunks(n_rows, [samples for _, samples in curves]):
+        projections = [project(samples, rows, extremes) for project, samples, extremes in watched]
+        yield rows, [projection.integrals for projection in projections]
+    for _, samples, extremes in watched:
+        extremes.warn_of_codes(samples.what)

@@ -14,9 +14,8 @@ from closefqr.core.bases.base import Basis
 from closefqr.core.bases.discrete import DiscreteBasis
 from closefqr.core.bases.splines import PeriodicBasis, SplineBasis
 from closefqr.data.curves.derivative import default_reach
-from closefqr.data.curves.exposures import Exposures
 from closefqr.data.curves.placing import place
-from closefqr.data.curves.projection import Projector, check_distinct, check_whole_cycle
+from closefqr.data.curves.projection import check_distinct, check_whole_cycle
 from closefqr.data.curves.samples import Samples
 from closefqr.data.curves.spec import ROUNDING, CurveOptions, CurveSpec
 from closefqr.data.frames import shape_of_values
@@ -158,16 +157,12 @@ def _check_nonlinear(options: CurveOptions, n_rows: float) -> None:
         )
 
 
-def with_exposures(spec: CurveSpec, options: CurveOptions, samples: Samples) -> CurveSpec:
-    """Return the specification of a nonlinear term, with what its values fix."""
-    if spec.basis.size > MOST_IF_NONLINEAR:
+def _check_surface_size(name: str, basis: Basis) -> None:
+    if basis.size > MOST_IF_NONLINEAR:
         raise DataError(
-            f"f({spec.name}, nonlinear=True) has {spec.basis.size} coefficients along its axis, "
+            f"f({name}, nonlinear=True) has {basis.size} coefficients along its axis, "
             f"and the limit is {MOST_IF_NONLINEAR}. Use fewer knots=, or for lags discrete=False."
         )
-    projector = Projector(spec, spec.points, interpolate=True)
-    values = projector.examples(samples.with_decimal(spec.decimal), slice(None))
-    return replace(spec, exposures=Exposures.learn(spec.name, values, options.ref))
 
 
 def specify(options: CurveOptions, samples: Samples, n_rows: float, n_terms: int) -> CurveSpec:
@@ -195,6 +190,8 @@ def specify(options: CurveOptions, samples: Samples, n_rows: float, n_terms: int
             check_whole_cycle(name, grid, period, axis, float(np.diff(grid).max()))
             n_steps += int(grid[-1] - grid[0] < period * (1 - ROUNDING))
         basis = _spline_basis(options, n_steps, n_rows, n_terms)
+    if options.nonlinear:
+        _check_surface_size(name, basis)
     derivative = _whole_number(options, "derivative", 0, MAX_DERIVATIVE)
     return CurveSpec(
         name,

@@ -22,6 +22,7 @@ from closefqr.data.dask.tasks import PartitionRows, task
 from closefqr.data.frames import empty_like, is_dask, is_pandas
 from closefqr.data.layout import Layout
 from closefqr.data.matching import key_names
+from closefqr.data.ranges import Range
 from closefqr.data.source import (
     EXAMPLES,
     Plan,
@@ -29,6 +30,7 @@ from closefqr.data.source import (
     Source,
     Survey,
     make_blocks,
+    ranges_in,
     survey_table,
 )
 from closefqr.data.table import Table, as_table
@@ -100,6 +102,14 @@ def _apply(frame: pd.DataFrame, header: pd.Index, function: Callable[[Table], Ar
     return function(_table_of(frame, header))
 
 
+def _ranges(frame: pd.DataFrame, header: pd.Index, plan: Plan, keep: Array) -> list[Range]:
+    return ranges_in(_table_of(frame, header), plan, keep)
+
+
+def _joined_ranges(parts: Sequence[Sequence[Range]]) -> list[Range]:
+    return [Range.across(own, len(own[0].lowest)) for own in zip(*parts, strict=True)]
+
+
 def _fingerprint(survey: Survey) -> bytes:
     hashes = pd.util.hash_pandas_object(survey.table.frame, categorize=False)
     return blake2b(hashes.to_numpy().tobytes()).digest()
@@ -150,6 +160,7 @@ def _joined(surveys: Sequence[Survey]) -> Survey:
         np.concatenate([survey.no_history for survey in surveys]),
         [np.concatenate(rows) for rows in zip(*(s.examples for s in surveys), strict=True)],
         [reduce(Extremes.join, own) for own in zip(*(s.extremes for s in surveys), strict=True)],
+        _joined_ranges([survey.ranges for survey in surveys]),
     )
 
 
@@ -183,12 +194,25 @@ class PartitionSource(Source):
             self._others = dask.persist(*(task(_others_of, *part) for part in self._parts))
         survey = _joined(surveys)
         self._gathered = survey.table.frame.copy(deep=False)
+        self._plan = plan
+        self._usable_ranges = survey.ranges
         return survey
+
+    def _by_partition(self, values: Array) -> list[Array]:
+        return np.split(values, np.cumsum(self._sizes)[:-1])
+
+    def ranges(self, keep: Array) -> list[Range]:
+        if self._order.shuffled:  # the rows would come back in another order than that of `keep`
+            return self._usable_ranges
+        pairs = zip(self._data.to_delayed(), self._by_partition(keep), strict=True)
+        tasks = [
+            task(_ranges, frame, self._data.columns, self._plan, kept) for frame, kept in pairs
+        ]
+        return _joined_ranges(dask.compute(*tasks))
 
     def rows(self, layout: Layout, keep: Array, evaluated: Array, y: Array, w: Array) -> Rows:
         blocks, spans, done = [], [], 0
-        keeps = np.split(keep, np.cumsum(self._sizes)[:-1])
-        for part, kept in zip(self._parts, keeps, strict=True):
+        for part, kept in zip(self._parts, self._by_partition(keep), strict=True):
             span = slice(done, done + int(kept.sum()))
             if kept.any():
                 values = (evaluated[span], y[span], w[span])
@@ -242,7 +266,7 @@ class PartitionSource(Source):
             DataWarning,
         )
 
-    def per_row(self, values: Any, what: str) -> pd.Series:
+    def per_row(self, values: Any, what: str, used: Array | None = None) -> pd.Series:
         if is_dask(values):
             values = self._own_column(values) or values.compute()
         if isinstance(values, str):
@@ -252,4 +276,4 @@ class PartitionSource(Source):
         if is_pandas(values):
             for name in key_names(values.index, self.header.frame) or ():
                 self._gather(str(name), what)
-        return Table(self._gathered, {}).per_row(values, what)
+        return Table(self._gathered, {}).per_row(values, what, used)

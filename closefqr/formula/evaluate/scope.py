@@ -138,8 +138,15 @@ class Scope:
         try:
             return eval(ast.unparse(node), {**BUILT_IN, **known})
         except Exception as error:  # the user's own expression may raise anything
+            unknown = getattr(error, "name", None) or ""
+            name = self.aliases.original(unknown)
+            if isinstance(error, NameError) and (self.header.has(name) or self.is_curve(name)):
+                raise FormulaError(
+                    f"{what} uses {name!r} of the data, but an option sees only your own "
+                    "variables. Compute the value first, and write that variable's name."
+                ) from None
             reason = self.aliases.show(str(error))
-            hint = hints.for_r(getattr(error, "name", None) or "")
+            hint = hints.for_r(unknown)
             raise FormulaError(f"{what} cannot be evaluated: {reason}.{hint}") from error
 
     def arguments(

@@ -44,7 +44,7 @@ class EffectSpec(EffectTerm):
 
     levels: pd.Index
 
-    def codes(self, columns: Sequence[pd.Series]) -> Array:
+    def find(self, columns: Sequence[pd.Series]) -> Array:
         """Return the level of each new row. An unseen one is -1."""
         _check_present(self, columns)
         keys = _keys(columns)
@@ -52,6 +52,11 @@ class EffectSpec(EffectTerm):
         if (unmatched := codes < 0).any():
             # Alone, a key such as "A" finds its level "a" even if other rows have that level.
             codes[unmatched] = find_keys(self.levels, keys[unmatched])
+        return codes
+
+    def codes(self, columns: Sequence[pd.Series]) -> Array:
+        """Do the same for a prediction, and warn of the rows that can have none."""
+        codes, keys = self.find(columns), _keys(columns)
         if self.kind == "absorbed" and (unseen := keys[codes < 0].tolist()):
             warn(
                 f"{self.shown} has no estimate for {unseen[0]!r}: the fit never saw that level, "

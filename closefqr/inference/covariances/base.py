@@ -32,8 +32,8 @@ class RowValues(Protocol):
     def n_rows(self) -> int:
         """The number of rows that are used."""
 
-    def names_column(self, value: Any) -> bool:
-        """Whether the value is the name of a column of the data."""
+    def groupings(self, value: Any, what: str) -> list[Any]:
+        """Split a value that may hold several groupings, each of which `groups` can read."""
 
     def groups(self, value: Any, what: str) -> Array:
         """Return codes that count from 0."""

@@ -18,31 +18,9 @@ from closefqr.inference.covariances.pooling import Pooling, crossed
 from closefqr.inference.dependence import Clusters
 
 
-def _columns_of_table(table: Any) -> list[Any]:
-    if not hasattr(table, "columns"):
-        return list(np.asarray(table).T)
-    names = list(getattr(table, "column_names", table.columns))  # Arrow's columns are its arrays
-    if len(set(names)) < len(names):
-        raise OptionError(f"groups has two columns of one name: {names}.")
-    return [table[name] for name in names]
-
-
-def _columns(value: Any, values: RowValues) -> list[Any]:
-    """Split ``groups`` into its groupings. A plain list of labels is one of them."""
-    if getattr(value, "ndim", 2 if hasattr(value, "columns") else 1) == 2:
-        return _columns_of_table(value)
-    if not isinstance(value, list | tuple) or not 0 < len(value) < values.n_rows:
-        return [value]
-    are_names = all(isinstance(entry, str) for entry in value)
-    if are_names and (len(value) <= 2 or all(map(values.names_column, value))):
-        return list(value)
-    is_column = [values.names_column(entry) or np.ndim(entry) == 1 for entry in value]
-    return list(value) if all(is_column) else [value]
-
-
 def read_groups(value: Any, values: RowValues, least: int, cov_type: str) -> tuple[Array, ...]:
     """Return each row's cluster in each grouping, which must have at least so many."""
-    columns = _columns(value, values)
+    columns = values.groupings(value, "groups")
     if not 1 <= len(columns) <= 2:
         raise OptionError(f"groups takes one grouping or two; got {len(columns)}.")
     groupings = tuple(values.groups(column, "groups") for column in columns)

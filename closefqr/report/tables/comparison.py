@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import zip_longest
 from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
 from closefqr._messages import show_q
-from closefqr.report.selection import parts_of
+from closefqr.report.selection import parts_of, term_of
 from closefqr.report.tables import numbers
 from closefqr.report.tables.bundle import CurveSummary, Effect, FitSummary, Span
 from closefqr.report.tables.document import Summary
@@ -80,6 +81,10 @@ def _number_row(
     """Return a row of one number a column, or no row if no column has it."""
     cells = ["" if value is None else write(value) for value in values]
     return [Row(label, cells, 1)] if any(cells) else []
+
+
+def _shows_term(fit: FitSummary, term: str) -> bool:
+    return any(term_of(str(label)) == term for label in fit.scalars.index)
 
 
 class _Body:
@@ -172,7 +177,12 @@ class _Body:
         for kind, suffix in _EFFECTS.items():
             columns = ([(g.heading, g) for g in fit.groups if g.kind == kind] for fit in self.fits)
             for heading, groups in _aligned(columns):
-                yield Row(heading + suffix, ["yes" if group else "no" for group in groups])
+                # Another column may show the same factor's few coefficients one by one.
+                has_it = [
+                    group is not None or (kind == "collapsed" and _shows_term(fit, heading))
+                    for group, fit in zip(groups, self.fits, strict=True)
+                ]
+                yield Row(heading + suffix, ["yes" if has else "no" for has in has_it])
 
     def table(
         self, header: Sequence[Row], facts: Mapping[str, Callable[[FitSummary], str]]
@@ -277,7 +287,7 @@ def _definitions(fits: Fits) -> Iterator[str]:
     if fits[0].ratios:
         yield "Estimates are ratios, exp(coefficient)."
     if any(fit.q == "mean" for fit in fits):
-        yield "The mean is fitted by least squares, and has the ordinary R-squared."
+        yield "The mean is fitted by least squares."
     if curves:
         yield "A curve's total is the effect of one more unit throughout."
     if any(curve.pvalue is not None for curve in curves):
@@ -291,17 +301,25 @@ def _definitions(fits: Fits) -> Iterator[str]:
         yield f"Covariance: {'; '.join(dict.fromkeys(sized))}."
 
 
+def _name_of_r_squared(fit: FitSummary) -> str:
+    return "R-squared" if fit.q == "mean" else "Pseudo R-squared"
+
+
+def _r_squared(name: str, fit: FitSummary) -> str:
+    return numbers.share(fit.prsquared) if _name_of_r_squared(fit) == name else ""
+
+
 def tabulate(fits: Fits, headings: Sequence[Heading], style: Style) -> Comparison:
     """Return a regression table with a column for each fit."""
     body, (results, columns) = _Body(fits, style), zip(*headings, strict=True)
     header = [Row("", [fit.response for fit in fits], merged=True), Row("", results, merged=True)]
-    explained = "R-squared" if all(fit.q == "mean" for fit in fits) else "Pseudo R-squared"
+    explained = {name: partial(_r_squared, name) for name in map(_name_of_r_squared, fits)}
     table = body.table(
         header,
         {
             "Quantile": lambda fit: show_q(fit.q),
             "N": lambda fit: str(fit.nobs),
-            explained: lambda fit: numbers.share(fit.prsquared),
+            **explained,
             "Method": lambda fit: fit.method,
             "Covariance": lambda fit: fit.covariance,
         },

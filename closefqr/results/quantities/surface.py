@@ -191,8 +191,16 @@ class Slice(Coefficient):
 
     @property
     def tuning(self) -> TermTuning:
-        """That of the whole surface, with the support of a curve."""
-        return replace(super().tuning, support=self.spec.basis.everywhere())
+        """Only its support, since nothing was tuned for it."""
+        support = self.spec.basis.everywhere() & self.draws.mean.any()
+        return replace(
+            super().tuning, support=support, edf=np.nan, smoothing=np.nan, sparsity=np.nan
+        )
+
+    @property
+    def pvalue(self) -> float:
+        """NaN, since the test of the whole surface says nothing of one exposure."""
+        return np.nan
 
     def smooth_values(self, unit: Array) -> Array:
         """Refuse, since a surface has no SQL fit."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -83,7 +83,12 @@ class FitView:
         """Each nonlinear term by its label, in the formula's order."""
         return {
             term.label: SurfaceEffect(
-                term.label, self.spec.response, spec, self.analysis, which, columns
+                term.label,
+                self.spec.response,
+                replace(spec, exposures=term.exposures or spec.exposures),
+                self.analysis,
+                which,
+                columns,
             )
             for which, (term, spec, columns) in self._curve_terms()
             if spec.exposures is not None

@@ -5,6 +5,7 @@ from closefqr.data.curves.exposures import Exposures
 from closefqr.data.curves.spec import CurveSpec
 from closefqr.data.labels.grid import Axis
 from closefqr.data.layout import CurveColumns, Layout
+from closefqr.data.ranges import FittedRanges, Range
 from closefqr.data.series.clock import Clock
 from closefqr.data.values.columns import Spelling
 from closefqr.storage.entry import Entry
@@ -12,7 +13,7 @@ from closefqr.storage.entry import Entry
 ENTRIES = (
     Entry("Axis", Axis, "dates zone unit cycle start day_first name"),
     Entry("Clock", Clock, "unit step zone day_first early"),
-    Entry("Coefficient", CurveColumns, "label curve multiplier"),
+    Entry("Coefficient", CurveColumns, "label curve multiplier exposures"),
     Entry(
         "CurveSpec",
         CurveSpec,
@@ -21,6 +22,8 @@ ENTRIES = (
     ),
     Entry("Exposures", Exposures, "basis lowest highest counts"),
     Entry("ExposureBasis", ExposureBasis, "knots ref"),
+    Entry("FittedRanges", FittedRanges, "scalars curves"),
+    Entry("Range", Range, "lowest highest"),
     Entry("Spelling", Spelling, "decimal day_first zoned zone usual exact"),
     Entry("Layout", Layout, "labels scalars coefficients"),
 )

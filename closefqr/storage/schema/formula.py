@@ -20,7 +20,8 @@ ENTRIES = (
     Entry(
         "Ledger",
         RowAccount,
-        "index dropped zero_weight filled weighted notes examples singletons without_history",
+        "index dropped zero_weight filled weighted notes examples singletons without_history "
+        "ranges",
     ),
     Entry("Module", Module, "name"),
     Entry("Recipe", Recipe, "factor variables curves lags scalars"),
