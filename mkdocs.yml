@@ -38,6 +38,7 @@ nav:
       - mean.md
       - prediction.md
       - reporting.md
+      - paper.md
       - method.md
       - coming-from.md
   - Measured figures:

@@ -7,8 +7,9 @@ import pytest
 from scipy.integrate import trapezoid
 
 import closefqr as cq
+from benchmarks import soybean_paper
 
-from .helpers import CROP
+from .helpers import CROP, SHARED
 
 AUGUST = np.arange(213, 244)
 
@@ -25,6 +26,13 @@ def test_soybean_findings(real, q, low, high):
     for curve in curves:
         assert q < 0.5 or not curve(np.arange(30, 152)).any()  # q = 0.25 has a spring window
         assert np.abs(np.diff(curve(curve.grid))).max() < 0.01
+
+
+@pytest.mark.usefixtures("real")
+def test_the_manuals_call_comes_as_near_to_the_published_curves_as_it_says():
+    fits = soybean_paper.documented_fits(SHARED).values()
+    distances = [soybean_paper.distance(soybean_paper.both_curves(SHARED, fit)) for fit in fits]
+    assert distances == pytest.approx([0.24, 0.20, 0.07], abs=0.005)
 
 
 def test_seasons_widen_the_soybean_intervals(real):
