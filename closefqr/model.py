@@ -216,6 +216,7 @@ class FunctionalQuantReg:
         debias: bool | None = None,
         cov_type: CovType | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
+        whiten: bool = True,
         draws: int | None = None,
         seed: int = 0,
         n_jobs: int | None = None,
@@ -242,7 +243,7 @@ class FunctionalQuantReg:
             marginal likelihood. ``"bic"`` is the paper's cross-validation and BIC.
         smoothing, sparsity
             γ and λ: ``None`` to tune, a number, a list of candidates, or a dict of those
-            by curve.
+            by curve. In ``smoothing``, a key such as ``"s(date)"`` names a smooth.
         support
             Windows ``[(start, end), ...]`` to use instead of selecting them, or a dict of
             such lists by curve. Their ends move to the nearest knots.
@@ -261,6 +262,10 @@ class FunctionalQuantReg:
             ``"robust"`` (the default); ``"cluster"`` (``groups``: one or two); ``"hac"`` or
             ``"hac-groupsum"`` (``time``, ``maxlags``); ``"conley"`` (``lat``, ``lon``,
             ``cutoff``); ``"wild"`` (``n_boot``, ``groups``, ``recipe``); or ``"paper"``.
+        whiten
+            Whether windows and smoothing are chosen under the dependence that ``cov_type``
+            declares. ``False`` chooses them as for independent rows, as ``select="bic"`` always
+            does. The posterior allows for the dependence either way.
         draws
             The number of draws from the posterior: 2,000 by default, and from 100 to 20,000.
         seed

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from closefqr.core.arrays import Array
+from closefqr.core.correlation.working import has_correlation
 from closefqr.core.design import Design
 from closefqr.core.losses.bandwidth import paper_bandwidth
 from closefqr.core.losses.base import Estimand, Loss
@@ -30,6 +31,7 @@ from closefqr.core.tuning.paper import select_by_bic
 from closefqr.core.tuning.path import Choices, Selection
 from closefqr.core.tuning.pilot import Pilot, WarmStart, fit_pilot
 from closefqr.core.tuning.selection import select
+from closefqr.core.tuning.whitening import Whitener, Whitening
 from closefqr.core.tuning.working import WorkingModel, working_response
 
 
@@ -50,6 +52,8 @@ class Estimate:
     panel
         The fit with its levels' intercepts, if it has any. `design` is then the equivalent
         dense problem of `partialling`, and ``resid`` are that problem's residuals.
+    whitening
+        The working correlation that the shapes were tuned under, if there was one.
     """
 
     pilot: Pilot
@@ -62,6 +66,7 @@ class Estimate:
     resid: Array
     converged: bool
     panel: PanelFit | None = None
+    whitening: Whitening | None = None
 
     @property
     def design(self) -> Design:
@@ -92,12 +97,12 @@ class Estimate:
     @property
     def working_model(self) -> WorkingModel:
         """The linear model whose least-squares fit is one Newton step from the pilot."""
-        design, pilot = self.design, self.pilot
-        resid = design.residuals(pilot.solution.coef)
-        if self.loss != pilot.loss and design.constant is not None:
-            resid = resid - self.loss.intercept(design, resid)
-        response = working_response(design, self.loss, resid, self.mean_hessian)
-        return WorkingModel(design, response, pilot.noise.variance / pilot.noise.mean_hessian**2)
+        return _working_model(self.pilot, self.loss)
+
+    @property
+    def smooth_shapes(self) -> tuple[Shape, ...]:
+        """The shapes of the fit without null regions from which tuning started."""
+        return (self.whitening or self.pilot).shapes
 
     @property
     def shapes(self) -> list[Shape]:
@@ -175,6 +180,15 @@ class Estimate:
         )
 
 
+def _working_model(pilot: Pilot, loss: Loss) -> WorkingModel:
+    design = pilot.quadratic.design
+    resid = design.residuals(pilot.solution.coef)
+    if loss != pilot.loss and design.constant is not None:
+        resid = resid - loss.intercept(design, resid)
+    response = working_response(design, loss, resid, pilot.noise.mean_hessian_of(loss))
+    return WorkingModel(design, response, pilot.noise.variance / pilot.noise.mean_hessian**2)
+
+
 def _working_residuals(design: Design, solution: Solution, coef: Array) -> Array:
     """Return a partialled design's residuals, less the shift that re-centring gave ``coef``."""
     return design.residuals(solution.coef) - design.constant_part(coef - solution.coef)
@@ -245,22 +259,27 @@ def _loss(pilot: Pilot, settings: Settings) -> Loss:
 
 def _select(
     pilot: Pilot, loss: Loss, choices: list[Choices], settings: Settings
-) -> tuple[list[Selection], bool]:
-    """Return each term's selection, and whether Algorithm 1 converged where it ran."""
+) -> tuple[list[Selection], Whitening | None, bool]:
+    """Return each term's selection, any working correlation, and whether Algorithm 1 converged."""
     found, converged = _algorithm_one(pilot, loss, choices, settings)
     for which, selection in found.items():
         choices[which] = replace(choices[which], sparsity=None, support=selection.shape.support)
     if not choices:
-        return [], converged
+        return [], None, converged
     pilot, _ = partial_out(pilot, pilot.solution, pilot.loss, pilot.shapes)
+    whitening = None
     if settings.select == "bic":
         selections = select_by_bic(pilot, choices, settings.groups)
+    elif has_correlation(settings.dependence):
+        working = _working_model(pilot, pilot.loss)
+        whitener = Whitener(working, settings.dependence, pilot.shapes, len(settings.curves))
+        selections, whitening = whitener.tune(choices)
     else:
         selections = select(pilot.quadratic, pilot.shapes, choices)
     for which, selection in found.items():
         path = tuple(replace(t, sparsity=selection.sparsity) for t in selections[which].path)
         selections[which] = replace(selections[which], sparsity=selection.sparsity, path=path)
-    return selections, converged
+    return selections, whitening, converged
 
 
 def estimate(start: WarmStart, loss: Loss, settings: Settings) -> Estimate:
@@ -274,7 +293,7 @@ def estimate(start: WarmStart, loss: Loss, settings: Settings) -> Estimate:
     correction = find_correction(start, pilot, loss, wanted, settings.seed)
     warnings = (*correction.warnings, *related_effects(pilot))
     pilot = shifted(pilot, correction.shift)
-    selections, converged = _select(pilot, loss, choices, settings)
+    selections, whitening, converged = _select(pilot, loss, choices, settings)
     shapes = [selection.shape for selection in selections]
     solution = solve(pilot, loss, shapes)
     coef, resid = recentre(design, solution.coef, loss, solution.resid)
@@ -289,5 +308,15 @@ def estimate(start: WarmStart, loss: Loss, settings: Settings) -> Estimate:
     solution = replace(solution, resid=None)
     pilot = replace(pilot, solution=replace(pilot.solution, resid=None))
     return Estimate(
-        pilot, loss, mean_hessian, tuple(selections), units, solution, coef, resid, converged, panel
+        pilot=pilot,
+        loss=loss,
+        mean_hessian=mean_hessian,
+        selections=tuple(selections),
+        smoothing_units=units,
+        solution=solution,
+        coef=coef,
+        resid=resid,
+        converged=converged,
+        panel=panel,
+        whitening=whitening,
     )

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
-from closefqr.core.arrays import Array
+from closefqr.core.arrays import Array, recoded
+from closefqr.core.correlation.dependence import Dependence, Independent, restrict
 from closefqr.core.design import Design
 from closefqr.core.losses.base import Estimand, Loss
 from closefqr.core.losses.quantile import Kernel, SmoothedLoss
@@ -35,12 +36,13 @@ class CurveSettings:
 class Settings:
     """The options of a fit, with an entry in ``curves`` for each curve of the design.
 
-    Penalised terms beyond the end of ``curves`` are tuned freely. ``debias`` says
+    ``smooths`` has the same for the terms after those, or is empty. ``debias`` says
     whether to correct the bias of short panels: ``None`` does so under the default
-    bandwidth, if the bias is noticeable.
+    bandwidth, if the bias is noticeable. ``dependence`` is what the tuning allows for.
     """
 
     curves: tuple[CurveSettings, ...]
+    smooths: tuple[CurveSettings, ...] = ()
     method: Literal["close", "sql"] = "close"
     select: Literal["evidence", "bic"] = "evidence"
     bandwidth: float | Literal["paper"] | None = None
@@ -49,6 +51,12 @@ class Settings:
     seed: int = 0
     groups: Array | None = None
     debias: bool | None = None
+    dependence: Dependence = field(default_factory=Independent)
+
+    def on_rows(self, rows: Array) -> Settings:
+        """Return the settings of a fit to the rows at some positions."""
+        groups = None if self.groups is None else recoded(self.groups[rows])
+        return replace(self, groups=groups, dependence=restrict(self.dependence, rows))
 
     def loss(self, q: Estimand) -> Loss:
         """Return the loss of a quantile or of the mean. The fit sets its bandwidth."""
@@ -80,8 +88,9 @@ def read_choices(
 ) -> list[Choices]:
     """Return what tuning may choose for each penalised term."""
     design, choices = pilot.quadratic.design, []
+    given = (*settings.curves, *settings.smooths)
     for which, term in enumerate(design.penalised):
-        curve = settings.curves[which] if which < len(settings.curves) else CurveSettings()
+        curve = given[which] if which < len(given) else CurveSettings()
         unit, weight = scad_scales(design, which, mean_hessian, settings.standardize)
         smoothing = None
         if curve.smoothing is not None:

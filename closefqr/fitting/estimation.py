@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from closefqr.core.correlation.dependence import Dependence
 from closefqr.core.design import Design
 from closefqr.core.estimator import Estimate, estimate
 from closefqr.core.parallel import one_blas_thread
@@ -14,7 +15,6 @@ from closefqr.core.tuning.pilot import WarmStart, warm_start
 from closefqr.fitting.joint.fit import Joint, Spread, fit_jointly
 from closefqr.fitting.joint.posterior import JointDraws, move_to_mean, sample_jointly
 from closefqr.fitting.options import Options
-from closefqr.inference.dependence import Dependence
 from closefqr.posterior.coefficients import at_posterior_mean
 from closefqr.posterior.sampling import PosteriorDraws, Sampling, sample_posterior
 
@@ -71,7 +71,8 @@ class Posteriors:
             return moved.fits[position], sampled.quantiles[position]
         if position not in self._quantiles:
             with one_blas_thread():
-                curve_draws = sample_posterior(fit.working_model, fit.pilot.shapes, self._how)
+                working, shapes = fit.working_model, fit.pilot.shapes
+                curve_draws = sample_posterior(working, shapes, self._how, fit.whitening)
                 at_mean = at_posterior_mean(fit, curve_draws.coef, len(curve_draws.curves))
                 self._quantiles[position] = at_mean, curve_draws
         return self._quantiles[position]

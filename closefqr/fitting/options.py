@@ -12,6 +12,7 @@ import numpy as np
 from closefqr._checks import check_choice, check_flag, check_level, check_whole, is_number
 from closefqr._messages import suggest
 from closefqr.core.arrays import Array
+from closefqr.core.correlation.dependence import Independent
 from closefqr.core.losses.base import Estimand
 from closefqr.core.losses.quantile import Kernel
 from closefqr.core.parallel import Parallelism
@@ -161,6 +162,16 @@ def read_curves(
     return tuple(settings)
 
 
+def _split_smoothing(spec: Specification, smoothing: Any) -> tuple[Any, tuple[CurveSettings, ...]]:
+    """Return what ``smoothing`` says of the curves, and what it fixes for each ``s()``."""
+    if not isinstance(smoothing, Mapping):
+        return smoothing, ()
+    labels = [f"s({smooth.label})" for smooth in spec.smooths]
+    of_smooths = [CurveSettings(_candidates(smoothing.get(label), "smoothing")) for label in labels]
+    of_curves = {key: value for key, value in smoothing.items() if key not in labels}
+    return of_curves, tuple(of_smooths)
+
+
 def _bandwidth(bandwidth: Any) -> float | Literal["paper"] | None:
     if isinstance(bandwidth, str) and bandwidth == "paper":
         return "paper"
@@ -277,9 +288,12 @@ def read_options(spec: Specification, data: Dataset, given: Mapping[str, Any]) -
     covariance = choose_covariance(given["cov_type"], given["cov_kwds"], spec, data)
     parallelism = _parallelism(given["n_jobs"], given["progress"])
     method: Method = check_choice(given["method"], "method", get_args(Method))
-    by_curve = (given[name] for name in ("smoothing", "sparsity", "support", "edge_weight"))
+    smoothing, smooths = _split_smoothing(spec, given["smoothing"])
+    by_curve = (given[name] for name in ("sparsity", "support", "edge_weight"))
+    is_whitened = check_flag(given["whiten"], "whiten")
     settings = Settings(
-        curves=read_curves(spec, method, *by_curve),
+        curves=read_curves(spec, method, smoothing, *by_curve),
+        smooths=smooths,
         method="sql" if method == "sql" else "close",
         select=check_choice(given["select"], "select", get_args(Select)),
         bandwidth=_bandwidth(given["bandwidth"]),
@@ -288,6 +302,7 @@ def read_options(spec: Specification, data: Dataset, given: Mapping[str, Any]) -
         seed=check_whole(given["seed"], "seed", 0),
         groups=covariance.groups,
         debias=None if given["debias"] is None else check_flag(given["debias"], "debias"),
+        dependence=covariance.dependence if is_whitened else Independent(),
     )
     if not data.design.rows.in_memory:
         parallelism = _for_dask(settings, parallelism)

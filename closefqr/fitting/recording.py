@@ -155,6 +155,7 @@ def make_record(fit: Estimate, options: Options, method: Method) -> FitRecord:
         constant=design.constant,
         draws=options.draws,
         preset=None if method in BAYESIAN else options.preset,
+        correlation=None if fit.whitening is None else fit.whitening.label,
     )
 
 

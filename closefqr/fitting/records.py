@@ -60,6 +60,8 @@ class FitRecord:
         The rows less the effective number of all coefficients.
     warnings
         Why the fit or its intervals may be unreliable, whatever the covariance.
+    correlation
+        A few words on the working correlation that the fit was tuned under, if there was one.
     """
 
     q: Estimand
@@ -91,6 +93,7 @@ class FitRecord:
     constant: Array | None = None
     draws: int = DRAWS
     preset: Preset | None = None
+    correlation: str | None = None
 
     @property
     def is_bayesian(self) -> bool:

@@ -8,7 +8,8 @@ from dataclasses import replace
 from joblib.parallel import get_active_backend
 
 from closefqr._messages import show_q, warn
-from closefqr.core.arrays import Array, recoded
+from closefqr.core.arrays import Array
+from closefqr.core.correlation.dependence import restrict
 from closefqr.core.design import Design
 from closefqr.core.estimator import Estimate
 from closefqr.core.parallel import Parallelism, one_blas_thread
@@ -20,7 +21,6 @@ from closefqr.fitting.options import Options
 from closefqr.fitting.records import BAYESIAN, Analysis
 from closefqr.formula.dataset import Dataset, RowAccount
 from closefqr.formula.spec import Specification
-from closefqr.inference.dependence import restrict
 
 
 def _asks_for_workers(parallelism: Parallelism) -> bool:
@@ -71,8 +71,7 @@ def fit_model(
 
 def fit_fold(options: Options, design: Design, rows: Array) -> Sequence[Estimate]:
     """Fit every quantile to the design of the model's rows at these positions."""
-    groups = options.settings.groups
-    settings = replace(options.settings, groups=None if groups is None else recoded(groups[rows]))
+    settings = options.settings.on_rows(rows)
     own = replace(options, settings=settings, parallelism=Parallelism(1, False))
     with one_blas_thread():
         tuned = tune_quantiles(design, own)

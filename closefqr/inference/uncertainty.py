@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from closefqr.core.arrays import Array
+from closefqr.core.correlation.dependence import Series, SharedPeriods
 from closefqr.core.design import Design
 from closefqr.core.estimator import Estimate, solve
 from closefqr.core.parallel import Parallelism
 from closefqr.core.settings import Settings
 from closefqr.inference.covariances import Covariance
-from closefqr.inference.dependence import Series, SharedPeriods
 from closefqr.inference.hypotheses.bundles import bundle
 from closefqr.inference.hypotheses.curves import CurveTests
 from closefqr.inference.sandwich import Submodel, linearise

@@ -11,7 +11,7 @@ from closefqr.core.tuning.quadratic import LEAST_DEGREES, UNDERSMOOTH, smoothing
 from closefqr.inference.sandwich import Submodel
 
 #: A smooth has no posterior over windows to allow for a peak or a kink, so it is rougher still.
-#: Not in a series: there, tuning as for independent rows has already left it too rough.
+#: Not in a series, where its variance is inflated for the slow noise that it follows.
 UNDERSMOOTH_SMOOTHS = 12.0
 
 
@@ -22,15 +22,20 @@ def _undersmoothed_shape(fit: Estimate, which: int, in_series: bool) -> Shape:
     Otherwise whichever the pilot favoured would leave the other a straight line with a
     narrow band, although the data cannot tell which of them acts.
     """
-    design, pilot, shape = fit.design, fit.pilot, fit.pilot.shapes[which]
+    design, tuned = fit.design, fit.whitening or fit.pilot
+    shape = tuned.shapes[which]
     smoothing, repeats = shape.smoothing, design.rv_coefficients[which] > 0
     if repeats.any():
-        others = [s.dropped() if out else s for s, out in zip(pilot.shapes, repeats, strict=True)]
-        smoothing = min(smoothing, pilot.quadratic.curve(which, others).smooth(shape)[1].smoothing)
-    values, _ = pilot.quadratic.information(which)
+        others = [s.dropped() if out else s for s, out in zip(tuned.shapes, repeats, strict=True)]
+        smoothing = min(smoothing, tuned.quadratic.curve(which, others).smooth(shape)[1].smoothing)
+    is_curve = design.penalised[which].selectable
+    if not is_curve:
+        # Whitening may smooth away a trend that confounds other terms. Their errors must show that.
+        smoothing = min(smoothing, fit.pilot.shapes[which].smoothing)
+    smoothing /= UNDERSMOOTH if is_curve or in_series else UNDERSMOOTH_SMOOTHS
+    values, _ = fit.pilot.quadratic.information(which)
     degrees = min(LEAST_DEGREES, affordable_degrees(design))
-    factor = UNDERSMOOTH if design.penalised[which].selectable or in_series else UNDERSMOOTH_SMOOTHS
-    return replace(shape, smoothing=min(smoothing / factor, smoothing_for(values, degrees)))
+    return replace(shape, smoothing=min(smoothing, smoothing_for(values, degrees)))
 
 
 def undersmoothed_model(

@@ -23,7 +23,7 @@ def _refit(fit: Estimate, count: int) -> tuple[Array, Array]:
 
     They fall by ``refit @ change`` when the curves' coefficients rise by ``change``.
     """
-    shapes = [shape.dropped() if i < count else shape for i, shape in enumerate(fit.pilot.shapes)]
+    shapes = [shape.dropped() if i < count else shape for i, shape in enumerate(fit.smooth_shapes)]
     others, factor = fit.design.factor(shapes)
     refit = factor.solve(fit.design.gram[others])
     refit[:, others] = np.eye(len(others))

@@ -10,15 +10,15 @@ from typing import Any, TypeVar
 import numpy as np
 
 from closefqr.core.arrays import Array
+from closefqr.core.correlation.dependence import Dependence, are_same
 from closefqr.core.parallel import Parallelism, one_blas_thread
 from closefqr.core.term import Shape
+from closefqr.core.tuning.whitening import Whitener, Whitening
 from closefqr.core.tuning.working import WorkingModel
-from closefqr.inference.dependence import Dependence
 from closefqr.posterior.axis import CurveAxis
 from closefqr.posterior.convergence import Convergence
 from closefqr.posterior.draws import Draws
-from closefqr.posterior.likelihood.correlation import working_correlation
-from closefqr.posterior.likelihood.gaussian import Likelihood
+from closefqr.posterior.likelihood import Likelihood
 from closefqr.posterior.prior import FIRST_WINDOW
 from closefqr.posterior.sampler.layout import SurfaceLayout
 from closefqr.posterior.sampler.run import LastStates, Sample, sample
@@ -77,6 +77,8 @@ class PosteriorDraws:
         draws. Only ``method="average"`` in a file of version 2 reported that.
     convergence
         How well the chains mixed. Older files lack it.
+    correlation
+        A few words on the working correlation, if there is one. Older files lack them.
     """
 
     curves: tuple[Draws | SurfaceDraws, ...]
@@ -84,6 +86,7 @@ class PosteriorDraws:
     warnings: tuple[str, ...] = ()
     mean_is_spline: bool = False
     convergence: Convergence | None = None
+    correlation: str | None = None
 
     @property
     def linear(self) -> list[Draws]:
@@ -134,18 +137,30 @@ def _curve_draws(found: Sample, curve: int, count: int) -> Draws | SurfaceDraws:
     return Draws(on.nodes, own, mean, on.allowed, *kind, capped_band=True, draw_extra=extra)
 
 
+def _likelihood(
+    working: WorkingModel, shapes: Sequence[Shape], how: Sampling, known: Whitening | None
+) -> tuple[Likelihood, str | None]:
+    """Return the likelihood, and a few words on its working correlation if it has one."""
+    count = len(how.axes)
+    whitener = Whitener(working, how.dependence, shapes, count)
+    if not whitener.correlation.effects:
+        return Likelihood(whitener.moments, shapes, (), count), None
+    if known is None or not are_same(known.dependence, how.dependence):
+        known = whitener.search()
+    return Likelihood(whitener.moments, known.shapes, known.setting, count), known.label
+
+
 def sample_posterior(
-    working: WorkingModel, shapes: Sequence[Shape], how: Sampling
+    working: WorkingModel, shapes: Sequence[Shape], how: Sampling, known: Whitening | None = None
 ) -> PosteriorDraws:
     """Sample the windows and the coefficients of each curve.
 
-    The working model's variance is not used, but integrated out. ``shapes`` are those of a
-    smooth fit of every penalised term, and smooths keep theirs.
+    The working model's variance is integrated out. ``shapes`` are those of a smooth fit of every
+    penalised term. ``known`` is the working correlation that tuning found, if it looked for one.
     """
-    design, correlation = working.design, working_correlation(how.dependence)
-    bases = [term.basis for term in design.penalised[: len(how.axes)]]
+    bases = [term.basis for term in working.design.penalised[: len(how.axes)]]
     with one_blas_thread():
-        likelihood = Likelihood(design, working.response, shapes, correlation, len(bases))
+        likelihood, correlation = _likelihood(working, shapes, how, known)
         target = Target(likelihood, how.axes, bases)
     count = DRAWS_FOR_MEAN if how.mean_only else max(how.draws, DRAWS)
     found = sample(target, count, how.inclusion, how.seed, how.parallelism, not how.mean_only)
@@ -154,4 +169,10 @@ def sample_posterior(
     coef = np.concatenate([own.coefficients(basis).mean(axis=0) for own, basis in pairs])  # type: ignore[arg-type]
     warnings = () if how.mean_only else _warnings(found.convergence)
     mixing = replace(found.convergence, ess=min(found.convergence.ess, how.draws))
-    return PosteriorDraws(tuple(curves), likelihood.all_coefficients(coef), warnings, False, mixing)
+    return PosteriorDraws(
+        tuple(curves),
+        likelihood.all_coefficients(coef),
+        warnings,
+        convergence=mixing,
+        correlation=correlation,
+    )

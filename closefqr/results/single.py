@@ -423,6 +423,10 @@ class FunctionalQuantRegResults(Results):
             support = {name: self.curves[name].support for name in given}
             return tuning | {"draws": record.draws, "seed": record.seed, "support": support}
         tuning["smoothing"] = {name: c.tuning.smoothing for name, c in view.curves.items()}
+        if record.correlation is not None:  # without the covariance they would be tuned otherwise
+            of_smooths = record.terms[len(view.curves) :]
+            for name, term in zip(view.smooths, of_smooths, strict=True):
+                tuning["smoothing"][f"s({name})"] = term.smoothing
         sparse = {name: curve for name, curve in view.curves.items() if curve.spec.sparse}
         if record.method == "close":
             tuning["support"] = {name: self.curves[name].support for name in sparse}
@@ -497,7 +501,8 @@ class FunctionalQuantRegResults(Results):
         -------
         FunctionalQuantRegResults
             Its errors, tests, bands and posterior follow the new covariance. So does the estimate
-            of ``method="bayes"``, which is the posterior's mean.
+            of ``method="bayes"``, which is the posterior's mean. The windows and the smoothing
+            stay as they were chosen: to choose them under the new covariance, pass it to ``fit``.
 
         Examples
         --------

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import closefqr as cq
+from closefqr.core.correlation.dependence import Independent
 from closefqr.core.estimator import estimate
 from closefqr.core.losses.squared import SquaredLoss
 from closefqr.core.settings import Settings
 from closefqr.core.tuning.pilot import warm_start
-from closefqr.inference.dependence import Independent
 from closefqr.posterior.sampling import Sampling, sample_posterior
 
 from ..posterior.problems import lag_axis, lag_design

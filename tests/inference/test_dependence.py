@@ -88,14 +88,16 @@ def test_a_smooth_of_time_keeps_its_power_and_its_band():
     season = 0.7 * np.sin(time / 60)
     for seed in range(8):
         noise = lfilter([1.0], [1.0, -0.5], np.random.default_rng(seed).normal(size=1500))
-        smooth = (
-            cq.fqr("y ~ s(t)", {"y": season + noise, "t": time}).fit(cov_type="hac").smooths["t"]
-        )
+        model = cq.fqr("y ~ s(t)", {"y": season + noise, "t": time})
+        smooth = model.fit(cov_type="hac").smooths["t"]
         band = smooth.conf_band()
+        unwhitened = model.fit(cov_type="hac", whiten=False).smooths["t"].conf_band()
         truth = np.interp(band.index, time, season - season.mean())
         held.append((band["lower"].le(truth) & band["upper"].ge(truth)).all())
         assert smooth.pvalue < 1e-4
-        assert (band["upper"] - band["lower"]).mean() < 2
+        width = (unwhitened["upper"] - unwhitened["lower"]).mean()
+        assert width < 2
+        assert (band["upper"] - band["lower"]).mean() < 1.1 * width
     assert np.mean(held) >= 0.75
 
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from closefqr.core.bases.discrete import DiscreteBasis
+from closefqr.core.correlation.dependence import Independent
 from closefqr.core.parallel import Parallelism
 from closefqr.core.rows import LocalRows, cut
 from closefqr.core.term import Shape
 from closefqr.core.tuning.working import WorkingModel
-from closefqr.inference.dependence import Independent
 from closefqr.posterior.axis import CurveAxis
 from closefqr.posterior.sampling import Sampling, sample_posterior
 from closefqr.terms.assembly import assemble

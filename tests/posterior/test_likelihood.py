@@ -3,10 +3,18 @@
 import numpy as np
 import pytest
 
-from closefqr.inference.dependence import Clusters, Independent, Places, Series, SharedPeriods
-from closefqr.posterior.likelihood.correlation import MEMORIES, VARIANCE_RATIOS, working_correlation
-from closefqr.posterior.likelihood.gaussian import Likelihood
-from closefqr.posterior.likelihood.moments import CrossProducts
+from closefqr.core.correlation.dependence import (
+    Clusters,
+    Independent,
+    Places,
+    Series,
+    SharedPeriods,
+)
+from closefqr.core.correlation.moments import CrossProducts
+from closefqr.core.correlation.working import MEMORIES, VARIANCE_RATIOS, working_correlation
+from closefqr.core.tuning.whitening import Whitener
+from closefqr.core.tuning.working import WorkingModel
+from closefqr.posterior.likelihood import Likelihood
 
 from .problems import lag_design
 
@@ -48,7 +56,14 @@ def test_moments_are_those_of_generalised_least_squares(dependence, setting, sha
     products, log_det = moments.at(setting)
     assert products == pytest.approx(columns.T @ np.linalg.solve(correlation, columns), abs=1e-8)
     assert log_det == pytest.approx(np.linalg.slogdet(correlation)[1] - np.log(own).sum())
-    assert moments.decorrelate(y, setting)[0] == pytest.approx(np.linalg.solve(correlation, y))
+    assert moments.decorrelate(y, setting) == pytest.approx(np.linalg.solve(correlation, y))
+    for blocks in moments.correlation.blocks:
+        scores = moments.scores_by_block(y, setting, blocks).sum(axis=0)
+        assert scores == pytest.approx(columns[:, :-1].T @ np.linalg.solve(correlation, y))
+
+
+def whitener(design, shapes, dependence):
+    return Whitener(WorkingModel(design, design.y, 0.0), dependence, shapes, 1)
 
 
 def test_the_reference_setting_finds_the_memory_of_a_series():
@@ -57,9 +72,7 @@ def test_the_reference_setting_finds_the_memory_of_a_series():
     for i in range(1, n):
         correlation[i] = 0.9 * correlation[i - 1] + np.sqrt(1 - 0.9**2) * rng.standard_normal()
     design, shapes = lag_design(correlation + rng.standard_normal(n), [rng.standard_normal((n, 3))])
-    ratio, memory = Likelihood(
-        design, design.y, shapes, working_correlation(Series(np.arange(n), 5)), 1
-    ).reference
+    ratio, memory = whitener(design, shapes, Series(np.arange(n), 5)).search().setting
     assert VARIANCE_RATIOS[ratio] == pytest.approx(1.0, rel=0.55)
     assert np.exp(-1 / MEMORIES[memory]) == pytest.approx(0.9, abs=0.05)
 
@@ -67,7 +80,10 @@ def test_the_reference_setting_finds_the_memory_of_a_series():
 def chi_square(y, x, dependence, weights=None):
     """Return the statistic that the likelihood gives for β = 0, at its reference setting."""
     design, shapes = lag_design(y, [x], weights)
-    likelihood = Likelihood(design, design.y, shapes, working_correlation(dependence), 1)
+    own = whitener(design, shapes, dependence)
+    likelihood = Likelihood(
+        own.moments, shapes, own.search().setting if own.correlation.effects else (), 1
+    )
     products = likelihood.at(likelihood.reference)[0]
     explained = products[-1, :-1] @ np.linalg.solve(products[:-1, :-1], products[-1, :-1])
     return likelihood.degrees * explained / (products[-1, -1] - explained)
@@ -97,7 +113,27 @@ def test_sampling_weights_keep_the_statistic_at_its_degrees_of_freedom():
     assert 4 < np.mean(statistics) < 8
 
 
-def test_neighbours_across_the_date_line_share_a_cell():
-    places = Places(np.array([10.0, 10.0, 10.0]), np.array([179.99, -179.99, 0.0]), 100.0)
-    for east, west, far in working_correlation(places).groupings:
-        assert east == west != far
+@pytest.mark.parametrize(
+    ("latitude", "longitude"),
+    [([10, 10, 10], [179.99, -179.99, 170]), ([89.99, 89.99, 80], [0, 180, 90])],
+    ids=["date line", "pole"],
+)
+def test_neighbours_share_their_random_effects_across_a_seam(latitude, longitude):
+    places = Places(np.array(latitude), np.array(longitude), 100.0)
+    for effects in working_correlation(places).effects:
+        shared = (effects.matrix().T @ effects.matrix()).toarray()
+        assert shared[0] == pytest.approx([1, 1, 0], abs=0.02)
+
+
+def test_the_moments_of_a_spatial_field_are_those_of_generalised_least_squares():
+    rng = np.random.default_rng(2)
+    design, _ = lag_design(rng.standard_normal(200), [rng.standard_normal((200, 3))])
+    for cutoff in (30.0, 300.0):  # many random effects, and few
+        correlation = working_correlation(Places(*rng.uniform(0, 5, (2, 200)), cutoff))
+        ratios, kinds = VARIANCE_RATIOS[[27, 29]], [own.matrix() for own in correlation.effects]
+        shared = sum(r * (z.T @ z).toarray() for r, z in zip(ratios, kinds, strict=True))
+        dense = (np.eye(200) + shared) / (1 + ratios.sum())
+        products, log_det = CrossProducts(design, design.y, correlation).at((27, 29))
+        assert dense.diagonal() == pytest.approx(1.0)
+        assert products[-1, -1] == pytest.approx(design.y @ np.linalg.solve(dense, design.y))
+        assert log_det == pytest.approx(np.linalg.slogdet(dense)[1])

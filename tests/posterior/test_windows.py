@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 import closefqr as cq
-from closefqr.inference.dependence import Clusters, Series
+from closefqr.core.correlation.dependence import Clusters, Series
 
 from .problems import posterior_of_lags
 

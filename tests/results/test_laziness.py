@@ -47,7 +47,8 @@ def test_frequentist_tables_need_no_sampler_and_no_seed(model, options, monkeypa
     [("cluster", {"groups": GROUPS}), ("wild", {"n_boot": 20}), ("HAC", {"maxlags": 3})],
 )
 def test_a_swapped_covariance_is_that_of_a_new_fit(model, levels, cov_type, keywords, monkeypatch):
-    direct, before = model.fit(0.75, cov_type=cov_type, cov_kwds=keywords), levels.bse
+    direct = model.fit(0.75, cov_type=cov_type, cov_kwds=keywords, whiten=False)
+    before = levels.bse
     monkeypatch.setattr(estimation, "estimate", lambda *_: pytest.fail("refitted"))
     one = levels[0.75].get_robustcov_results(cov_type, **keywords)
     assert str(one) == str(direct)

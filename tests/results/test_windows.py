@@ -158,7 +158,8 @@ def test_discrete_curves_on_other_points_cannot_be_added(data):
 def test_an_average_follows_a_swapped_covariance(model):
     groups = {"groups": np.arange(200) % 25}
     swapped = model.fit(method="average").get_robustcov_results("cluster", **groups)
-    assert str(swapped) == str(model.fit(method="average", cov_type="cluster", cov_kwds=groups))
+    direct = model.fit(method="average", cov_type="cluster", cov_kwds=groups, whiten=False)
+    assert str(swapped) == str(direct)
 
 
 def test_a_curve_that_the_user_left_out_keeps_its_test_and_an_honest_error(model):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from closefqr.core.arrays import Array
+from closefqr.core.correlation.working import has_correlation
 from closefqr.core.design import Design
 from closefqr.core.estimator import Estimate, estimate
 from closefqr.core.panel.design import PanelDesign
@@ -17,6 +18,8 @@ from closefqr.core.tuning.path import Choices, Selection
 from closefqr.core.tuning.pilot import WarmStart
 from closefqr.core.tuning.quadratic import Quadratic
 from closefqr.core.tuning.selection import select
+from closefqr.core.tuning.whitening import Whitener, Whitening
+from closefqr.core.tuning.working import WorkingModel
 from closefqr.errors import OptionError
 from closefqr.fitting.joint.components import Responses, rotate
 from closefqr.fitting.joint.crossing import Leeway, uncross
@@ -41,12 +44,15 @@ class Component:
         The shapes of its smooth fit, on the whole domain.
     widest
         The same on the supports that the user fixed, if any.
+    whitening
+        The working correlation that it was tuned under, if there was one.
     """
 
     precision: float
     smooth: tuple[Shape, ...]
     widest: tuple[Shape, ...]
     selections: tuple[Selection, ...]
+    whitening: Whitening | None
 
     @property
     def shapes(self) -> list[Shape]:
@@ -118,14 +124,26 @@ def _check(design: Design, quantiles: Sequence[float], settings: Settings) -> No
         raise OptionError("joint=True cannot be used with sparsity=. Fix support= in its place.")
 
 
-def _tune(model: Quadratic, start: Sequence[Shape], choices: Sequence[Choices]) -> Component:
+def _tune(
+    working: WorkingModel,
+    model: Quadratic,
+    start: Sequence[Shape],
+    choices: Sequence[Choices],
+    settings: Settings,
+) -> Component:
+    """Tune one component, of whose working model ``model`` holds the sums of products."""
     smooth = model.smoothed(start, rounds=min(len(start), SMOOTHING_ROUNDS))
+    whitening = None
+    if choices and has_correlation(settings.dependence):
+        whitener = Whitener(working, settings.dependence, smooth, len(settings.curves))
+        selections, whitening = whitener.tune(choices)
+    else:
+        selections = select(model, smooth, choices) if choices else []
     widest = [
         shape if choice.support is None else replace(shape, support=choice.support)
         for shape, choice in zip(smooth, choices, strict=True)
     ]
-    selections = select(model, smooth, choices) if choices else []
-    return Component(model.precision, tuple(smooth), tuple(widest), tuple(selections))
+    return Component(model.precision, tuple(smooth), tuple(widest), tuple(selections), whitening)
 
 
 def _united(selections: Sequence[Selection]) -> Selection:
@@ -138,7 +156,12 @@ def _united(selections: Sequence[Selection]) -> Selection:
 
 
 def _with_supports(fit: Estimate, loadings: Array, components: Sequence[Component]) -> Estimate:
-    """Give a quantile the windows of the components that it is made of."""
+    """Give a quantile the windows of the components that it is made of.
+
+    Its summary names the working correlation of the location.
+    """
+    if fit.whitening is not None and (location := components[0].whitening) is not None:
+        fit = replace(fit, whitening=replace(fit.whitening, label=location.label))
     own = [each.selections for each, share in zip(components, loadings, strict=True) if share]
     return replace(fit, selections=tuple(map(_united, zip(*own, strict=True))))
 
@@ -157,8 +180,9 @@ def fit_jointly(start: WarmStart, quantiles: Sequence[float], settings: Settings
     coefs = np.zeros((loadings.shape[1], design.size))
     components: list[Component] = []
     for which in reversed(range(len(coefs))):
-        model = responses.of(which, coefs).quadratic(start.quadratic)
-        components.insert(0, _tune(model, middle.pilot.shapes, choices))
+        working = responses.of(which, coefs)
+        model = working.quadratic(start.quadratic)
+        components.insert(0, _tune(working, model, middle.pilot.shapes, choices, settings))
         coefs[which] = model.solve(components[0].shapes)
     fits = [_with_supports(fit, row, components) for fit, row in zip(fits, loadings, strict=True)]
     joint = Joint(tuple(fits), responses, tuple(components))

@@ -99,9 +99,8 @@ def sample_jointly(joint: Joint, how: Sampling) -> JointDraws:
     sampled: list[PosteriorDraws] = []
     for which in reversed(range(len(coefs))):
         own = replace(how, seed=len(coefs) * how.seed + which, inclusion=PRIOR_INCLUSION[which])
-        sampled.insert(
-            0, sample_posterior(responses.of(which, coefs), joint.components[which].smooth, own)
-        )
+        component, working = joint.components[which], responses.of(which, coefs)
+        sampled.insert(0, sample_posterior(working, component.smooth, own, component.whitening))
         coefs[which] = sampled[0].coef
     warnings = tuple(dict.fromkeys(warning for part in sampled for warning in part.warnings))
     found = worst([part.convergence for part in sampled if part.convergence])
@@ -110,7 +109,9 @@ def sample_jointly(joint: Joint, how: Sampling) -> JointDraws:
 
     def posterior(loadings: Array, coef: Array) -> PosteriorDraws:
         curves = tuple(_combined(*own, loadings, rotation, how.seed) for own in components)
-        return PosteriorDraws(curves, coef, warnings, convergence=found)
+        return PosteriorDraws(
+            curves, coef, warnings, convergence=found, correlation=sampled[0].correlation
+        )
 
     quantile_coefs = responses.quantile_coefs(coefs)
     spread = posterior(np.eye(len(coefs))[SPREAD], quantile_coefs[-1] - quantile_coefs[0])

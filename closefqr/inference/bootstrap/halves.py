@@ -59,12 +59,8 @@ def select_on(fit: Estimate, index: Array, settings: Settings) -> list[Shape]:
         return []
     if not half.y_scale:  # a constant response selects nothing
         return [shape.dropped() for shape in fit.shapes]
-    if settings.groups is not None:
-        settings = replace(
-            settings, groups=np.unique(settings.groups[index], return_inverse=True)[1]
-        )
     half = replace(half, gram=half.gram + RIDGE * fit.design.gram)
-    return estimate(warm_start(half), fit.loss, settings).shapes
+    return estimate(warm_start(half), fit.loss, settings.on_rows(index)).shapes
 
 
 def _draws(sampler: Sampler, chunks: Sequence[tuple[int, np.random.SeedSequence]]) -> Array:
@@ -79,7 +75,7 @@ def portable(fit: Estimate) -> Estimate:
     """Return the fit without the decompositions that tuning kept, which a worker can spare."""
     quadratic = fit.pilot.quadratic
     bare = Quadratic(replace(quadratic.design), quadratic.target, quadratic.precision)
-    return replace(fit, pilot=replace(fit.pilot, quadratic=bare))
+    return replace(fit, pilot=replace(fit.pilot, quadratic=bare), whitening=None)
 
 
 def draw_in_chunks(

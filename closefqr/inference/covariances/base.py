@@ -9,13 +9,13 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from closefqr.core.arrays import Array
+from closefqr.core.correlation.dependence import Dependence, Independent
 from closefqr.core.estimator import Estimate
 from closefqr.core.parallel import Parallelism
 from closefqr.core.settings import Settings
 from closefqr.inference.covariances.confined import Unseen, confined_directions, confined_projection
 from closefqr.inference.covariances.jackknife import unit_gradients
 from closefqr.inference.covariances.pooling import Pooling, kept_positive
-from closefqr.inference.dependence import Dependence, Independent
 from closefqr.inference.sandwich import Equations, Submodel, sandwich
 
 #: With fewer clusters or periods than this, their covariance is itself too noisy to trust.

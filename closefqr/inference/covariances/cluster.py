@@ -11,22 +11,27 @@ import numpy as np
 
 from closefqr._messages import count
 from closefqr.core.arrays import Array
+from closefqr.core.correlation.dependence import Clusters
 from closefqr.core.estimator import Estimate
 from closefqr.errors import DataError, OptionError
 from closefqr.inference.covariances.base import FEW_CLUSTERS, Covariance, RowValues
 from closefqr.inference.covariances.pooling import Pooling, crossed
-from closefqr.inference.dependence import Clusters
 
 
-def read_groups(value: Any, values: RowValues, least: int, cov_type: str) -> tuple[Array, ...]:
-    """Return each row's cluster in each grouping, which must have at least so many."""
+def _name_of(column: Any) -> str:
+    name = column if isinstance(column, str) else getattr(column, "name", None)
+    return name if isinstance(name, str) and name else "groups"
+
+
+def read_clusters(value: Any, values: RowValues, least: int, cov_type: str) -> Cluster:
+    """Read one grouping or two, each of which must have at least so many clusters."""
     columns = values.groupings(value, "groups")
     if not 1 <= len(columns) <= 2:
         raise OptionError(f"groups takes one grouping or two; got {len(columns)}.")
     groupings = tuple(values.groups(column, "groups") for column in columns)
     if min(codes.max() for codes in groupings) + 1 < least:
         raise DataError(f"groups must have at least {least} clusters for cov_type={cov_type!r}.")
-    return groupings
+    return Cluster(groupings, tuple(map(_name_of, columns)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,7 @@ class Cluster(Covariance):
     keywords = ("groups",)
 
     groupings: tuple[Array, ...]
+    names: tuple[str, ...]
 
     @classmethod
     def read(cls, keywords: Mapping[str, Any], values: RowValues) -> Cluster:
@@ -48,7 +54,7 @@ class Cluster(Covariance):
             raise OptionError(
                 "cov_type='cluster' needs cov_kwds={'groups': a column's name or array}."
             )
-        return cls(read_groups(keywords["groups"], values, 2, cls.name))
+        return read_clusters(keywords["groups"], values, 2, cls.name)
 
     @cached_property
     def _cells(self) -> Array:
@@ -76,7 +82,10 @@ class Cluster(Covariance):
 
     @property
     def dependence(self) -> Clusters:
-        return Clusters(self.groupings if self._crossed else (self.groups,))
+        if self._crossed:
+            return Clusters(self.groupings, self.names)
+        coarsest = int(np.argmin([codes.max() for codes in self.groupings]))
+        return Clusters((self.groupings[coarsest],), (self.names[coarsest],))
 
     @property
     def groups(self) -> Array:

@@ -14,11 +14,11 @@ from scipy.spatial import KDTree
 from closefqr._checks import is_number
 from closefqr._messages import count
 from closefqr.core.arrays import Array
+from closefqr.core.correlation.dependence import Places
 from closefqr.core.estimator import Estimate
 from closefqr.errors import DataError, OptionError
 from closefqr.inference.covariances.base import Covariance, RowValues
 from closefqr.inference.covariances.pooling import Pooling
-from closefqr.inference.dependence import Places
 
 #: The mean radius, in km.
 EARTH_RADIUS = 6371.0088

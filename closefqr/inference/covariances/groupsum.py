@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from closefqr._messages import count
+from closefqr.core.correlation.dependence import SharedPeriods
 from closefqr.errors import OptionError
 from closefqr.inference.covariances.bartlett import whole_steps
 from closefqr.inference.covariances.base import RowValues
 from closefqr.inference.covariances.hac import NeweyWest, read_lags
-from closefqr.inference.dependence import SharedPeriods
 
 
 class DriscollKraay(NeweyWest):

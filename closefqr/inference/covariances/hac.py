@@ -11,6 +11,7 @@ import numpy as np
 from closefqr._checks import check_whole
 from closefqr._messages import count
 from closefqr.core.arrays import Array
+from closefqr.core.correlation.dependence import Dependence, Series
 from closefqr.core.design import Design
 from closefqr.core.estimator import Estimate
 from closefqr.core.rows import product
@@ -20,7 +21,6 @@ from closefqr.inference.covariances.bartlett import Bartlett, automatic_lags, wh
 from closefqr.inference.covariances.base import FEW_CLUSTERS, Covariance, RowValues
 from closefqr.inference.covariances.confined import Unseen, confined_directions, confined_projection
 from closefqr.inference.covariances.pooling import Pooling
-from closefqr.inference.dependence import Dependence, Series
 from closefqr.inference.sandwich import Equations
 
 #: Two blocks of two periods are the least that leave anything to estimate from.

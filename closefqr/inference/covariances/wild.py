@@ -9,6 +9,7 @@ from typing import Any, Literal, cast, get_args
 from closefqr._checks import check_choice, check_whole
 from closefqr._messages import count
 from closefqr.core.arrays import Array
+from closefqr.core.correlation.dependence import Dependence
 from closefqr.core.estimator import Estimate
 from closefqr.core.parallel import Parallelism
 from closefqr.core.settings import Settings
@@ -16,10 +17,9 @@ from closefqr.errors import OptionError
 from closefqr.inference.bootstrap.paper import paper_bootstrap
 from closefqr.inference.bootstrap.scaled import split_wild_bootstrap
 from closefqr.inference.covariances.base import Covariance, RowValues
-from closefqr.inference.covariances.cluster import Cluster, read_groups
+from closefqr.inference.covariances.cluster import Cluster, read_clusters
 from closefqr.inference.covariances.pooling import Pooling
 from closefqr.inference.covariances.robust import Robust
-from closefqr.inference.dependence import Dependence
 from closefqr.inference.sandwich import Equations, Submodel, excess, sandwich
 
 Recipe = Literal["scaled", "paper"]
@@ -57,7 +57,7 @@ class Wild(Covariance):
             return cls(draws, Robust(), recipe)
         if recipe == "paper":
             raise OptionError("recipe='paper' is for independent rows, so it takes no groups.")
-        return cls(draws, Cluster(read_groups(keywords["groups"], values, MIN_CLUSTERS, cls.name)))
+        return cls(draws, read_clusters(keywords["groups"], values, MIN_CLUSTERS, cls.name))
 
     @property
     def label(self) -> str:

@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr
 
+from closefqr.core.correlation.dependence import Dependence, Independent
 from closefqr.core.estimator import Estimate
-from closefqr.inference.dependence import Dependence, Independent
 from closefqr.inference.diagnostics.clusters import cluster_likelihood_ratio
 from closefqr.inference.diagnostics.mundlak import ClusterSplit, splits
 from closefqr.inference.hypotheses.bundles import bundle

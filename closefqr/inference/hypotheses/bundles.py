@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from closefqr.core.arrays import Array, Cholesky, submatrix
+from closefqr.core.correlation.dependence import Clusters, Dependence, are_same
 from closefqr.core.estimator import Estimate
 from closefqr.core.groups import group_sums
 from closefqr.core.random_intercept import RandomIntercept
 from closefqr.core.rows import Block
 from closefqr.core.term import Shape
-from closefqr.core.tuning.quadratic import Quadratic
-from closefqr.core.tuning.working import working_residuals, working_response
+from closefqr.core.tuning.whitening import Whitener
 from closefqr.inference.covariances.confined import confined_terms
-from closefqr.inference.dependence import Clusters, Dependence
 
 #: More clusters than this are dealt into so many bundles. Bundles are independent as clusters
 #: are, and a test on this many has nearly all the power that more would give.
@@ -28,8 +27,6 @@ LEAST_CLUSTERS = 8
 #: have more than the total, since the cost grows with its square.
 AXES = (8, 24)
 TOTAL_AXES = 160
-#: Rounds in which the smoothing and the correlation within clusters settle.
-TUNING_ROUNDS = 3
 #: The series that undoes a bundle's leverage ends at a term this small, or at this power,
 #: which serves leverages up to 0.9.
 NEGLIGIBLE_TERM = 1e-3
@@ -133,8 +130,8 @@ class Bundles:
         ends = np.cumsum([block.shape[1] for block in blocks])
         self.axes, self.spans = block_diag(*blocks), list(map(np.arange, ends[:-1], ends[1:]))
         self.mass = np.bincount(groups, self._weights)
-        self._full_means = group_sums(design, np.ones(design.n), groups) / self.mass[:, None]
-        self.means = self._full_means @ self.axes
+        means = group_sums(design, np.ones(design.n), groups) / self.mass[:, None]
+        self.means = means @ self.axes
         self.confined = confined_terms(design, groups)
         self._bundle = _deal(fit, groups)
         self._count = int(self._bundle.max()) + 1
@@ -159,22 +156,11 @@ class Bundles:
 
         A fit that takes the rows as independent bends to follow the clusters' random effects.
         """
-        design, pilot, shapes = self.design, self.fit.pilot, self.fit.pilot.shapes
-        resid = design.residuals(pilot.solution.coef)
-        response = working_response(design, pilot.loss, resid, pilot.noise.mean_hessian)
-        totals = self.mass * self.mean_of(response)
-        resid = working_residuals(pilot.loss, resid, pilot.noise.mean_hessian)
-        for _ in range(TUNING_ROUNDS):
-            intercept = self.random_intercept(resid)
-            discounts = intercept.discounts
-            gram = intercept.products(design.gram, self._full_means, self.mass)
-            shared = discounts @ (self.mass * self.mean_of(resid) ** 2)
-            precision = design.effective_n / (design.mean(resid**2) - shared)
-            target = pilot.quadratic.target - (discounts * totals) @ self._full_means
-            model = Quadratic(replace(design, gram=gram), target, precision)
-            shapes = model.smoothed(shapes)
-            resid = response - design.fitted(model.solve(shapes))
-        return shapes
+        fit, clusters = self.fit, Clusters((self._groups,))
+        if fit.whitening is not None and are_same(fit.whitening.dependence, clusters):
+            return fit.whitening.shapes
+        whitener = Whitener(fit.working_model, clusters, fit.pilot.shapes, len(fit.design.curves))
+        return whitener.search().shapes
 
     def regression(
         self, response: Array, discounts: Array | float = 0.0, extra: Array | None = None

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from closefqr.core.arrays import Array
-from closefqr.posterior.likelihood.correlation import Setting
+from closefqr.core.correlation.working import Setting
 from closefqr.posterior.prior import JUMP
 from closefqr.posterior.sampler.moves import KINDS, kind_of
 from closefqr.posterior.sampler.records import PLACED_WINDOW, Archive, Plan, Stack, new_stack

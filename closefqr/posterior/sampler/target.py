@@ -12,12 +12,12 @@ import numpy as np
 
 from closefqr.core.arrays import Array
 from closefqr.core.bases.base import Basis
+from closefqr.core.correlation.working import Setting
 from closefqr.core.design import SLIGHT_RV
 from closefqr.posterior import prior
 from closefqr.posterior.axis import CurveAxis
 from closefqr.posterior.compiled import LANES
-from closefqr.posterior.likelihood.correlation import Setting
-from closefqr.posterior.likelihood.gaussian import Likelihood
+from closefqr.posterior.likelihood import Likelihood
 from closefqr.posterior.sampler import moves
 from closefqr.posterior.sampler.layout import CurveLayout, SurfaceLayout, layout_of
 from closefqr.posterior.sampler.records import CURVE, Model, new_stack

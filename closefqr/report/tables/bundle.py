@@ -120,6 +120,8 @@ class FitSummary:
         Their R-hat and effective sample size, if they came from MCMC and those are known.
     covariance, covariance_label
         The ``cov_type``, and the same with its sizes.
+    correlation
+        A few words on the working correlation, if one shaped the result.
     uses_t
         Whether tests and intervals use a t distribution.
     ratios
@@ -137,6 +139,7 @@ class FitSummary:
     mixing: tuple[float, float] | None
     covariance: str
     covariance_label: str
+    correlation: str | None
     uses_t: bool
     ratios: bool
     converged: bool

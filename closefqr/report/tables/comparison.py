@@ -20,6 +20,7 @@ from closefqr.report.tables.grid import Row, TextTable
 from closefqr.report.tables.summary import (
     SIGNS,
     TITLE,
+    correlation_facts,
     curve_table,
     how_to_read,
     method_of,
@@ -248,7 +249,8 @@ def summarise_quantiles(fits: Fits, spread: Sequence[CurveSummary], alpha: float
         title = f"Spread, q = {quantiles[-1]} less q = {quantiles[0]}"
         tables.append(curve_table(replace(first, curves=list(spread), collinear=[]), alpha, title))
     notes = [*_notes_by_column(fits, quantiles, "At q = "), *first.model_notes, body.legend()]
-    return Summary(TITLE, facts, tables, [*notes, *how_to_read(first, alpha)])
+    notes += how_to_read(first, alpha)
+    return Summary(TITLE, facts, tables, notes, long_facts=correlation_facts(fits))
 
 
 class Comparison(Summary):
@@ -296,6 +298,11 @@ def _definitions(fits: Fits) -> Iterator[str]:
         yield "In a Bayesian column, a window's sign is 95% sure at each point."
     if any(fit.surfaces for fit in fits):
         yield "A region bounds where a nonlinear effect's sign, against the reference, is 95% sure."
+    uses = set(map(_use_of_correlation, fits))
+    if "tuning" in uses:
+        yield "A working correlation for tuning chose the windows and smoothing of a pooled fit."
+    if "estimate" in uses:
+        yield "A working correlation for the estimate weights the rows, as random effects do."
     sized = [fit.covariance_label for fit in fits if fit.covariance_label != fit.covariance]
     if sized:
         yield f"Covariance: {'; '.join(dict.fromkeys(sized))}."
@@ -309,10 +316,22 @@ def _r_squared(name: str, fit: FitSummary) -> str:
     return numbers.share(fit.prsquared) if _name_of_r_squared(fit) == name else ""
 
 
+def _use_of_correlation(fit: FitSummary) -> str:
+    """Say what the working correlation shaped. A posterior without curves has only been tuned."""
+    if fit.correlation is None:
+        return "none"
+    return "estimate" if fit.draws is not None and (fit.curves or fit.surfaces) else "tuning"
+
+
+def _correlation_notes(fit: FitSummary) -> list[str]:
+    return [] if fit.correlation is None else [f"Working correlation: {fit.correlation}."]
+
+
 def tabulate(fits: Fits, headings: Sequence[Heading], style: Style) -> Comparison:
     """Return a regression table with a column for each fit."""
     body, (results, columns) = _Body(fits, style), zip(*headings, strict=True)
     header = [Row("", [fit.response for fit in fits], merged=True), Row("", results, merged=True)]
+    has_correlation = any(fit.correlation is not None for fit in fits)
     explained = {name: partial(_r_squared, name) for name in map(_name_of_r_squared, fits)}
     table = body.table(
         header,
@@ -322,7 +341,9 @@ def tabulate(fits: Fits, headings: Sequence[Heading], style: Style) -> Compariso
             **explained,
             "Method": lambda fit: fit.method,
             "Covariance": lambda fit: fit.covariance,
+            **({"Working correlation": _use_of_correlation} if has_correlation else {}),
         },
     )
-    notes = [" ".join([body.legend(), *_definitions(fits)]), *_notes_by_column(fits, columns, "")]
+    noted = [replace(fit, fit_notes=[*_correlation_notes(fit), *fit.fit_notes]) for fit in fits]
+    notes = [" ".join([body.legend(), *_definitions(fits)]), *_notes_by_column(noted, columns, "")]
     return Comparison(table, columns, notes)

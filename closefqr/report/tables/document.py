@@ -25,7 +25,10 @@ _LABEL = re.compile(r"[^\\{}%#~^$&\n]+")
 
 
 class Summary:
-    """Tables that print as text, show as HTML in a notebook, and export to LaTeX or CSV."""
+    """Tables that print as text, show as HTML in a notebook, and export to LaTeX or CSV.
+
+    Facts stand in two columns, and long ones each on a line under those.
+    """
 
     def __init__(
         self,
@@ -34,11 +37,13 @@ class Summary:
         tables: Sequence[TextTable],
         notes: Sequence[str],
         widest: int = WIDTH,
+        long_facts: Sequence[tuple[str, str]] = (),
     ) -> None:
         needs = [min(t.label_width(), LONG_LABEL) + sum(t.widths()) for t in tables]
         self._width = min(max([WIDTH, *needs]), widest)
         self._title, self._tables, self._notes = title, tables, list(map(as_line, notes))
         self._facts = [(f"{name}:", as_line(value)) for name, value in facts]
+        self._long_facts = [(f"{name}:", as_line(value)) for name, value in long_facts]
 
     def _fact_rows(self) -> list[tuple[str, ...]]:
         half = ceil(len(self._facts) / 2)
@@ -68,6 +73,9 @@ class Summary:
                     lines.append(f"{name}{value.rjust(half - len(name))}    {right}".rstrip())
                 else:
                     lines += [*textwrap.wrap(f"{name} {value}", WIDTH), right.rjust(WIDTH)]
+            for name, value in self._long_facts:
+                line = f"{name} {value.rjust(WIDTH - len(name) - 1)}"
+                lines += textwrap.wrap(line, WIDTH, subsequent_indent="  ")
             blocks.append(lines)
         for table in self._tables:
             room = self._width - min(table.label_width(), LABEL_ROOM)
@@ -101,12 +109,17 @@ class Summary:
             )
         if self._facts:
             looks = [("th", "left"), ("td", "right")] * 2
-            facts = (
+            facts = [
                 "".join(
                     layouts.html_cell(t, text, a) for text, (t, a) in zip(row, looks, strict=True)
                 )
                 for row in self._fact_rows()
-            )
+            ]
+            facts += [
+                layouts.html_cell("th", name, "left")
+                + layouts.html_cell("td", value, "left", span=3)
+                for name, value in self._long_facts
+            ]
             parts.append(layouts.html_frame("\n".join(f"<tr>{row}</tr>" for row in facts)))
         parts += map(layouts.as_html, self._tables)
         # A note takes the tables' width, and does not set it.
@@ -142,6 +155,9 @@ class Summary:
         parts = [rf"\textbf{{{for_latex(self._title)}}}"] if self._title and not caption else []
         if self._facts:
             lines = [" & ".join(map(for_latex, row)) + r" \\" for row in self._fact_rows()]
+            wide = r"\multicolumn{3}{p{0.6\linewidth}}"
+            for name, value in self._long_facts:
+                lines.append(rf"{for_latex(name)} & {wide}{{{for_latex(value)}}} \\")
             parts.append(layouts.tabular(r"lr@{\qquad}lr", lines))
         parts += [part for table in self._tables for part in layouts.as_latex(table)]
         if self._notes:
@@ -170,7 +186,7 @@ class Summary:
         True
         """
         blocks: list[Sequence[Sequence[str]]] = [[[self._title]] if self._title else []]
-        blocks.append(self._facts)
+        blocks.append([*self._facts, *self._long_facts])
         blocks += [[t.cells(row) for row in (*t.header, *t.rows)] for t in self._tables]
         blocks.append([[note] for note in self._notes])
         rows = [row for block in blocks if block for row in ((), *block)][1:]

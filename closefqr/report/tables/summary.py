@@ -115,6 +115,11 @@ def how_to_read(fit: FitSummary, alpha: float) -> list[str]:
             "sure. A region need not fill its bounds, so these can overlap. For the regions and "
             "the size of the effects, see plot() and response() in res.surfaces."
         )
+    if fit.correlation is not None and fit.draws is not None and (fit.curves or fit.surfaces):
+        notes.append(
+            "The posterior weights the rows by the working correlation, and CLoSE pools them. If "
+            'the two differ, see "Which estimate to report" in the manual.'
+        )
     if not fit.curves:
         return notes
     effect = "An effect is that of one more unit throughout its window."
@@ -141,6 +146,14 @@ def mixing_facts(fits: Sequence[FitSummary]) -> list[tuple[str, str]]:
     return [("R-hat", f"{max(rhats):.3f}"), ("Effective sample size", f"{min(sizes):,.0f}")]
 
 
+def correlation_facts(fits: Sequence[FitSummary]) -> list[tuple[str, str]]:
+    """Return the working correlation of each quantile that has one, once if they agree."""
+    labels = {fit.q: fit.correlation for fit in fits if fit.correlation is not None}
+    if len(set(labels.values())) == 1:
+        return [("Working Correlation", next(iter(labels.values())))]
+    return [(f"Working Correlation, q = {show_q(q)}", label) for q, label in labels.items()]
+
+
 def _facts(fit: FitSummary) -> list[tuple[str, str]]:
     """Return the header, whose first half is its left column."""
     left = [("Dep. Variable", fit.response), ("Quantile", show_q(fit.q))]
@@ -165,7 +178,8 @@ def summarise(fit: FitSummary, alpha: float) -> Summary:
     notes = [*fit.fit_notes, *fit.model_notes, *how_to_read(fit, alpha)]
     tables.append(_surface_table(fit))
     title = TITLE_OF_MEAN if fit.q == "mean" else TITLE
-    return Summary(title, _facts(fit), [table for table in tables if table.rows], notes)
+    shown = [table for table in tables if table.rows]
+    return Summary(title, _facts(fit), shown, notes, long_facts=correlation_facts([fit]))
 
 
 def summarise_slopes(table: pd.DataFrame, quantiles: Sequence[float]) -> Summary:

@@ -73,6 +73,11 @@ def _warnings(view: FitView) -> Iterator[str]:
     if not record.is_bayesian:
         if analysis.uncertainty.known_support and view.curves:
             yield "As in the paper, intervals take the selected windows as known."
+        is_selected = record.method == "close" and any(
+            curve.tuning.support.any() and not curve.tuning.given for curve in view.curves.values()
+        )
+        if is_selected and not takes_rows_as_independent and record.correlation is None:
+            yield "Windows were chosen as for independent rows, so some may be chance."
     elif analysis.curve_draws is not None:
         yield from analysis.curve_draws.warnings
         if analysis.deviations is None:
@@ -118,6 +123,11 @@ def _mixing(view: FitView) -> tuple[float, float] | None:
     return (found.rhat, found.ess) if found else None
 
 
+def _correlation(view: FitView) -> str | None:
+    sampled = view.analysis.curve_draws if view.record.is_bayesian else None
+    return view.record.correlation if sampled is None else sampled.correlation
+
+
 def describe(view: FitView, alpha: float, exponentiate: bool = False) -> FitSummary:
     """Return all that a table says about a fit."""
     record, analysis, scalars = view.record, view.analysis, view.scalar_table(alpha)
@@ -130,6 +140,7 @@ def describe(view: FitView, alpha: float, exponentiate: bool = False) -> FitSumm
         mixing=_mixing(view),
         covariance=analysis.covariance.name,
         covariance_label=analysis.covariance.label,
+        correlation=_correlation(view),
         uses_t=isfinite(analysis.uncertainty.df),
         ratios=ratios,
         converged=record.converged,

@@ -33,7 +33,7 @@ ENTRIES = (
         FitRecord,
         "q method select kernel bandwidth standardize converged x_centre y_centre coef smooth "
         "scalars terms fitted resid weights df_model prsquared share_below doubts df_resid "
-        "mixing effects seed joint debiased constant draws preset",
+        "mixing effects seed joint debiased constant draws preset correlation",
         {"doubts": "warnings"},
     ),
     Entry("Tuning", TermTuning, "support smoothing sparsity edge_weight edf score path given"),
@@ -58,7 +58,7 @@ ENTRIES = (
     Entry(
         "Average",
         PosteriorDraws,
-        "curves coef doubts mean_is_spline convergence",
+        "curves coef doubts mean_is_spline convergence correlation",
         {"doubts": "warnings"},
     ),
     Entry("Convergence", Convergence, "rhat ess"),

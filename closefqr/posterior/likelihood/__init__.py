@@ -1,1 +1,0 @@
-"""The Gaussian working likelihood, with its working correlation."""
