@@ -20,10 +20,11 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
+from closefqr.core.correlation import excess, working
 from closefqr.core.losses import bandwidth, quantile
 from closefqr.core.losses.base import Loss
 from closefqr.core.panel import incidental
-from closefqr.core.tuning import criterion, search, selection
+from closefqr.core.tuning import criterion, search, selection, whitening
 from closefqr.inference import absorbed, sandwich, scores, uncertainty, undersmoothed
 from closefqr.inference.covariances import bartlett, hac, jackknife
 from closefqr.posterior import summaries
@@ -83,6 +84,13 @@ def _planted(measures: str, *cells: str) -> dict[str, Callable]:
     return {cell: partial(make, cell=cell) for cell in cells}
 
 
+def _dependent(*cells: tuple[str, str, float]) -> dict[str, Callable]:
+    return {
+        f"{cell}, {case}, q {q}": partial(designs.dependent, cell=cell, case=case, q=q)
+        for cell, case, q in cells
+    }
+
+
 SANDWICH = {
     "leave-one-out residuals": rewrite(
         scores.row_scores, "fit.mean_hessian, leverage)", "fit.mean_hessian, 0.0)"
@@ -126,7 +134,7 @@ STUDIES = {
         ),
         {
             "undersmoothing by 3": rewrite(
-                undersmoothed._undersmoothed_shape, "smoothing / factor", "smoothing"
+                undersmoothed._undersmoothed_shape, "/= UNDERSMOOTH if", "/= 1.0 if"
             ),
             "at least 6 degrees of freedom": constant(undersmoothed, "LEAST_DEGREES", 0.0),
             "squared gap between the two fits": rewrite(
@@ -231,6 +239,29 @@ STUDIES = {
                 search.WindowSearch.run, "self._descend(best, step)", "best"
             ),
             "REML on the chosen windows": rewrite(selection.select, "if shape.kept:", "if False:"),
+        },
+    ),
+    "whitening": Study(
+        "fit",
+        40,
+        _dependent(
+            ("seasons", "none", 0.5),
+            ("seasons", "effect", 0.5),
+            ("seasons", "in vain", 0.1),
+            ("seasons absorbed, with slopes", "none", 0.5),
+            ("series with a seasonal trend", "none", 0.5),
+            ("places, smooth field", "none", 0.5),
+        ),
+        {
+            "second start, without the curves": constant(whitening, "MANY_EFFECTS", 0),
+            "measuring again after selection": rewrite(
+                whitening.Whitener.tune,
+                "self._settings.likeliest(first.quadratic.solve(chosen), first.setting)",
+                "first.setting",
+            ),
+            "discount for what is missed": constant(excess, "NOTICEABLE", np.inf),
+            "smoothing held for a confounder": constant(whitening, "CONFOUNDED", 1.0),
+            "the finer of two lattices": constant(working, "SPACINGS", (2.0,)),
         },
     ),
     "bands": Study(

@@ -18,6 +18,7 @@ from scipy.signal import lfilter
 
 import closefqr as cq
 
+from . import whitening_designs
 from .common import holds
 from .planted_designs import FAINT, STRONG, Cell, absent, box, bump, decay, lobes, plant, triangle
 
@@ -185,3 +186,19 @@ def planted(seed: int, folder: Path, cell: str, measures: str) -> Problem:
 
     measure = {"estimate": of_estimate, "intervals": of_intervals, "band": of_band}[measures]
     return Problem(made.model(), made.options, measure)
+
+
+def dependent(seed: int, folder: Path, cell: str, case: str, q: float) -> Problem:
+    """A design of the study of whitening, measured by its estimate."""
+    design = whitening_designs.designs(folder)[cell]
+    size, is_dependent = whitening_designs.CASES[case]
+    data = design.data(seed, size, dependent=is_dependent)
+    model = cq.fqr(design.formula, data, curves={"x": design.curves})
+
+    def measure(res: Any) -> dict:
+        curve = res.curves["x"]
+        if not size:
+            return {"dropping covers": not curve.support}
+        return {"curve error": np.mean((curve(curve.grid) - size * design.beta) ** 2)}
+
+    return Problem(model, {"q": q, **design.options}, measure)
