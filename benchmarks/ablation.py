@@ -261,7 +261,7 @@ STUDIES = {
             ),
             "discount for what is missed": constant(excess, "NOTICEABLE", np.inf),
             "smoothing held for a confounder": constant(whitening, "CONFOUNDED", 1.0),
-            "the finer of two lattices": constant(working, "SPACINGS", (2.0,)),
+            "the finer of two lattices": constant(working, "SPACINGS", (2.0, 2.0)),
         },
     ),
     "bands": Study(

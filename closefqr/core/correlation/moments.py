@@ -10,17 +10,12 @@ so the rows are read once, into their sums for each random effect.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
 
-from closefqr.core.arrays import Array, Cholesky
+from closefqr.core.arrays import Array
+from closefqr.core.correlation.factors import Factor, factoring
 from closefqr.core.correlation.working import (
-    Innovations,
     RandomEffects,
     Setting,
     WorkingCorrelation,
@@ -30,33 +25,6 @@ from closefqr.core.groups import group_sums
 
 #: A fit that leaves less than this share of the response's sum of squares is perfect.
 PERFECT = 1e-12
-#: Up to so many random effects, a dense factor is quicker than a sparse one.
-FEW_EFFECTS = 250
-
-
-class Factor(NamedTuple):
-    """What solves a system of a positive definite matrix, and that matrix's log determinant."""
-
-    solve: Callable[[Array], Array]
-    log_det: float
-
-
-def _tridiagonal_factor(innovations: Innovations, mass: Array) -> Factor:
-    """Factor Q + Z′W Z for one kind of random effect, of which each row has one."""
-    diagonal, beside = innovations.precision()
-    # SciPy's wrapper needs an entry beside the diagonal, also for a single random effect.
-    diagonal, beside, _ = lapack.dpttrf(diagonal + mass, beside if len(beside) else np.zeros(1))
-    return Factor(lambda right: lapack.dpttrs(diagonal, beside, right)[0], np.log(diagonal).sum())
-
-
-def _general_factor(innovations: Innovations, shared: Array | sparse.csc_array) -> Factor:
-    """Factor Q + Z′W Z for independent random effects."""
-    if isinstance(shared, np.ndarray):
-        dense = Cholesky(shared + np.diag(1 / innovations.variances))
-        return Factor(dense.solve, dense.log_det())
-    matrix = sparse.csc_array(shared + sparse.diags_array(1 / innovations.variances))
-    factor = splu(matrix, "COLAMD", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-    return Factor(factor.solve, np.log(factor.U.diagonal()).sum())
 
 
 class CrossProducts:
@@ -90,9 +58,7 @@ class CrossProducts:
             self._members = sparse.vstack([kind.matrix() for kind in correlation.effects]).tocsr()
             self._mass = self._members.power(2) @ self.weights
             self.sums = self._sums_by_effect(weighted)
-        if len(correlation.effects) > 1:
-            shared = self._members @ sparse.diags_array(self.weights) @ self._members.T
-            self._shared = shared.toarray() if len(self._mass) <= FEW_EFFECTS else shared.tocsc()
+            self._factoring = factoring(correlation.effects, self._members, self.weights)
 
     def _sums_by_effect(self, weighted_response: Array) -> Array:
         """Return Z′W times each column, laid out as LAPACK solves for them."""
@@ -109,10 +75,7 @@ class CrossProducts:
     def factor(self, setting: Setting) -> Factor:
         """Return what solves Q + Z′W Z, with the log determinant of the rows' correlation."""
         innovations = self.correlation.innovations(setting)
-        if len(self.correlation.effects) == 1:
-            factor = _tridiagonal_factor(innovations, self._mass)
-        else:
-            factor = _general_factor(innovations, self._shared)
+        factor = self._factoring(innovations)
         of_effects = np.log(innovations.variances).sum()
         scaling = self.rows * np.log(self.correlation.total_variance(setting))
         return Factor(factor.solve, float(of_effects + factor.log_det - scaling))

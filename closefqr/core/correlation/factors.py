@@ -1,0 +1,82 @@
+"""Factors of Q + Z′W Z, the precision of the random effects given the rows, by its pattern."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from closefqr.core.arrays import Array, Cholesky
+from closefqr.core.correlation.working import Innovations, RandomEffects
+
+#: Up to so many random effects, a dense factor is quicker than a sparse one.
+FEW_EFFECTS = 250
+#: The table of two groupings is held in full if it has at most so many cells for each row.
+CELLS_A_ROW = 20
+
+
+class Factor(NamedTuple):
+    """What solves a system of a positive definite matrix, and that matrix's log determinant."""
+
+    solve: Callable[[Array], Array]
+    log_det: float
+
+
+def _tridiagonal(mass: Array, innovations: Innovations) -> Factor:
+    """Factor for one kind of random effect, of which each row has one."""
+    diagonal, beside = innovations.precision()
+    # SciPy's wrapper needs an entry beside the diagonal, also for a single random effect.
+    diagonal, beside, _ = lapack.dpttrf(diagonal + mass, beside if len(beside) else np.zeros(1))
+    return Factor(lambda right: lapack.dpttrs(diagonal, beside, right)[0], np.log(diagonal).sum())
+
+
+def _two_way(
+    many: slice, few: slice, mass: Array, table: Array, innovations: Innovations
+) -> Factor:
+    """Factor for two groupings, by eliminating the diagonal block of the one with many groups."""
+    diagonal = mass + 1 / innovations.variances
+    shares = table / diagonal[many, None]
+    complement = Cholesky(np.diag(diagonal[few]) - table.T @ shares)
+
+    def solve(right: Array) -> Array:
+        solution = np.empty_like(right)
+        solution[few] = complement.solve(right[few] - shares.T @ right[many])
+        solution[many] = (right[many].T / diagonal[many]).T - shares @ solution[few]
+        return solution
+
+    return Factor(solve, np.log(diagonal[many]).sum() + complement.log_det())
+
+
+def _dense(shared: Array, innovations: Innovations) -> Factor:
+    factor = Cholesky(shared + np.diag(1 / innovations.variances))
+    return Factor(factor.solve, factor.log_det())
+
+
+def _sparse(shared: sparse.csc_array, innovations: Innovations) -> Factor:
+    matrix = sparse.csc_array(shared + sparse.diags_array(1 / innovations.variances))
+    factor = splu(matrix, "COLAMD", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    return Factor(factor.solve, np.log(factor.U.diagonal()).sum())
+
+
+def factoring(
+    effects: Sequence[RandomEffects], members: sparse.csr_array, weights: Array
+) -> Callable[[Innovations], Factor]:
+    """Return what factors the matrix under a law of the random effects. ``members`` is Z′."""
+    if len(effects) == 1:
+        return partial(_tridiagonal, members @ weights)
+    shared = members @ sparse.diags_array(weights) @ members.T
+    first, second = (kind.count for kind in effects)
+    are_groupings = all(kind.codes.shape[1] == 1 for kind in effects)
+    if are_groupings and first * second <= CELLS_A_ROW * len(weights):
+        many, few = slice(0, first), slice(first, None)
+        if first < second:
+            many, few = few, many
+        return partial(_two_way, many, few, shared.diagonal(), shared[many, few].toarray())
+    if first + second <= FEW_EFFECTS:
+        return partial(_dense, shared.toarray())
+    return partial(_sparse, shared.tocsc())
