@@ -119,7 +119,8 @@ class FunctionalQuantReg:
         formula
             A formulaic formula, in which ``f(name)`` is a curve, ``s(x)`` a smooth, ``re(g)``
             random effects, and factors after ``|`` are absorbed. ``f(name, nonlinear=True)`` lets a
-            curve's effect bend with its value. The formula runs as Python code.
+            curve's effect bend with its value, and ``f(name, noisy=True)`` is for a curve that is
+            measured a few times, with error. The formula runs as Python code.
         data
             A pandas, polars or Dask data frame, or a dict of arrays. A curve is a set of
             columns ``name_30, name_31, ...``, or one column of arrays.

@@ -122,6 +122,9 @@ class PenalisedTerm(Term):
     anchored
         Whether the data barely inform the level or trend, as when each curve sums to
         zero. These have no roughness, so they are given the basis's ridge.
+    resolution
+        The degrees of freedom that one row's measurements give its curve. No rule of thumb may
+        give the term more, since the data could not bound them.
     """
 
     #: Whether tuning may give the term null regions, or drop it.
@@ -131,6 +134,7 @@ class PenalisedTerm(Term):
     length: float = 1.0
     source: str = ""
     anchored: bool = False
+    resolution: float = field(default=np.inf, kw_only=True)
 
     @property
     def size(self) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 
 from closefqr._messages import count, warn
 from closefqr.core.arrays import Array
+from closefqr.data.curves.lines import warn_of_lines
 from closefqr.data.curves.spec import CurveSpec
 from closefqr.data.source import Source, Survey
 from closefqr.data.values.codes import warn_of_codes
@@ -53,8 +54,12 @@ def rows_to_keep(
     losses = {what: int((rows & wanted).sum()) for what, rows in {**absent, **gaps}.items()}
     where = ", ".join(f"{what} in {count(n, 'row')}" for what, n in losses.items() if n)
     advice = ""
-    if with_gaps.any() and missing != "interpolate":
-        advice = " Use missing='interpolate' to fill gaps in curves, or window= to leave them out."
+    fillable = [i for i, curve in enumerate(curves) if not curve.noisy]
+    if survey.gaps[wanted][:, fillable].any() and missing != "interpolate":
+        advice = (
+            " Use missing='interpolate' to fill short gaps in curves, or window= to leave them "
+            "out. For a curve that is seen at only a few points, write noisy=True in its f()."
+        )
         advice = survey.absent_times + advice
     if where and missing == "raise":
         raise DataError(
@@ -65,10 +70,12 @@ def rows_to_keep(
         raise DataError(f"No row of the data can be used; {reason}{advice}")
     usable = int(complete_scalars.sum())
     lost_to_gaps = usable - int(keep.sum())
-    if advice and lost_to_gaps > MANY_GAPS * usable:
+    if (advice or len(fillable) < len(curves)) and lost_to_gaps > MANY_GAPS * usable:
         warn(
             f"{lost_to_gaps:,} of {usable:,} rows were dropped for gaps in curves "
             f"(missing: {where}).{advice}",
             DataWarning,
         )
+    for curve, filled in zip(curves, survey.filled[keep].T, strict=True):
+        warn_of_lines(f"the curve {curve.name!r}", filled.mean() / len(curve.grid), "Write")
     return keep

@@ -12,6 +12,8 @@ import pandas as pd
 
 from closefqr.core.arrays import Array
 from closefqr.core.rows import Block, LocalRows, Rows, cut
+from closefqr.data.curves.noisy.reading import Unrecovered
+from closefqr.data.curves.noisy.recovery import Measurements
 from closefqr.data.curves.projection import Projector
 from closefqr.data.curves.samples import Finder, Samples
 from closefqr.data.curves.spec import CurveOptions, CurveSpec
@@ -186,6 +188,8 @@ class Source(ABC):
                 # cycle is cut, and in any units.
                 movement = self.total(partial(_movement, find, spec))
                 spec = replace(spec, anchor=float(spec.grid[movement.argmax()]))
+            if spec.noisy:
+                find = partial(_given, Unrecovered.of(samples, spec))
             plan.append((find, Projector(spec, spec.points, interpolate)))
         survey = self.project(plan, columns)
         specs = [projector.spec for _, projector in plan]
@@ -221,7 +225,7 @@ class MemorySource(Source):
 
     def __init__(self, table: Table) -> None:
         self.header, self.n_rows = table, len(table.frame)
-        self._plan: Plan = []
+        self._plan: list[tuple[Finder, Projector]] = []
         self._projected: Projected = []
 
     def total(self, function: Callable[[Table], Array]) -> Array:
@@ -229,7 +233,7 @@ class MemorySource(Source):
 
     def project(self, plan: Plan, columns: Sequence[str]) -> Survey:
         survey, self._projected = survey_table(self.header, plan)
-        self._plan = plan
+        self._plan = list(plan)
         if shared := [name for name in dict.fromkeys(columns) if name not in survey.table.frame]:
             frames = [survey.table.frame, *(self.header.column(name) for name in shared)]
             survey = replace(survey, table=Table(pd.concat(frames, axis=1), {}))
@@ -248,10 +252,28 @@ class MemorySource(Source):
         _, projector = self._plan[curve]
         return np.concatenate(list(projector.runs_of_values(self._samples(curve), wanted)))
 
+    def measurements(self, curve: int) -> Measurements:
+        """Return those of a noisy curve, in all rows."""
+        samples = self._samples(curve)
+        assert isinstance(samples, Unrecovered)
+        return samples.measured
+
+    def integrals(self, curve: int) -> Array:
+        """Return a curve's integrals, in all rows."""
+        return np.vstack([run[curve] for run in self._projected])
+
     def project_again(self, curve: int, spec: CurveSpec) -> None:
         """Replace a curve's integrals by those under another specification."""
         projector = Projector(spec, spec.points, self._plan[curve][1].interpolate)
-        samples = self._samples(curve)
+        self._replace_integrals(curve, projector, self._samples(curve))
+
+    def project_instead(self, curve: int, spec: CurveSpec, samples: Samples) -> None:
+        """Replace a curve by samples on its grid."""
+        projector = Projector(spec, spec.grid, interpolate=False)
+        self._plan[curve] = partial(_given, samples), projector
+        self._replace_integrals(curve, projector, samples)
+
+    def _replace_integrals(self, curve: int, projector: Projector, samples: Samples) -> None:
         start = 0
         for run in self._projected:
             rows = slice(start, start + len(run[curve]))

@@ -5,6 +5,7 @@ from closefqr.datasets.deaths import make_daily_deaths
 from closefqr.datasets.panel import make_panel
 from closefqr.datasets.soybean import fetch_soybean
 from closefqr.datasets.truth import Truth
+from closefqr.datasets.visits import make_visits
 from closefqr.datasets.wiener import make_wiener
 
 __all__ = [
@@ -13,5 +14,6 @@ __all__ = [
     "make_crop_yield",
     "make_daily_deaths",
     "make_panel",
+    "make_visits",
     "make_wiener",
 ]

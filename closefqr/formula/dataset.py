@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -26,6 +26,7 @@ from closefqr.data.table import Table, as_table
 from closefqr.errors import DataError
 from closefqr.formula.evaluate.leakage import Leak
 from closefqr.formula.spec import Specification
+from closefqr.formula.special.noisy import learn_noisy
 from closefqr.formula.training import Training
 from closefqr.terms.absorbed import Absorbed
 from closefqr.terms.assembly import assemble
@@ -54,6 +55,8 @@ class RowAccount:
         For each curve, a few rows on its grid.
     ranges
         Where the values of the rows that are used lay. Files before version 4 lack it.
+    measured
+        By the name of each noisy curve, the measurements behind its examples.
     """
 
     index: pd.Index
@@ -66,6 +69,7 @@ class RowAccount:
     singletons: int = 0
     without_history: int = 0
     ranges: FittedRanges | None = None
+    measured: Mapping[str, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -92,10 +96,15 @@ def _describe(curve: CurveSpec, first: float, last: float) -> str:
     return curve.describe(curve.window_at(first, last))
 
 
-def _curve_term(label: str, curve: CurveSpec) -> PenalisedTerm:
+def _curve_term(label: str, curve: CurveSpec, resolution: float) -> PenalisedTerm:
     if curve.exposures is None:
         return Curve(
-            label, curve.basis, curve.length, curve.name, describe=partial(_describe, curve)
+            label,
+            curve.basis,
+            curve.length,
+            curve.name,
+            resolution=resolution,
+            describe=partial(_describe, curve),
         )
     return SurfaceTerm(
         label, SurfaceBasis(curve.exposures.basis, curve.basis), curve.length, curve.name
@@ -110,10 +119,14 @@ def _design(
     y: Array,
     weights: Array | None,
     codes: Sequence[Array],
+    resolutions: Mapping[int, float],
 ) -> tuple[Design, list[str]]:
     shares = np.ones(len(y)) if weights is None else weights[keep] / weights[keep].max()
     equal, shares = shares.min() == 1, shares / shares.sum()
-    penalised = [_curve_term(term.label, curve) for term, curve, _ in spec.columns()]
+    penalised = [
+        _curve_term(term.label, curve, resolutions.get(term.curve, np.inf))
+        for term, curve, _ in spec.columns()
+    ]
     penalised += [Smooth(f"s({s.label})", s.basis, source=f"s({s.label})") for s in spec.smooths]
     kinds = {"absorbed": Absorbed, "random": Random}
     effects = [
@@ -172,19 +185,22 @@ def _prepare(
     y = training.response(keep)
     spec, evaluated = training.specify(keep, effects, codes)
     training.check_order(spec)
+    recovered = learn_noisy(spec.curves, source, keep, evaluated, row_weights)
+    spec = replace(spec, curves=recovered.curves)
     ranges = training.ranges(spec, keep)
-    design, notes = _design(spec, source, keep, evaluated, y, row_weights, codes)
+    design, notes = _design(spec, source, keep, evaluated, y, row_weights, codes, recovered.degrees)
     account = RowAccount(
         index if keep.all() else index[keep],
         dropped=int((wanted & ~complete).sum()),
         zero_weight=int((~weighty).sum()),
         filled=int(survey.filled[keep].sum()),
         weighted=row_weights is not None,
-        notes=(*training.notes, *notes),
-        examples=tuple(survey.examples),
+        notes=(*recovered.notes, *training.notes, *notes),
+        examples=tuple(recovered.examples.get(*own) for own in enumerate(survey.examples)),
         singletons=int((complete & ~keep).sum()),
         without_history=int((weighty & ~wanted).sum()),
         ranges=ranges,
+        measured={spec.curves[which].name: own for which, own in recovered.measured.items()},
     )
     offered = keep | (wanted & ~complete)
     leaks = training.leaks(spec)

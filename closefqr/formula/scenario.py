@@ -15,6 +15,7 @@ from closefqr._checks import is_number
 from closefqr._messages import suggest, warn
 from closefqr.core.arrays import Array
 from closefqr.data.curves.new_samples import place_again
+from closefqr.data.curves.noisy.reading import as_exact
 from closefqr.data.curves.samples import find_samples, has_curve, holds_cells
 from closefqr.data.curves.spec import ROUNDING, CurveSpec
 from closefqr.data.frames import shape_of_values
@@ -22,7 +23,7 @@ from closefqr.data.matching import match_rows
 from closefqr.data.table import Table, clean_label
 from closefqr.data.values.numbers import to_numbers
 from closefqr.errors import DataError, DataWarning, OptionError
-from closefqr.formula.spec import Specification
+from closefqr.formula.spec import NewRows, Specification
 
 
 def _read_curve(spec: Specification, table: Table, name: str) -> tuple[Array, Array]:
@@ -163,6 +164,27 @@ def fill_gaps(spec: Specification, table: Table, names: Iterable[Any]) -> Table:
         filled = partial(_without_gaps, points=points, period=period)
         table = _changed_curve(spec, table, name, filled)
     return table
+
+
+def with_recovered_curves(rows: NewRows, table: Table) -> tuple[Specification, Table]:
+    """Return a formula and a table in which each noisy curve is exact, as it was recovered.
+
+    A change then acts on the curve itself and not on its measurements, and a change to another
+    term leaves the curve as it is.
+    """
+    spec, curves, matrices = rows.spec, list(rows.spec.curves), dict(table.matrices)
+    recipes = dict(spec.recipes)
+    assert rows.curves is not None
+    for which, curve in enumerate(spec.curves):
+        if not curve.noisy:
+            continue
+        name, recipe = curve.name, recipes.get(curve.name)
+        if recipe is not None and recipe.curves and recipe.factor[1] == "lookup":
+            (name,) = recipe.curves.values()
+        else:
+            recipes.pop(name, None)
+        curves[which], matrices[name] = as_exact(curve), rows.curves[which][1]
+    return replace(spec, curves=tuple(curves), recipes=recipes), Table(table.frame, matrices)
 
 
 def apply_change(

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from closefqr.core.arrays import Array
-from closefqr.data.curves.projection import Projector, place_new, project_new
+from closefqr.data.curves.noisy.reading import place_all
+from closefqr.data.curves.projection import Projector, project_new
 from closefqr.data.curves.samples import Samples, find_samples
 from closefqr.data.curves.spec import CurveSpec
 from closefqr.data.layout import CurveColumns, Layout
@@ -103,6 +104,11 @@ class Specification:
     @property
     def _smooths_width(self) -> int:
         return sum(smooth.basis.size for smooth in self.smooths)
+
+    @property
+    def evaluated_width(self) -> int:
+        """The number of columns that the scalar terms, the multipliers and the smooths have."""
+        return len(self.layout.labels) + self._smooths_width
 
     @property
     def width(self) -> int:
@@ -250,7 +256,7 @@ class Specification:
         evaluation = Evaluation(self.factors, self.variables, self.state, raw, n_rows)
         samples = [self._samples(curve, table) for curve in self.curves] if n_rows else []
         keep = evaluation.complete & wanted
-        evaluated = np.full((n_rows, len(self.layout.labels) + self._smooths_width), np.nan)
+        evaluated = np.full((n_rows, self.evaluated_width), np.nan)
         codes = tuple(np.full(n_rows, -1) for _ in self.effects)
         if not keep.any() or not all(len(found.positions) for found in samples):
             return NewRows(self, evaluation.columns, keep, evaluated, None, codes)
@@ -258,8 +264,7 @@ class Specification:
         evaluated[keep] = self._evaluate(evaluation, keep)
         for effect, own in zip(self.effects, codes, strict=True):
             own[keep] = effect.codes(evaluation.series(effect.factors, keep))
-        pairs = zip(self.curves, samples, strict=True)
-        curves = [place_new(curve, found, self.interpolate) for curve, found in pairs]
+        curves = place_all(self.curves, samples, evaluated, self.interpolate)
         rows = NewRows(self, evaluation.columns, keep, evaluated, curves, codes)
         rows.warn_beyond_surfaces()
         return rows

@@ -46,6 +46,7 @@ from closefqr.formula.special.effects import (
     learn_effect,
     without_singletons,
 )
+from closefqr.formula.special.noisy import check_company
 from closefqr.formula.special.references import without_references
 from closefqr.formula.special.smooths import holds_times_of_day, learn_smooth
 from closefqr.formula.special.surfaces import learn_surfaces
@@ -91,6 +92,7 @@ class Training:
         ways = finders(parsed, scope, source)
         self.curves, self.survey = source.read_curves(options, ways, names, interpolate)
 
+        check_company(parsed, self.curves)
         table, index = self.survey.table, self.survey.table.frame.index
         self._outside = {
             key: source.per_row(values.pop(key), repr(self.aliases.original(key))).set_axis(index)
@@ -244,7 +246,8 @@ class Training:
             if (values := on_a_line(self._right.columns[key])) is not None:
                 scalars[self.aliases.original(key)] = Range.of(values[keep])
         curves = self.survey.ranges
-        if not self.survey.gaps[~keep].all():  # the survey saw a curve in a row that is not kept
+        saw_other_rows = not self.survey.gaps[~keep].all()
+        if saw_other_rows or any(curve.noisy for curve in spec.curves):
             curves = self.source.ranges(keep)
         return FittedRanges(scalars, tuple(curves))
 

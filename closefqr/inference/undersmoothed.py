@@ -34,7 +34,7 @@ def _undersmoothed_shape(fit: Estimate, which: int, in_series: bool) -> Shape:
         smoothing = min(smoothing, fit.pilot.shapes[which].smoothing)
     smoothing /= UNDERSMOOTH if is_curve or in_series else UNDERSMOOTH_SMOOTHS
     values, _ = fit.pilot.quadratic.information(which)
-    degrees = min(LEAST_DEGREES, affordable_degrees(design))
+    degrees = min(LEAST_DEGREES, affordable_degrees(design), design.penalised[which].resolution)
     return replace(shape, smoothing=min(smoothing, smoothing_for(values, degrees)))
 
 

@@ -35,7 +35,11 @@ def plot_observed(spec: Specification, account: RowAccount, ax: Panels) -> Figur
 
     if not spec.curves:
         raise OptionError("The model has no curves to plot.")
-    return plot_curves(list(map(observed_picture, spec.curves, account.examples)), ax)
+    pictures = [
+        observed_picture(curve, examples, account.measured.get(curve.name))
+        for curve, examples in zip(spec.curves, account.examples, strict=True)
+    ]
+    return plot_curves(pictures, ax)
 
 
 class Results:

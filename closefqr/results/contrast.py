@@ -23,7 +23,7 @@ from closefqr.data.values.keys import tidy
 from closefqr.errors import DataError, DataWarning, OptionError
 from closefqr.fitting.findings import Findings
 from closefqr.formula.extrapolation import check_change, check_rows
-from closefqr.formula.scenario import apply_change, fill_gaps, overlay
+from closefqr.formula.scenario import apply_change, fill_gaps, overlay, with_recovered_curves
 from closefqr.formula.spec import NewRows, Specification
 from closefqr.formula.special.effects import EffectSpec
 from closefqr.results.prediction import new_table
@@ -201,6 +201,14 @@ def _check_effect(
         )
 
 
+def _check_change_of_noisy(name: str, change: Any) -> None:
+    if not isinstance(change, Mapping):
+        raise OptionError(
+            f"With f({name}, noisy=True), change must be a dict such as {{{name!r}: 1}}. A table "
+            "would change the measurements, and not the curve behind them."
+        )
+
+
 def _check_extrapolation(ranges: FittedRanges, before: _Side, after: _Side, paired: bool) -> None:
     if paired:
         check_change(before.rows, after.rows, before.used, ranges)
@@ -233,6 +241,10 @@ def contrast(
             before = _training_side(findings)
         else:
             before = _Side.read(spec, new_table(spec, data, curves), "data")
+        if noisy := [curve.name for curve in spec.curves if curve.noisy]:
+            _check_change_of_noisy(noisy[0], change)
+            spec, table_before = with_recovered_curves(before.rows, before.table)
+            before = _Side.read(spec, table_before, "data", before.weights)
         if spec.interpolate and isinstance(change, Mapping):
             before = _Side.read(spec, fill_gaps(spec, before.table, change), "data", before.weights)
         after, paired = _changed_side(spec, before, change)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,9 @@ from closefqr.core.bases.splines import SplineBasis
 from closefqr.core.bases.surface import INTERVALS, SPLINES
 from closefqr.core.panel.levels import FREE_DIRECTIONS
 from closefqr.data.curves.exposures import BINS, Exposures
+from closefqr.data.curves.noisy.learning import MOST_EFFECTS
+from closefqr.data.curves.noisy.model import MOST_POINTS, MixedModel
+from closefqr.data.curves.noisy.recovery import PARTS
 from closefqr.data.curves.specify import MAX_DEGREE
 from closefqr.data.ranges import FittedRanges
 from closefqr.fitting.contents import Contents
@@ -20,6 +24,9 @@ from closefqr.inference.diagnostics.checks import Check
 from closefqr.inference.uncertainty import Uncertainty
 from closefqr.posterior.sampling import MAX_DRAWS, PosteriorDraws
 from closefqr.posterior.surfaces.draws import ShapedWindows, SurfaceDraws
+
+#: More kernels than any grid of floats could ask for.
+MOST_KERNELS = 40
 
 
 def require(condition: object, what: str) -> None:
@@ -52,6 +59,36 @@ def _check_ranges(ranges: FittedRanges, spec: Specification) -> None:
     for own, size in sized:
         for end in (own.lowest, own.highest):
             require(end.shape == (size,) and end.dtype.kind == "f", "ranges")
+
+
+def _check_mixed_model(model: MixedModel, covariates: int) -> None:
+    what, size = "noisy curves", math.isqrt(model.effects.size)
+    _shaped(what, (model.points.size,), model.points, model.mean)
+    require(1 < len(model.points) <= MOST_POINTS and (np.diff(model.points) > 0).all(), what)
+    require(0 < size <= MOST_EFFECTS and 0 < model.length_scales.size <= MOST_KERNELS, what)
+    _shaped(what, (size, size), model.effects)
+    _shaped(what, (1 + covariates, size), model.slopes)
+    _shaped(what, (model.length_scales.size,), model.length_scales, model.variances)
+    require((model.length_scales > 0).all() and (model.variances >= 0).all(), what)
+    require(0 < model.noise < np.inf and np.allclose(model.effects, model.effects.T), what)
+    require(np.linalg.eigvalsh(model.effects)[0] > -model.noise / (size * MOST_POINTS), what)
+
+
+def _check_noisy(contents: Contents) -> None:
+    spec, account = contents.spec, contents.account
+    noisy = {curve.name: min(PARTS, len(curve.grid)) for curve in spec.curves if curve.noisy}
+    known = spec.evaluated_width + sum(min(PARTS, c.size) for c in spec.curves if not c.noisy)
+    require(set(account.measured) == set(noisy), "noisy curves")
+    for curve, examples in zip(spec.curves, account.examples, strict=True):
+        require(len(curve.models) == curve.noisy * min(len(noisy), 2), "noisy curves")
+        if not curve.noisy:
+            continue
+        require(curve.exposures is None and not curve.derivative, "noisy curves")
+        measured = account.measured[curve.name]
+        require(measured.shape == examples.shape and measured.dtype.kind == "f", "noisy curves")
+        others = sum(noisy.values()) - noisy[curve.name]
+        for round_, model in enumerate(curve.models):
+            _check_mixed_model(model, known + round_ * others)
 
 
 def _check_curves(contents: Contents) -> None:
@@ -172,6 +209,7 @@ def check_agreement(contents: Contents) -> None:
     require(quantiles and quantiles == sorted(set(quantiles)), "quantiles")
     require(contents.slopes is not None or len(quantiles) == 1, "quantiles")
     _check_curves(contents)
+    _check_noisy(contents)
     for fit in (*contents.fits, contents.spread):
         if fit is not None:
             _check_fit(fit, contents)

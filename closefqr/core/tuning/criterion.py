@@ -39,7 +39,8 @@ def smoothing_grid(model: CurveModel, whole: Shape) -> Array:
     that bound a tall spike could imitate a broad bump, and win.
     """
     values, _ = model.spectrum(whole)
-    least = min(whole.smoothing / UNDERSMOOTH, smoothing_for(values, LEAST_DEGREES))
+    degrees = min(LEAST_DEGREES, model.term.resolution)
+    least = min(whole.smoothing / UNDERSMOOTH, smoothing_for(values, degrees))
     grid = values[0] * SMOOTHING_GRID
     return np.append(grid[grid > least], least)
 

@@ -37,7 +37,8 @@ def _single_values(name: str, frame: pd.DataFrame) -> str:
     return (
         f"{seen}{repr(first)[:40]}. If these are long data, with a row for each measurement, pass "
         f"one row for each subject and curves={{{name!r}: closefqr.curves_from_long(data, "
-        f"{subject!r}, {time!r}, {name!r})}}. If it is a series, f(lags({name}, 10, "
+        f"{subject!r}, {time!r}, {name!r})}}. For a few noisy visits, add "
+        f"interpolate=False there and noisy=True in f(). If it is a series, f(lags({name}, 10, "
         f"time={time})) uses its past values."
     )
 

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from closefqr._checks import check_flag
+from closefqr._messages import count, warn
 from closefqr.core.arrays import Array
+from closefqr.data.curves.lines import warn_of_lines
 from closefqr.data.curves.outages import find_outages, read_max_gap
 from closefqr.data.labels.axes import read_column
 from closefqr.data.labels.grid import Axis
@@ -17,7 +20,7 @@ from closefqr.data.series.timeline import series_of
 from closefqr.data.table import as_table, column_names
 from closefqr.data.values.codes import warn_of_codes
 from closefqr.data.values.numbers import to_numbers
-from closefqr.errors import DataError, OptionError
+from closefqr.errors import DataError, DataWarning, OptionError
 
 #: The observed times serve as the grid unless they outnumber both this and three times
 #: the longest series. An even grid of this size, or that series', then replaces them.
@@ -52,6 +55,30 @@ def _joined(wanted: Array, points: Array, values: Array, outages: Array) -> Arra
     return curve
 
 
+def _by_lines(
+    rows: int, wanted: Array, subjects: Array, points: Array, values: Array, outages: Array
+) -> Array:
+    curves = np.full((rows, len(wanted)), np.nan)
+    bounds = np.searchsorted(subjects, np.arange(rows + 1))
+    for row in np.unique(subjects):
+        own = slice(bounds[row], bounds[row + 1])
+        curves[row] = _joined(wanted, points[own], values[own], outages[own])
+    return curves
+
+
+def _at_nearest(rows: int, wanted: Array, subjects: Array, points: Array, values: Array) -> Array:
+    """Put each value at its nearest grid point, unless it is over half a step beyond the grid."""
+    half_steps = np.diff(wanted) / 2 if len(wanted) > 1 else np.zeros(1)
+    inside = (points >= wanted[0] - half_steps[0]) & (points <= wanted[-1] + half_steps[-1])
+    if beyond := int((~inside).sum()):
+        warn(f"Left out for lying beyond grid=: {count(beyond, 'measurement')}.", DataWarning)
+    nearest = np.searchsorted((wanted[1:] + wanted[:-1]) / 2, points[inside])
+    cells, size = subjects[inside] * len(wanted) + nearest, rows * len(wanted)
+    with np.errstate(invalid="ignore"):
+        means = np.bincount(cells, values[inside], size) / np.bincount(cells, minlength=size)
+    return means.reshape(rows, len(wanted))
+
+
 def _blank_outages(listed: Array, grid: Array, points: Array, outages: Array) -> Array:
     """Return the times that have rows but no values, in an outage that hides from the grid."""
     before = np.flatnonzero(outages)
@@ -76,11 +103,13 @@ def curves_from_long(
     grid: Any = None,
     *,
     max_gap: Any = None,
+    interpolate: bool = True,
 ) -> pd.DataFrame:
     """Put long data on one grid, for ``curves=``.
 
     Each subject's measurements are joined by straight lines. Points before its first
-    measurement, after its last, and in a long outage stay missing.
+    measurement, after its last, and in a long outage stay missing. For a few noisy
+    measurements, use ``interpolate=False`` and ``f(name, noisy=True)``.
 
     Parameters
     ----------
@@ -96,6 +125,9 @@ def curves_from_long(
         The longest distance between measurements that is bridged: a number, a length of time
         such as ``"7D"``, or ``np.inf``. By default, a gap is an outage if it is far longer
         than the usual ones and takes up over a twentieth of the times.
+    interpolate
+        ``False`` puts each value at its nearest grid point, and NaN elsewhere. A subject's values
+        that share a grid point are averaged.
 
     Returns
     -------
@@ -117,6 +149,8 @@ def curves_from_long(
     table, ids = as_table(frame), column_names(id, "id")
     if not isinstance(time, str) or not isinstance(value, str):
         raise OptionError("time and value must each name one column.")
+    if not check_flag(interpolate, "interpolate") and max_gap is not None:
+        raise OptionError("max_gap has no meaning with interpolate=False, which bridges no gap.")
     what, times = f"The column {value!r}", table.per_row(time, "time")
     values = to_numbers(table.per_row(value, "value"), what)
     warn_of_codes(values, what)
@@ -140,17 +174,19 @@ def curves_from_long(
             f"{axis.show(points[repeat])[0]}. Average the repeats or drop one."
         )
 
-    bounds = np.searchsorted(subjects, np.arange(len(keys) + 1))
-    outages = find_outages(points, subjects, read_max_gap(max_gap, axis))
     if grid is None:
-        wanted = _default_grid(points, int(np.diff(bounds).max()))
-        wanted = np.union1d(wanted, _blank_outages(listed, wanted, points, outages))
+        wanted = _default_grid(points, int(np.bincount(subjects).max()))
     elif len(wanted := np.unique(axis.read(grid, "grid="))) < 2:
         raise OptionError(f"grid must list the points that are wanted; got {grid!r}.")
-    curves = np.full((len(keys), len(wanted)), np.nan)
-    for row in np.unique(subjects):
-        own = slice(bounds[row], bounds[row + 1])
-        curves[row] = _joined(wanted, points[own], values[own], outages[own])
+    if interpolate:
+        outages = find_outages(points, subjects, read_max_gap(max_gap, axis))
+        if grid is None:
+            wanted = np.union1d(wanted, _blank_outages(listed, wanted, points, outages))
+        curves = _by_lines(len(keys), wanted, subjects, points, values, outages)
+        share = 1 - len(values) / max(np.isfinite(curves).sum(), 1)
+        warn_of_lines(f"the curves of {value!r}", share, "Pass interpolate=False, and write")
+    else:
+        curves = _at_nearest(len(keys), wanted, subjects, points, values)
     labels = axis.show(wanted)
     if axis.cycle is not None:
         labels = _as_spelled(labels, np.append(listed, np.nan)[codes], times)

@@ -10,6 +10,7 @@ import numpy as np
 from closefqr.core.arrays import Array
 from closefqr.core.bases.base import Basis
 from closefqr.data.curves.exposures import Exposures
+from closefqr.data.curves.noisy.model import MixedModel
 from closefqr.data.labels.grid import Axis
 from closefqr.data.series.clock import Clock
 from closefqr.data.values.numbers import Mark
@@ -38,6 +39,7 @@ class CurveOptions:
     period: Any = None
     nonlinear: Any = False
     ref: Any = None
+    noisy: Any = False
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,9 @@ class CurveSpec:
         The decimal mark of samples that were text, and how the time of lags is counted.
     exposures
         What the training data fixed of a curve whose effect is nonlinear.
+    noisy, models
+        Whether the samples are a few measurements with error, and then the curve's mixed model in
+        each round of its recovery.
     """
 
     name: str
@@ -79,6 +84,8 @@ class CurveSpec:
     decimal: Mark | None = None
     clock: Clock | None = None
     exposures: Exposures | None = None
+    noisy: bool = False
+    models: tuple[MixedModel, ...] = ()
 
     @property
     def size(self) -> int:

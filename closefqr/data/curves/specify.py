@@ -157,6 +157,24 @@ def _check_nonlinear(options: CurveOptions, n_rows: float) -> None:
         )
 
 
+def _check_noisy(options: CurveOptions, n_rows: float) -> None:
+    if not _flag(options, "noisy"):
+        return
+    shown = f"f({options.name}, noisy=True)"
+    if _flag(options, "nonlinear"):
+        raise FormulaError(
+            f"{shown} cannot have nonlinear=True, since a surface of a curve's expectation is "
+            "biased. Fit the linear term."
+        )
+    if _whole_number(options, "derivative", 0, MAX_DERIVATIVE):
+        raise FormulaError(
+            f"{shown} cannot have derivative=, since noisy points say little of a slope. Fit the "
+            "curve itself."
+        )
+    if np.isinf(n_rows):
+        raise OptionError(f"{shown} cannot be used on a Dask data frame. Call .compute() first.")
+
+
 def _check_surface_size(name: str, basis: Basis) -> None:
     if basis.size > MOST_IF_NONLINEAR:
         raise DataError(
@@ -168,6 +186,7 @@ def _check_surface_size(name: str, basis: Basis) -> None:
 def specify(options: CurveOptions, samples: Samples, n_rows: float, n_terms: int) -> CurveSpec:
     """Check a term's options against its samples, and fill in the defaults."""
     name = options.name
+    _check_noisy(options, n_rows)
     _check_nonlinear(options, n_rows)
     points, axis, origin = place(
         replace(samples, name=name), options.grid, options.period is not None
@@ -194,18 +213,19 @@ def specify(options: CurveOptions, samples: Samples, n_rows: float, n_terms: int
         _check_surface_size(name, basis)
     derivative = _whole_number(options, "derivative", 0, MAX_DERIVATIVE)
     return CurveSpec(
-        name,
-        points,
-        origin,
-        samples.labels,
-        axis,
-        grid,
-        basis,
-        _flag(options, "sparse"),
-        period,
-        float(grid[0]) if period else 0.0,
-        derivative,
-        default_reach(grid) if derivative else 0.0,
-        samples.decimal_mark(),
-        samples.clock,
+        name=name,
+        points=points,
+        origin=origin,
+        labels=samples.labels,
+        axis=axis,
+        grid=grid,
+        basis=basis,
+        sparse=_flag(options, "sparse"),
+        period=period,
+        anchor=float(grid[0]) if period else 0.0,
+        derivative=derivative,
+        reach=default_reach(grid) if derivative else 0.0,
+        decimal=samples.decimal_mark(),
+        clock=samples.clock,
+        noisy=_flag(options, "noisy"),
     )

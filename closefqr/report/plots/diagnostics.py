@@ -25,20 +25,47 @@ EXTREMES = 100
 CHANCE = 1.96
 #: Residuals this many interquartile ranges out turn the scale logarithmic in the tails.
 HEAVY_TAIL = 10
+#: Okabe and Ito's colours, each with a marker, for the rows of a noisy curve.
+ROW_LOOKS = (
+    (canvas.BLUE, "o"),
+    (canvas.VERMILION, "s"),
+    ("#009e73", "^"),
+    ("#cc79a7", "D"),
+    ("#e69f00", "v"),
+)
+
+
+def _draw_observed(axes: Axes, picture: ObservedPicture) -> list[Line2D]:
+    t, values = picture.t, picture.values
+    axes.plot(t, values.T, color="#8fa9bb", linewidth=0.5, alpha=0.6)
+    median = np.ma.median(np.ma.masked_invalid(values), axis=0)
+    (line,) = axes.plot(t, median, color=canvas.BLUE, linewidth=1.8, label="their median")
+    sample = Line2D([], [], color="#8fa9bb", linewidth=0.8, label=f"{len(values)} observed curves")
+    return [sample, line]
+
+
+def _draw_recovered(axes: Axes, picture: ObservedPicture, measured: Array) -> list[Line2D]:
+    for curve, points, (colour, marker) in zip(picture.values, measured, ROW_LOOKS, strict=False):
+        axes.plot(picture.t, curve, color=colour, linewidth=1.4)
+        axes.plot(picture.t, points, marker, color=colour, markersize=4, clip_on=False)
+    return [
+        Line2D([], [], color=canvas.GUIDE, label=f"{len(measured)} recovered curves"),
+        Line2D([], [], color=canvas.GUIDE, marker="o", linestyle="", label="their measurements"),
+    ]
 
 
 def plot_curves(pictures: Sequence[ObservedPicture], ax: canvas.Panels) -> Figure:
     """Draw a sample of each observed curve."""
     figure, axes = canvas.panels(ax, len(pictures))
+    legends = {}
     for own, picture in zip(axes, pictures, strict=True):
-        t, values = picture.t, picture.values
-        own.plot(t, values.T, color="#8fa9bb", linewidth=0.5, alpha=0.6)
-        median = np.ma.median(np.ma.masked_invalid(values), axis=0)
-        (line,) = own.plot(t, median, color=canvas.BLUE, linewidth=1.8, label="their median")
+        if picture.measured is None:
+            legends["observed"] = _draw_observed(own, picture)
+        else:
+            legends["recovered"] = _draw_recovered(own, picture, picture.measured)
         own.set_ylabel(canvas.literal(picture.name))
         canvas.domain_axis(own, picture.domain, picture.name)
-    sample = Line2D([], [], color="#8fa9bb", linewidth=0.8, label=f"{len(values)} observed curves")
-    canvas.legend(ax, axes, [sample, line])
+    canvas.legend(ax, axes, [handle for handles in legends.values() for handle in handles])
     return figure
 
 

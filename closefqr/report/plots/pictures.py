@@ -114,12 +114,13 @@ class ResponsePicture:
 
 @dataclass(frozen=True)
 class ObservedPicture:
-    """Some observed curves, one to a row of ``values``."""
+    """Some observed curves, one to a row of ``values``, and the points behind recovered ones."""
 
     name: str
     domain: Domain
     t: Array
     values: Array
+    measured: Array | None = None
 
 
 @dataclass(frozen=True)

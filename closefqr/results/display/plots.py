@@ -148,9 +148,11 @@ def tuning_picture(curve: Coefficient) -> TuningPicture:
     return TuningPicture(curve.title, criterion, candidates, (tuning.support.mean(), tuning.score))
 
 
-def observed_picture(spec: CurveSpec, examples: Array) -> ObservedPicture:
+def observed_picture(spec: CurveSpec, examples: Array, measured: Array | None) -> ObservedPicture:
     """Return some observed curves."""
-    return ObservedPicture(spec.name, domain_of(spec), positions(spec.axis, spec.grid), examples)
+    return ObservedPicture(
+        spec.name, domain_of(spec), positions(spec.axis, spec.grid), examples, measured
+    )
 
 
 def on_the_local_clock(shown: pd.Index) -> Array:

@@ -2,6 +2,7 @@
 
 from closefqr.core.bases.surface import ExposureBasis
 from closefqr.data.curves.exposures import Exposures
+from closefqr.data.curves.noisy.model import MixedModel
 from closefqr.data.curves.spec import CurveSpec
 from closefqr.data.labels.grid import Axis
 from closefqr.data.layout import CurveColumns, Layout
@@ -18,11 +19,12 @@ ENTRIES = (
         "CurveSpec",
         CurveSpec,
         "name points origin labels axis grid basis sparse "
-        "period anchor derivative reach decimal clock exposures",
+        "period anchor derivative reach decimal clock exposures noisy models",
     ),
     Entry("Exposures", Exposures, "basis lowest highest counts"),
     Entry("ExposureBasis", ExposureBasis, "knots ref"),
     Entry("FittedRanges", FittedRanges, "scalars curves"),
+    Entry("MixedModel", MixedModel, "points mean slopes effects length_scales variances noise"),
     Entry("Range", Range, "lowest highest"),
     Entry("Spelling", Spelling, "decimal day_first zoned zone usual exact"),
     Entry("Layout", Layout, "labels scalars coefficients"),

@@ -21,7 +21,7 @@ ENTRIES = (
         "Ledger",
         RowAccount,
         "index dropped zero_weight filled weighted notes examples singletons without_history "
-        "ranges",
+        "ranges measured",
     ),
     Entry("Module", Module, "name"),
     Entry("Recipe", Recipe, "factor variables curves lags scalars"),
