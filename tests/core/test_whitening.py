@@ -11,7 +11,9 @@ from scipy.spatial.distance import cdist
 
 import closefqr as cq
 from closefqr.core.correlation import lattice
-from closefqr.core.correlation.dependence import Places
+from closefqr.core.correlation.dependence import Clusters, Places
+from closefqr.core.correlation.factors import factoring
+from closefqr.core.correlation.working import working_correlation
 
 from ..helpers import FORMULA, GRID, X, beta, walks
 
@@ -81,6 +83,32 @@ def test_shared_noise_does_not_pass_for_a_window(kind):
 )
 def test_nor_does_it_beside_weights_and_effects(options):
     assert count_kept("cluster", **options) <= 1
+
+
+def test_weights_do_not_cost_an_effect_that_shows_within_clusters():
+    fits = [
+        cq.fqr(FORMULA, sample(seed=seed, size=0.15), weights="w").fit(**BY_SITE)
+        for seed in range(4)
+    ]
+    assert all(fit.curves["x"].support for fit in fits)
+
+
+def test_absorbed_effects_are_partialled_out_of_the_random_effects():
+    rng = np.random.default_rng(0)
+    groups, levels, weights = (
+        rng.integers(6, size=50),
+        rng.integers(4, size=50),
+        rng.uniform(1, 2, 50),
+    )
+    correlation = working_correlation(Clusters((groups,)))
+    innovations = correlation.innovations(correlation.middle())
+    z, d = (
+        np.eye(codes.max() + 1)[codes] * np.sqrt(weights)[:, None] for codes in (groups, levels)
+    )
+    left = z - d @ np.linalg.lstsq(d, z, rcond=None)[0]
+    factor = factoring(correlation.effects, correlation.effects[0].matrix(), weights, [levels])
+    matrix = left.T @ left + np.diag(1 / innovations.variances)
+    assert_allclose(factor(innovations).solve(matrix), np.eye(6), atol=1e-8)
 
 
 @pytest.mark.parametrize("options", [{}, {"q": "mean"}, {"method": "sql"}], ids=str)

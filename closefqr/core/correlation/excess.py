@@ -64,10 +64,8 @@ def _inflation(moments: CrossProducts, setting: Setting, directions: Array, resi
     """
     design = moments.design
     ratios = np.full(directions.shape[1], design.n / design.effective_n)
-    if design.weights is not None:
-        squares = design.rows.sum(
-            _row_squares, directions, per_row=[moments.decorrelate(resid, setting)]
-        )
+    if design.weights is not None and not moments.correlation.effects:  # or blocks show it
+        squares = design.rows.sum(_row_squares, directions, per_row=[moments.weights * resid])
         ratios *= _pooled(squares / ratios, design.effective_n)
     for codes in moments.correlation.blocks:
         sizes = np.bincount(codes, moments.weights)

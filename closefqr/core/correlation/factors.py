@@ -13,11 +13,15 @@ from scipy.sparse.linalg import splu
 
 from closefqr.core.arrays import Array, Cholesky
 from closefqr.core.correlation.working import Innovations, RandomEffects
+from closefqr.core.panel.levels import Factors, LevelSystem
+from closefqr.core.term import LevelTerm
 
 #: Up to so many random effects, a dense factor is quicker than a sparse one.
 FEW_EFFECTS = 250
 #: The table of two groupings is held in full if it has at most so many cells for each row.
 CELLS_A_ROW = 20
+#: Absorbed effects that leave less than this share of a random effect leave only rounding error.
+ABSORBED = 1e-6
 
 
 class Factor(NamedTuple):
@@ -53,7 +57,8 @@ def _two_way(
 
 
 def _dense(shared: Array, innovations: Innovations) -> Factor:
-    factor = Cholesky(shared + np.diag(1 / innovations.variances))
+    diagonal, beside = innovations.precision()
+    factor = Cholesky(shared + np.diag(diagonal) + np.diag(beside, 1) + np.diag(beside, -1))
     return Factor(factor.solve, factor.log_det())
 
 
@@ -63,10 +68,33 @@ def _sparse(shared: sparse.csc_array, innovations: Innovations) -> Factor:
     return Factor(factor.solve, np.log(factor.U.diagonal()).sum())
 
 
+def _beyond_levels(members: sparse.csr_array, weights: Array, codes: Sequence[Array]) -> Array:
+    """Return Z′W Z for the part of Z that absorbed effects leave, as they leave of the columns.
+
+    A random effect that they absorb whole keeps its mass, so that its variance comes out as 0.
+    """
+    factors = Factors(tuple(LevelTerm("", own, int(own.max()) + 1) for own in codes))
+    levels = sparse.vstack([RandomEffects.by_group("", own).matrix() for own in codes])
+    weighted = members @ sparse.diags_array(weights)
+    whole, cross = (weighted @ members.T).toarray(), (weighted @ levels.T).toarray()
+    system = LevelSystem(factors, weights / weights.sum(), np.zeros(factors.size))
+    left = whole - cross @ system.solve(cross.T) / weights.sum()
+    is_absorbed = left.diagonal() < ABSORBED * whole.diagonal()
+    return (left + left.T) / 2 + np.diag(is_absorbed * whole.diagonal())
+
+
 def factoring(
-    effects: Sequence[RandomEffects], members: sparse.csr_array, weights: Array
+    effects: Sequence[RandomEffects],
+    members: sparse.csr_array,
+    weights: Array,
+    level_codes: Sequence[Array],
 ) -> Callable[[Innovations], Factor]:
-    """Return what factors the matrix under a law of the random effects. ``members`` is Z′."""
+    """Return what factors the matrix under a law of the random effects.
+
+    ``members`` is Z′, and ``level_codes`` has each row's level of each absorbed effect.
+    """
+    if level_codes and members.shape[0] <= FEW_EFFECTS:
+        return partial(_dense, _beyond_levels(members, weights, level_codes))
     if len(effects) == 1:
         return partial(_tridiagonal, members @ weights)
     shared = members @ sparse.diags_array(weights) @ members.T

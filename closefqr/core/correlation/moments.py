@@ -58,7 +58,9 @@ class CrossProducts:
             self._members = sparse.vstack([kind.matrix() for kind in correlation.effects]).tocsr()
             self._mass = self._members.power(2) @ self.weights
             self.sums = self._sums_by_effect(weighted)
-            self._factoring = factoring(correlation.effects, self._members, self.weights)
+            self._factoring = factoring(
+                correlation.effects, self._members, self.weights, design.level_codes
+            )
 
     def _sums_by_effect(self, weighted_response: Array) -> Array:
         """Return Z′W times each column, laid out as LAPACK solves for them."""

@@ -39,16 +39,17 @@ class SettingSearch:
         sums = moments.sums @ combination
         plain_squares = combination @ moments.plain @ combination
 
+        # Unequal weights make a group's mean noisier, which must not pass for a random effect.
+        rows = moments.rows * moments.design.effective_n / moments.design.n
+
         @cache
         def log_posterior(setting: Setting) -> float:
             if not correlation.holds(setting):
                 return -np.inf
             solve, log_det = self._factor(setting)
-            own_squares = max(plain_squares - sums @ solve(sums), moments.least_squares)
-            squares = correlation.total_variance(setting) * own_squares
-            return float(
-                correlation.log_prior(setting) - (log_det + moments.rows * np.log(squares)) / 2
-            )
+            log_det += moments.rows * np.log(correlation.total_variance(setting))
+            squares = max(plain_squares - sums @ solve(sums), moments.least_squares)
+            return float(correlation.log_prior(setting) - (log_det + rows * np.log(squares)) / 2)
 
         setting, before = start, None
         while setting != before:

@@ -131,12 +131,11 @@ class Whitener:
         return self._smooth[setting]
 
     def _reml(self, found: Whitening) -> float:
-        """Return −2 log of the restricted likelihood times the setting's prior."""
+        """Return −2 log restricted likelihood, but for a constant."""
         (products, log_det), model = self.products(found.setting), found.quadratic
         fit = self.moments.degrees * np.log(self._variance(products, model, found.shapes))
         pairs = zip(self.design.penalised, found.shapes, strict=True)
         prior = sum(_penalised_rank(term) * np.log(shape.smoothing) for term, shape in pairs)
-        prior += 2 * self.correlation.log_prior(found.setting)
         return float(fit + log_det + model.design.factor(found.shapes)[1].log_det() - prior)
 
     def _alternate(self, start: Sequence[Shape]) -> Whitening:
@@ -150,16 +149,27 @@ class Whitener:
                 break
         return found
 
+    def _descend(self, found: Whitening, goal: Setting) -> Whitening:
+        """Step towards another setting for as long as REML gains. Alternating may stop short."""
+        while found.setting != goal:
+            steps = np.sign(np.subtract(goal, found.setting))
+            nearer = self._at(tuple((found.setting + steps).tolist()))
+            if self._reml(nearer) >= self._reml(found):
+                break
+            found = nearer
+        return found
+
     def search(self) -> Whitening:
         """Return the correlation and the smoothing that REML favours.
 
         REML can have two minima, because a rough curve imitates the random effects. So the search
         starts both with the curves and without them.
         """
-        starts = [self._shapes]
-        if min(self.correlation.counts) <= MANY_EFFECTS:
-            starts.append(tuple(shape.dropped() for shape in self._shapes))
-        return min(map(self._alternate, starts), key=self._reml)
+        with_curves = self._alternate(self._shapes)
+        if min(self.correlation.counts) > MANY_EFFECTS:
+            return with_curves
+        without = self._alternate([shape.dropped() for shape in self._shapes])
+        return min(with_curves, self._descend(without, with_curves.setting), key=self._reml)
 
     def _discounted(self, found: Whitening, shapes: Sequence[Shape]) -> Whitening:
         """Allow for what the correlation misses, as the residuals under some shapes show it."""
