@@ -33,6 +33,7 @@ nav:
       - inference.md
       - panels.md
       - series.md
+      - noisy.md
       - nonlinear.md
       - contrasts.md
       - mean.md
@@ -48,6 +49,7 @@ nav:
       - figures/dependence.md
       - figures/panels.md
       - figures/series.md
+      - figures/noisy.md
       - figures/surfaces.md
       - figures/prediction.md
       - figures/paper.md

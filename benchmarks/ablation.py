@@ -264,6 +264,16 @@ STUDIES = {
             "the finer of two lattices": constant(working, "SPACINGS", (2.0, 2.0)),
         },
     ),
+    "noisy curves": Study(
+        "inference",
+        100,
+        _each(designs.visits, ("walks",), ("lines",)),
+        {
+            "no more freedom than a row's curve": rewrite(
+                undersmoothed._undersmoothed_shape, "design.penalised[which].resolution", "6.0"
+            ),
+        },
+    ),
     "bands": Study(
         "measure",
         50,

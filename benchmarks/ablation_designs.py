@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from scipy.signal import lfilter
 
 import closefqr as cq
 
-from . import whitening_designs
+from . import noisy_designs, whitening_designs
 from .common import holds
 from .planted_designs import FAINT, STRONG, Cell, absent, box, bump, decay, lobes, plant, triangle
 
@@ -202,3 +203,20 @@ def dependent(seed: int, folder: Path, cell: str, case: str, q: float) -> Proble
         return {"curve error": np.mean((curve(curve.grid) - size * design.beta) ** 2)}
 
     return Problem(model, {"q": q, **design.options}, measure)
+
+
+def visits(seed: int, curves: str) -> Problem:
+    """Curves that are rough walks or straight lines, seen at four noisy points."""
+
+    def lines(rng: np.random.Generator) -> np.ndarray:
+        level, slope = rng.normal(size=(2, noisy_designs.ROWS, 1))
+        return level + slope * np.linspace(-1, 1, 60)
+
+    drawn = {"walks": noisy_designs.walks, "lines": lines}[curves]
+    data, seen = noisy_designs.Design(drawn, partial(noisy_designs.at_random, 4), 0.7).draw(seed)
+
+    def measure(res: Any) -> dict:
+        estimate, _, lower, upper = res.effect()
+        return _of_interval("total", estimate, lower, upper, 1.0)
+
+    return Problem(cq.fqr("y ~ z + f(x, noisy=True)", data, curves={"x": seen}), {}, measure)

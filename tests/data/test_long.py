@@ -34,6 +34,7 @@ def test_a_long_outage_stays_a_gap_and_a_short_one_is_bridged(points, lost, stru
     assert curves(long, max_gap=np.inf).notna().all(axis=None)
 
 
+@pytest.mark.filterwarnings("ignore:Straight lines fill")
 def test_sparse_designs_have_no_outages():
     rng = np.random.default_rng(0)
     visits = pd.DataFrame({"id": np.arange(4000) // 8, "t": rng.random(4000), "v": 1.0})

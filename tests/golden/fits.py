@@ -30,6 +30,12 @@ def series(terms):
     return cq.fqr(f"log(death) ~ {terms}", cq.datasets.make_daily_deaths(800))
 
 
+def visits():
+    subjects, long, truth = cq.datasets.make_visits(300, return_truth=True)
+    glucose = cq.curves_from_long(long, "id", "week", "glucose", interpolate=False)
+    return cq.fqr(truth.formula, subjects, curves={"glucose": glucose})
+
+
 FITS = {
     "default": lambda: small().fit(),
     "levels": lambda: small().fit([0.1, 0.5, 0.9]),
@@ -56,6 +62,7 @@ FITS = {
     "average": lambda: small().fit(0.4, method="average"),
     "mean": lambda: small("y ~ z * u + f(x)", weights="w").fit("mean"),
     "mean and clusters": lambda: cq.fqr(FORMULA, SHOCKED).fit("mean", **CLUSTERS),
+    "noisy": lambda: visits().fit(),
     "faint": lambda: cq.fqr(FORMULA, FAINT).fit(),
     "surface": lambda: cq.fqr("y ~ z + f(x, nonlinear=True, knots=8)", BENT).fit("mean"),
 }

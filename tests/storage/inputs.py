@@ -26,6 +26,9 @@ def new_rows(name):
     data = table()
     if name == "arrays":
         return np.column_stack([np.ones(len(data)), data["z"]]), data[X].to_numpy()
+    if name == "noisy":
+        unseen = np.random.default_rng(7).random((len(data), len(X))) < 0.8
+        return data, {"x": data[X].mask(unseen) + 0.2 * np.cos(np.arange(len(X)) ** 2)}
     return data, dated_curves(data) if name == "dates" else None
 
 

@@ -14,7 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from math import ceil
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -24,8 +24,10 @@ from closefqr.data.curves.noisy.equations import Equations
 from closefqr.data.curves.noisy.visits import Batch
 
 MAX_STEPS = 40
-#: Scoring ends after a step of less than so many standard errors.
-SMALL_STEP = 0.5
+#: Scoring ends after a step of less than so many standard errors, since the next would be far less.
+SMALL_STEP = 1.0
+#: About so many schedules give the first step, and the information, which only sets steps' lengths.
+INFORMING = 1000
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,10 @@ def _swapped(matrices: Array) -> Array:
     return matrices.swapaxes(-1, -2)
 
 
+def _informing_share(batches: Sequence[Batch]) -> float:
+    return min(INFORMING / sum(len(batch.places) for batch in batches), 1.0)
+
+
 class Scoring:
     """Fits the mixed model to visits whose mean curve has been taken out.
 
@@ -127,10 +133,10 @@ class Scoring:
     def _mean_covariances(self, now: Components) -> Array:
         """Return the covariance of Γ z in each row."""
         z, size = self._covariates, self._size
-        found = np.empty((len(z), size, size))
-        for one, other in product(range(size), repeat=2):
-            found[:, one, other] = np.einsum("ia,ia->i", z @ now.slope_covariance[one, :, other], z)
-        return found
+        found = np.zeros((len(z), size**2))
+        for column, block in zip(z.T, now.slope_covariance.transpose(1, 3, 0, 2), strict=True):
+            found += (z * column[:, None]) @ block.reshape(-1, size**2)
+        return found.reshape(-1, size, size)
 
     def _information(
         self, cells: Array, inverse: Array, solved: Array, gram: Array, weights: Array
@@ -152,7 +158,7 @@ class Scoring:
         among_kernels = ratios.reshape(count, -1) @ turned.reshape(count, -1).T
         return np.block([[among_effects, across.T], [across, among_kernels]])
 
-    def _gather(self, now: Components) -> _Sums:
+    def _gather(self, now: Components, batches: Sequence[Batch]) -> _Sums:
         rows, size, cells_in_all = len(self._weights), self._size, self._width**2
         sums = _Sums(
             information=np.zeros((len(now.theta), len(now.theta))),
@@ -164,7 +170,8 @@ class Scoring:
         covariance = self._covariance(now)
         means = self._covariates @ now.slopes.T
         of_means = self._mean_covariances(now) * self._weights[:, None, None]
-        for batch in self._batches:
+        share = _informing_share(batches)
+        for batch in batches:
             cells, basis = batch.cells(self._width), self._basis[batch.places]
             weights = self._weights[batch.rows]
             inverse = np.linalg.inv(covariance.take(cells))
@@ -175,7 +182,11 @@ class Scoring:
             squares += solved @ of_means[batch.rows].sum(axis=1) @ _swapped(solved)
 
             totals = weights.sum(axis=1)
-            sums.information += self._information(cells, inverse, solved, gram, totals)
+            some = slice(ceil(share * len(totals)))
+            scaled = totals[some] * totals.sum() / totals[some].sum()
+            sums.information += self._information(
+                cells[some], inverse[some], solved[some], gram[some], scaled
+            )
             sums.squares += np.bincount(cells.ravel(), squares.ravel(), cells_in_all)
             weighted = inverse * totals[:, None, None]
             sums.precision += np.bincount(cells.ravel(), weighted.ravel(), cells_in_all)
@@ -191,20 +202,19 @@ class Scoring:
         """
         z, shape = self._covariates, now.slopes.shape
         weighted = z.T * self._weights
-        information = np.empty((*shape, *shape))
-        for one, other in product(range(self._size), repeat=2):
-            information[one, :, other] = (weighted * sums.grams[:, one, other]) @ z
+        grams = sums.grams.reshape(len(z), -1)
+        blocks = np.array([(weighted * column) @ grams for column in z.T])
+        information = blocks.reshape(*blocks.shape[:2], self._size, -1).transpose(2, 0, 3, 1)
         count = now.slopes.size
         covariance = np.linalg.inv(information.reshape(count, count) + np.eye(count))
         score = (weighted @ sums.scores).T - now.slopes
         step = covariance @ score.ravel()
         return now.slopes + step.reshape(shape), covariance.reshape(information.shape)
 
-    def _equations(self, sums: _Sums) -> Equations:
-        squares = sums.squares.reshape(self._width, self._width)
-        of_effects = self._basis.T @ squares @ self._basis
-        target = np.append(of_effects, np.tensordot(self._kernels, squares))
-        return Equations(sums.information, target, self._size)
+    def _equations(self, now: Components, sums: _Sums) -> Equations:
+        excess = (sums.squares - sums.precision).reshape(self._width, self._width)
+        score = np.append(self._basis.T @ excess @ self._basis, np.tensordot(self._kernels, excess))
+        return Equations(sums.information, sums.information @ now.theta + score, self._size)
 
     def _estimate(self, now: Components, sums: _Sums, *, converged: bool) -> Estimate:
         """Return the components, with what they say of a row's recovered curve."""
@@ -222,24 +232,28 @@ class Scoring:
         theta = np.concatenate([effects.ravel(), np.full(kernels, 1 / 3 / kernels), [1 / 3]])
         return Components(np.zeros((size, count)), np.zeros((size, count, size, count)), theta)
 
+    def _first_step(self) -> Components:
+        """Find the mean and the scale roughly, with a random effect for the level alone."""
+        start, share = self._start(), _informing_share(self._batches)
+        sums = self._gather(start, [batch.part(share) for batch in self._batches])
+        return Components(*self._slopes(start, sums), self._equations(start, sums).solve(1))
+
     def run(self) -> Estimate:
-        """Score until the components settle. AIC chooses the random effects at the second step."""
-        now, effects, share, before = self._start(), 1, 1.0, np.inf
-        for step in range(MAX_STEPS):
-            sums = self._gather(now)
-            equations = self._equations(sums)
-            if step == 1:  # the first step has found the mean and the scale
-                effects, theta = equations.best_by_aic()
-            else:
-                theta = equations.solve(effects)
+        """Let AIC choose the number of random effects, and score until the components settle."""
+        now = self._first_step()
+        sums = self._gather(now, self._batches)
+        effects, theta = self._equations(now, sums).best_by_aic()
+        damping, before = 1.0, np.inf
+        for _ in range(MAX_STEPS):
+            now = Components(*self._slopes(now, sums), now.theta + damping * (theta - now.theta))
+            sums = self._gather(now, self._batches)
+            theta = self._equations(now, sums).solve(effects)
             move = theta - now.theta
             distance = np.sqrt(max(move @ sums.information @ move, 0.0) / 2)
-            if step > 2 and distance > before:  # it is overshooting
-                share /= 2
+            if distance < SMALL_STEP:
+                last = Components(*self._slopes(now, sums), theta)
+                return replace(self._estimate(now, sums, converged=True), components=last)
+            if distance > before:  # it is overshooting
+                damping /= 2
             before = distance
-            converged = step > 0 and distance < SMALL_STEP
-            estimate = self._estimate(now, sums, converged=converged)
-            now = Components(*self._slopes(now, sums), now.theta + share * move)
-            if converged:
-                break
-        return replace(estimate, components=now)
+        return self._estimate(now, sums, converged=False)

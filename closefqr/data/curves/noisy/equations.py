@@ -41,7 +41,8 @@ def _nearest_valid(information: Array, target: Array, size: int) -> Array:
         return np.append(factor @ factor.T, deviations**2)
 
     def residuals(roots: Array) -> Array:
-        return matrix @ components(roots) - wanted
+        with np.errstate(over="ignore", invalid="ignore"):  # a wild trial is simply rejected
+            return matrix @ components(roots) - wanted
 
     def jacobian(roots: Array) -> Array:
         factor, deviations = unpack(roots)
@@ -50,9 +51,15 @@ def _nearest_valid(information: Array, target: Array, size: int) -> Array:
 
     # A root of 0 could not move, so each variance starts at about its standard error.
     small = information.diagonal() ** -0.25
-    start = np.append(np.diag(small[: size**2 : size + 1])[rows, columns], small[size**2 :])
+    by_effect, by_kernel = small[: size**2 : size + 1], small[size**2 :]
     roots, *_ = leastsq(
-        residuals, start, Dfun=jacobian, full_output=True, ftol=TOLERANCE, maxfev=MAX_TRIALS
+        residuals,
+        np.append(np.diag(by_effect)[rows, columns], by_kernel),
+        Dfun=jacobian,
+        full_output=True,
+        ftol=TOLERANCE,
+        maxfev=MAX_TRIALS,
+        diag=1 / np.append(by_effect[rows], by_kernel),
     )
     return components(roots)
 

@@ -20,7 +20,8 @@ from closefqr.errors import ConvergenceWarning, DataError
 MOST_EFFECTS = 8
 #: Each kernel's length scale is this many times shorter than the one before.
 SCALE_RATIO = 3.0
-#: The shortest is this quantile of the gaps between a row's points. Finer detail counts as noise.
+#: The last is that many times this quantile of the gaps between a row's points, since a kernel
+#: that fades within one gap cannot be told from noise.
 SHORT_GAP = 0.1
 #: The covariance needs so many rows with two points or more, points beyond the rows' first, and
 #: distinct times.
@@ -29,6 +30,8 @@ FEWEST_ROWS, FEWEST_REPEATS, FEWEST_TIMES = 20, 60, 3
 MOST_COVARIATES = 250
 #: Curves whose spread is below this share of their size vary by rounding alone.
 CONSTANT = 1e-12
+#: A recovered curve with fewer degrees of freedom than this holds nothing of its points.
+NOTHING_RECOVERED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,7 @@ def _mean_and_variance(unit: Array, values: Array, weights: Array) -> tuple[Arra
 def _length_scales(batches: Sequence[Batch], unit: Array) -> Array:
     """Return the kernels' scales, from a short gap up to the whole range."""
     gaps = [np.diff(unit[batch.places]).repeat(batch.rows.shape[1], axis=0) for batch in batches]
-    shortest = np.quantile(np.concatenate(gaps, axis=None), SHORT_GAP)
+    shortest = SCALE_RATIO * np.quantile(np.concatenate(gaps, axis=None), SHORT_GAP)
     steps = max(np.log(1 / shortest) / np.log(SCALE_RATIO), 1)
     return shortest * SCALE_RATIO ** np.arange(steps)
 
@@ -130,6 +133,11 @@ def learn_model(name: str, measured: Measurements, covariates: Array, weights: A
         covariates=standardising[0] + covariates @ standardising[1:],
         weights=weights,
     ).run()
+    if estimate.degrees < NOTHING_RECOVERED:
+        raise DataError(
+            f"The noisy curve {name!r} is all noise: given the other terms, one measurement says "
+            "nothing of the others in its row. Check that they were matched to the right subjects."
+        )
     if not estimate.converged:
         warn(f"The model of the noisy curve {name!r} did not converge.", ConvergenceWarning)
 

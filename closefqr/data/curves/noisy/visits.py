@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
@@ -30,6 +31,11 @@ class Batch:
     places: Array
     rows: Array
     values: Array
+
+    def part(self, share: float) -> Batch:
+        """Return a share of the schedules. Their order is random, whatever that of the rows."""
+        some = slice(ceil(share * len(self.places)))
+        return Batch(self.places[some], self.rows[some], self.values[some])
 
     def cells(self, width: int) -> Array:
         """Return where each pair of a schedule's visits lies, in a flat matrix over the grid."""
