@@ -106,7 +106,7 @@ def test_absorbed_effects_are_partialled_out_of_the_random_effects():
         np.eye(codes.max() + 1)[codes] * np.sqrt(weights)[:, None] for codes in (groups, levels)
     )
     left = z - d @ np.linalg.lstsq(d, z, rcond=None)[0]
-    factor = factoring(correlation.effects, correlation.effects[0].matrix(), weights, [levels])
+    factor = factoring(correlation, correlation.effects[0].matrix(), weights, [levels])
     matrix = left.T @ left + np.diag(1 / innovations.variances)
     assert_allclose(factor(innovations).solve(matrix), np.eye(6), atol=1e-8)
 
@@ -116,6 +116,14 @@ def test_an_effect_is_estimated_better(options):
     models = [cq.fqr(FORMULA, sample(seed=seed, size=0.5)) for seed in range(4)]
     whitened = sum(error(model.fit(**BY_SITE, **options)) for model in models)
     assert whitened < 0.5 * sum(error(model.fit(**options)) for model in models)
+
+
+def test_absorbed_effects_leave_no_room_for_a_slow_series_that_is_not_there():
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        model = cq.fqr(FORMULA + " | period", sample().assign(y=rng.normal(size=len(ROWS))))
+        share = str(model.fit(0.1, **KINDS["hac-groupsum"][0])).partition(" for time, ")[2][:4]
+        assert float(share) < 0.15
 
 
 def test_joint_quantiles_drop_the_curve():

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from closefqr.core.arrays import Array, Cholesky
-from closefqr.core.correlation.working import Innovations, RandomEffects
+from closefqr.core.correlation.working import Innovations, RandomEffects, WorkingCorrelation
 from closefqr.core.panel.levels import Factors, LevelSystem
 from closefqr.core.term import LevelTerm
 
@@ -57,8 +57,7 @@ def _two_way(
 
 
 def _dense(shared: Array, innovations: Innovations) -> Factor:
-    diagonal, beside = innovations.precision()
-    factor = Cholesky(shared + np.diag(diagonal) + np.diag(beside, 1) + np.diag(beside, -1))
+    factor = Cholesky(shared + np.diag(1 / innovations.variances))
     return Factor(factor.solve, factor.log_det())
 
 
@@ -84,7 +83,7 @@ def _beyond_levels(members: sparse.csr_array, weights: Array, codes: Sequence[Ar
 
 
 def factoring(
-    effects: Sequence[RandomEffects],
+    correlation: WorkingCorrelation,
     members: sparse.csr_array,
     weights: Array,
     level_codes: Sequence[Array],
@@ -93,13 +92,16 @@ def factoring(
 
     ``members`` is Z′, and ``level_codes`` has each row's level of each absorbed effect.
     """
-    if level_codes and members.shape[0] <= FEW_EFFECTS:
+    effects = correlation.effects
+    are_groupings = all(kind.codes.shape[1] == 1 for kind in effects)
+    # Levels would absorb most of a slow series or a broad field, and leave its variance unknown.
+    are_clusters = are_groupings and correlation.gaps is None
+    if level_codes and are_clusters and members.shape[0] <= FEW_EFFECTS:
         return partial(_dense, _beyond_levels(members, weights, level_codes))
     if len(effects) == 1:
         return partial(_tridiagonal, members @ weights)
     shared = members @ sparse.diags_array(weights) @ members.T
     first, second = (kind.count for kind in effects)
-    are_groupings = all(kind.codes.shape[1] == 1 for kind in effects)
     if are_groupings and first * second <= CELLS_A_ROW * len(weights):
         many, few = slice(0, first), slice(first, None)
         if first < second:

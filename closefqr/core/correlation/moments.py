@@ -59,7 +59,7 @@ class CrossProducts:
             self._mass = self._members.power(2) @ self.weights
             self.sums = self._sums_by_effect(weighted)
             self._factoring = factoring(
-                correlation.effects, self._members, self.weights, design.level_codes
+                correlation, self._members, self.weights, design.level_codes
             )
 
     def _sums_by_effect(self, weighted_response: Array) -> Array:
