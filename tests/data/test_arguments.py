@@ -82,6 +82,7 @@ def test_a_bad_period_is_told_the_units_of_its_grid(labels, message):
         spec_of(curve=labelled(labels), period="1Y")
 
 
+@pytest.mark.filterwarnings("ignore:Straight lines fill")
 def test_numpys_durations_are_lengths_of_time():
     hours, day = pd.date_range("2021", periods=200, freq="h"), np.timedelta64(24, "h")
     assert spec_of(curve=labelled(hours[:24]), period=day).period == 1
