@@ -67,9 +67,10 @@ def _applied(function: Any, values: pd.Series | pd.DataFrame, what: str) -> Any:
     return result
 
 
-def _replaced_curve(spec: Specification, table: Table, name: str, new: Any, what: str) -> Array:
+def _replaced_curve(
+    spec: Specification, table: Table, name: str, points: Array, new: Any, what: str
+) -> Array:
     """Read a curve's new values as ``curves=`` is read, on the points of the old ones."""
-    points = _read_curve(spec, table, name)[0]
     shape, given = (len(table.frame), len(points)), shape_of_values(new)
     if given == () or (given == shape and isinstance(new, np.ndarray | list | tuple)):
         return to_numbers(np.broadcast_to(new, shape), what)
@@ -101,7 +102,7 @@ def _changed_curve(spec: Specification, table: Table, name: str, change: Any) ->
         new = _applied(change, old, what)
         if isinstance(new, pd.DataFrame) and new.columns.equals(old.columns):
             new = match_rows(new, table.frame, what).to_numpy()
-        values = _replaced_curve(spec, table, name, new, what)
+        values = _replaced_curve(spec, table, name, points, new, what)
     else:
         raise _unknown_kind(what, change)
     frame = table.frame.copy(deep=False)

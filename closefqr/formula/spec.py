@@ -201,13 +201,14 @@ class Specification:
         outside = self._from_outside(table, name)
         return table.per_row(name, "the formula") if outside is None else outside
 
-    def _parts(self) -> list[Computed]:
+    def computed(self) -> list[Computed]:
+        """Return every expression of scalars that feeds a curve."""
         return [part for recipe in self.recipes.values() for part in recipe.computed()]
 
     def cleaned(self, table: Table, name: str) -> pd.Series:
         """Return one of the `scalar_sources`, with text read as the fit read it."""
         column = self.column(table, name)
-        for variables in (self.variables, *(part.variables for part in self._parts())):
+        for variables in (self.variables, *(part.variables for part in self.computed())):
             for key, kind in variables.kinds.items():
                 if variables.aliases.original(key) != name:
                     continue
@@ -221,7 +222,7 @@ class Specification:
     @property
     def reads_other_rows(self) -> bool:
         """Whether a row of the design depends on other rows, through lags or shifts."""
-        states = [self.state, *(part.state for part in self._parts())]
+        states = [self.state, *(part.state for part in self.computed())]
         has_lags = any(recipe.lags for recipe in self.recipes.values())
         return has_lags or any(state.dependent for state in states)
 

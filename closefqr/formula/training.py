@@ -140,8 +140,7 @@ class Training:
         """Warn of lags and shifts that go by an order which may not be that of time."""
         source = self.source
         spec.check_lags(source)
-        inside = [part for recipe in spec.recipes.values() for part in recipe.computed()]
-        shifted = [part.evaluation(source.header) for part in inside if part.state.early]
+        shifted = [part.evaluation(source.header) for part in spec.computed() if part.state.early]
         for evaluation in (self._left, self._right, *shifted):
             evaluation.check_shifts(spec.row_order(source))
 

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -93,11 +94,15 @@ class Whitener:
         self._settings = SettingSearch(self.moments)
         self._least_variance = working.variance
         self._plain = self._model(self.moments.plain)
-        self._held = _confounders(self._plain, shapes, curves)
         self._known: dict[Setting, tuple[Array, float]] = {}
         self._smooth: dict[Setting, Whitening] = {}
 
-    def products(self, setting: Setting) -> tuple[Array, float]:
+    @cached_property
+    def _held(self) -> dict[int, Shape]:
+        """The smooths that keep their shapes. Only a search needs to know them."""
+        return _confounders(self._plain, self._shapes, self._curves)
+
+    def _products(self, setting: Setting) -> tuple[Array, float]:
         """Return what `CrossProducts.at` does, worked out once for each setting."""
         if setting not in self._known:
             self._known[setting] = self.moments.at(setting)
@@ -127,12 +132,14 @@ class Whitener:
 
     def _at(self, setting: Setting) -> Whitening:
         if setting not in self._smooth:
-            self._smooth[setting] = self._smoothed(setting, self.products(setting)[0], self._shapes)
+            self._smooth[setting] = self._smoothed(
+                setting, self._products(setting)[0], self._shapes
+            )
         return self._smooth[setting]
 
     def _reml(self, found: Whitening) -> float:
         """Return −2 log restricted likelihood, but for a constant."""
-        (products, log_det), model = self.products(found.setting), found.quadratic
+        (products, log_det), model = self._products(found.setting), found.quadratic
         fit = self.moments.degrees * np.log(self._variance(products, model, found.shapes))
         pairs = zip(self.design.penalised, found.shapes, strict=True)
         prior = sum(_penalised_rank(term) * np.log(shape.smoothing) for term, shape in pairs)
@@ -175,7 +182,7 @@ class Whitener:
         """Allow for what the correlation misses, as the residuals under some shapes show it."""
         if not self._curves:
             return found
-        products, _ = self.products(found.setting)
+        products, _ = self._products(found.setting)
         nuisance = Nuisance(self.design, found.shapes, self._curves)
         coef = found.quadratic.solve(shapes)
         excess = measure_excess(self.moments, nuisance, found.setting, products, coef)

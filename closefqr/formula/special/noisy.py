@@ -49,7 +49,8 @@ def check_company(parsed: ParsedFormula, curves: Sequence[CurveSpec]) -> None:
         if not curve.noisy:
             continue
         shown = f"f({curve.name}, noisy=True)"
-        for effect in parsed.effects:
+        if parsed.effects:
+            effect = parsed.effects[0]
             raise FormulaError(
                 f"{shown} cannot be used with {effect.kind} effects, since its expectation must "
                 f"know each group's mean curve. Write C({effect.label}) as a term in their place."
